@@ -1,0 +1,5 @@
+//! From the YAML file to validated settings.
+
+mod model;
+
+pub use model::*;

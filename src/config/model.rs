@@ -1,0 +1,97 @@
+//! The validated configuration.
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::gateway::settings::{GroupSettings, StationSettings};
+use crate::iec101::LinkAddress;
+use crate::{gateway, iec101, iec104, modbus};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub state_dir: PathBuf,
+    pub listen: Vec<SocketAddr>,
+    pub connection: iec104::Settings,
+    pub gateway: gateway::settings::Settings,
+    pub journal: JournalSettings,
+    pub masters: Vec<Master>,
+    /// The lines in use, and one for each Modbus TCP address.
+    pub lines: Vec<Line>,
+    pub stations: Vec<Station>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct JournalSettings {
+    /// Events of each class.
+    pub capacity: u64,
+    /// `None` syncs before every confirmation.
+    pub sync_period: Option<Duration>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Master {
+    pub group: GroupSettings,
+    pub allow: Vec<Network>,
+}
+
+/// An address, or a range of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Network {
+    pub address: IpAddr,
+    pub prefix: u8,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Line {
+    /// Its key under `lines`, or the `host:port` of a Modbus TCP device.
+    pub name: String,
+    pub port: Port,
+    /// The adapter hears what it sends.
+    pub echo: bool,
+    pub protocol: Protocol,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Port {
+    Serial(SerialPort),
+    /// `host:port`
+    Tcp(String),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SerialPort {
+    pub path: PathBuf,
+    pub baud: u32,
+    pub parity: Parity,
+    pub stop_bits: u8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parity {
+    Even,
+    Odd,
+    None,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Protocol {
+    Iec101(iec101::Settings),
+    ModbusTcp,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Station {
+    pub settings: Arc<StationSettings>,
+    /// An index into `Config::lines`.
+    pub line: usize,
+    pub attachment: Attachment,
+}
+
+/// How a station is reached on its line.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Attachment {
+    Link(LinkAddress),
+    Unit(modbus::DeviceSettings),
+}

@@ -1,0 +1,3 @@
+//! The application layer: stations, their image, and the groups that see them.
+
+pub mod settings;

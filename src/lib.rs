@@ -1,0 +1,11 @@
+//! A gateway from IEC 60870-5-101 outstations and Modbus devices to IEC 60870-5-104.
+//!
+//! The product is the `gw104` binary. `docs/architecture.md` describes the modules.
+
+mod asdu;
+mod config;
+mod gateway;
+mod iec101;
+mod iec104;
+mod modbus;
+mod sim;
