@@ -9,3 +9,5 @@ mod iec101;
 mod iec104;
 mod modbus;
 mod sim;
+#[cfg(test)]
+mod testing;
