@@ -4,6 +4,8 @@ mod apdu;
 mod connection;
 mod event;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod window;
 
 pub use apdu::describe;
