@@ -1,7 +1,24 @@
 //! The Modbus client.
 
+mod client;
+mod describe;
+mod device;
+mod event;
 mod format;
+mod pdu;
+mod plan;
+mod polls;
 mod settings;
+mod tcp;
+mod turns;
+mod writes;
 
+pub use client::Client;
+pub use describe::describe;
+pub use event::{Counters, Event, Failure, Fault, OfflineReason, WriteError};
 pub use format::{Format, Order};
-pub use settings::{DeviceSettings, Span, Table};
+pub use pdu::{Area, Exception, Reply, Request};
+pub use plan::{Block, Reading, plan};
+pub use settings::{DeviceId, DeviceSettings, Span, Table};
+pub use tcp::{TcpFrame, TcpFramer};
+pub use writes::Write;

@@ -1,5 +1,6 @@
 //! What to read from a device, and how it likes to be asked.
 
+use std::fmt;
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,6 +16,21 @@ impl Table {
         matches!(self, Self::Coil | Self::Discrete)
     }
 }
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            Self::Coil => "coil",
+            Self::Discrete => "discrete",
+            Self::Input => "input",
+            Self::Holding => "holding",
+        })
+    }
+}
+
+/// The caller's name for one device of a connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct DeviceId(pub u16);
 
 /// The registers or bits of one value. A span is never cut between two requests.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

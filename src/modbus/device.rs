@@ -1,0 +1,166 @@
+//! One unit of a connection: whether it answers, and what its answers mean.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use super::polls::Polls;
+use super::{
+    Area, DeviceId, DeviceSettings, Event, Exception, Failure, OfflineReason, Span, plan,
+};
+
+/// A dead device is tried at the pace of its polls, within these bounds.
+const SHORTEST_PROBE_INTERVAL: Duration = Duration::from_millis(100);
+const LONGEST_PROBE_INTERVAL: Duration = Duration::from_secs(5);
+const BUSY_WAIT: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Unknown,
+    Online,
+    Offline,
+}
+
+pub struct Device {
+    pub id: DeviceId,
+    pub settings: DeviceSettings,
+    polls: Polls,
+    status: Status,
+    /// Reads in a row that got no answer.
+    failures: u32,
+    /// Reads in a row that were answered with "busy".
+    busy_replies: u32,
+    quiet_until: Instant,
+}
+
+impl Device {
+    pub fn new(id: DeviceId, settings: DeviceSettings, spans: &[Span], now: Instant) -> Self {
+        Self {
+            id,
+            polls: Polls::new(plan(spans, &settings), now),
+            settings,
+            status: Status::Unknown,
+            failures: 0,
+            busy_replies: 0,
+            quiet_until: now,
+        }
+    }
+
+    pub fn is_polled(&self) -> bool {
+        !self.polls.is_empty()
+    }
+
+    /// It answered its last read.
+    pub fn is_live(&self) -> bool {
+        self.is_polled() && self.status == Status::Online && self.failures == 0
+    }
+
+    /// It has used up its retries.
+    pub fn is_dead(&self) -> bool {
+        self.failures > self.settings.retries
+    }
+
+    pub fn quiet_until(&self) -> Instant {
+        self.quiet_until
+    }
+
+    /// When it wants its next read, and whether that follows a write.
+    pub fn next_read(&self) -> Option<(Instant, bool)> {
+        self.polls.next().map(|(due, urgent)| (due.max(self.quiet_until), urgent))
+    }
+
+    /// Only for a device that has a `next_read`.
+    pub fn start_read(&mut self, now: Instant) -> Area {
+        self.polls.start(now);
+        self.polls.current().area
+    }
+
+    pub fn end_exchange(&mut self, now: Instant) {
+        self.quiet_until = now + self.settings.pause;
+    }
+
+    pub fn handle_values(&mut self, words: Vec<u16>, events: &mut VecDeque<Event>) {
+        self.go_online(events);
+        self.busy_replies = 0;
+        let reading = self.polls.current().reading(words);
+        events.push_back(Event::Read { device: self.id, reading });
+        self.polls.succeed();
+        self.report_refreshed(events);
+    }
+
+    pub fn handle_refusal(
+        &mut self,
+        exception: Exception,
+        now: Instant,
+        events: &mut VecDeque<Event>,
+    ) {
+        self.go_online(events);
+        if exception == Exception::BUSY && self.busy_replies < self.settings.retries {
+            self.busy_replies += 1;
+            return self.polls.repeat(now + BUSY_WAIT);
+        }
+        self.busy_replies = 0;
+        if let Some(spans) = self.polls.refuse(exception, now) {
+            events.push_back(Event::Unreadable { device: self.id, spans, exception });
+        }
+        self.report_refreshed(events);
+    }
+
+    /// The same read is repeated until it is answered. Were another one tried instead, a device
+    /// that ignores just this one would go online and offline for ever.
+    pub fn handle_failure(&mut self, failure: Failure, now: Instant, events: &mut VecDeque<Event>) {
+        self.failures = self.failures.saturating_add(1);
+        if !self.is_dead() {
+            return self.polls.repeat(now);
+        }
+        let reason = OfflineReason::Unanswered(self.polls.current().area, failure);
+        self.go_offline(reason, now, events);
+        let period = self.polls.shortest_period().unwrap_or_default();
+        self.polls.repeat(now + period.clamp(SHORTEST_PROBE_INTERVAL, LONGEST_PROBE_INTERVAL));
+    }
+
+    /// A write was sent; whatever came of it, only a read tells what the device now holds.
+    pub fn handle_write(&mut self, area: Area, answered: bool, now: Instant) {
+        self.polls.read_back(area, now);
+        if answered && self.is_dead() {
+            // One more attempt, outside the ration for dead units.
+            self.failures = self.settings.retries;
+            self.polls.repeat(now);
+        }
+    }
+
+    pub fn handle_open(&mut self, now: Instant, events: &mut VecDeque<Event>) {
+        if !self.is_polled() {
+            self.go_online(events);
+            self.report_refreshed(events);
+        } else if self.status == Status::Offline {
+            self.polls.refresh(now);
+        }
+    }
+
+    pub fn refresh(&mut self, now: Instant, events: &mut VecDeque<Event>) {
+        self.polls.refresh(now);
+        self.report_refreshed(events);
+    }
+
+    pub fn go_offline(&mut self, reason: OfflineReason, now: Instant, events: &mut VecDeque<Event>) {
+        if self.status != Status::Offline {
+            self.status = Status::Offline;
+            self.polls.refresh(now);
+            events.push_back(Event::Offline(self.id, reason));
+        }
+    }
+
+    fn go_online(&mut self, events: &mut VecDeque<Event>) {
+        self.failures = 0;
+        if self.status != Status::Online {
+            self.status = Status::Online;
+            events.push_back(Event::Online(self.id));
+        }
+    }
+
+    fn report_refreshed(&mut self, events: &mut VecDeque<Event>) {
+        if self.status == Status::Online && self.polls.take_refreshed() {
+            events.push_back(Event::Refreshed(self.id));
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! What the client tells its caller.
+
+use thiserror::Error;
+
+use super::{Area, DeviceId, Exception, Reading};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// Comes before the first `Read`.
+    Online(DeviceId),
+    /// Comes once per outage, also for a device that has never answered.
+    Offline(DeviceId, OfflineReason),
+    Read { device: DeviceId, reading: Reading },
+    /// The device refuses these spans, which are still polled. Not repeated while the refusal
+    /// stays the same, except after `Online` and for a refresh.
+    Unreadable { device: DeviceId, spans: Vec<usize>, exception: Exception },
+    /// Every span has been read or found unreadable since `Online` or the last refresh.
+    Refreshed(DeviceId),
+    Written { device: DeviceId, ticket: u64, result: Result<(), WriteError> },
+    Fault(Fault),
+    /// Close the socket and open a new one.
+    Reconnect,
+    Traffic { sent: bool, octets: Vec<u8> },
+}
+
+/// Why a request got no usable answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Error)]
+pub enum Failure {
+    #[error("no answer in time")]
+    Timeout,
+    #[error("{0}")]
+    Unreachable(Exception),
+    #[error("the reply makes no sense")]
+    BadReply,
+    #[error("the connection closed before the reply")]
+    Closed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Error)]
+pub enum OfflineReason {
+    #[error("no connection")]
+    NoConnection,
+    #[error("reading {0}: {1}")]
+    Unanswered(Area, Failure),
+}
+
+/// Something wrong on the connection, to be logged at a bounded rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Error)]
+pub enum Fault {
+    #[error("not a Modbus TCP header (protocol {protocol}, length {length})")]
+    BadHeader { protocol: u16, length: u16 },
+    #[error("a reply stopped in mid-frame")]
+    Truncated,
+    #[error("a late or unasked reply from unit {unit} was dropped (transaction {transaction})")]
+    LateReply { unit: u8, transaction: u16 },
+    #[error("unit {answered} answered a request to unit {asked}")]
+    WrongUnit { asked: u8, answered: u8 },
+    #[error("the reply of unit {unit} does not match the request for {area}")]
+    Mismatch { unit: u8, area: Area },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Error)]
+pub enum WriteError {
+    #[error("not sent: the device is not on this connection")]
+    UnknownDevice,
+    #[error("not sent: the values do not fit one request")]
+    Invalid,
+    #[error("not sent: too many writes are waiting")]
+    QueueFull,
+    #[error("not sent: its time ran out while it waited")]
+    Expired,
+    #[error("not sent: no connection")]
+    NoConnection,
+    #[error("not sent: reading the register's other bits failed: {0}")]
+    ReadUnanswered(Failure),
+    #[error("not sent: reading the register's other bits was refused with {0}")]
+    ReadRefused(Exception),
+    #[error("refused with {0}")]
+    Refused(Exception),
+    #[error("not confirmed: {0}")]
+    Unconfirmed(Failure),
+}
+
+impl WriteError {
+    /// Whether the device may have acted all the same.
+    pub fn may_have_happened(&self) -> bool {
+        match *self {
+            Self::Unconfirmed(failure) => failure != Failure::Unreachable(Exception::NO_PATH),
+            Self::Refused(exception) => {
+                matches!(exception, Exception::DEVICE_FAILURE | Exception::ACKNOWLEDGE)
+            }
+            _ => false,
+        }
+    }
+}
+
+/// Totals of one client, over all its connections.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counters {
+    pub requests: u64,
+    /// Replies that matched their request, exceptions included.
+    pub replies: u64,
+    pub exceptions: u64,
+    pub timeouts: u64,
+    pub faults: u64,
+}

@@ -1,0 +1,251 @@
+//! Requests and replies, whatever frames them.
+
+use std::fmt;
+
+use super::Table;
+
+const READ_COILS: u8 = 1;
+const READ_DISCRETE_INPUTS: u8 = 2;
+const READ_HOLDING_REGISTERS: u8 = 3;
+const READ_INPUT_REGISTERS: u8 = 4;
+const WRITE_COIL: u8 = 5;
+const WRITE_REGISTER: u8 = 6;
+const WRITE_COILS: u8 = 15;
+const WRITE_REGISTERS: u8 = 16;
+pub(super) const EXCEPTION_FLAG: u8 = 0x80;
+const COIL_ON: u16 = 0xFF00;
+
+/// Consecutive addresses of one table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Area {
+    pub table: Table,
+    pub address: u16,
+    pub len: u16,
+}
+
+impl Area {
+    /// The first address after the area.
+    pub(super) fn end(self) -> u32 {
+        u32::from(self.address) + u32::from(self.len)
+    }
+
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        self.table == other.table
+            && u32::from(self.address) < other.end()
+            && u32::from(other.address) < self.end()
+    }
+
+    /// Whether one request can write it.
+    pub(super) fn is_writable(self) -> bool {
+        self.fits(1968, 123)
+    }
+
+    fn fits(self, max_bits: u16, max_registers: u16) -> bool {
+        let longest = if self.table.holds_bits() { max_bits } else { max_registers };
+        (1..=longest).contains(&self.len) && self.end() <= 1 << 16
+    }
+
+    fn octets(self) -> usize {
+        let len = usize::from(self.len);
+        if self.table.holds_bits() { len.div_ceil(8) } else { 2 * len }
+    }
+
+    fn pack(self, values: &[u16]) -> Vec<u8> {
+        let mut data = vec![self.octets() as u8];
+        if self.table.holds_bits() {
+            let octet = |bits: &[u16]| bits.iter().rfold(0, |o, bit| o << 1 | u8::from(*bit != 0));
+            data.extend(values.chunks(8).map(octet));
+        } else {
+            data.extend(values.iter().flat_map(|value| value.to_be_bytes()));
+        }
+        data
+    }
+
+    /// The values behind a byte count, if there are exactly as many as the area needs.
+    fn unpack(self, data: &[u8]) -> Option<Vec<u16>> {
+        let (&count, octets) = data.split_first()?;
+        if usize::from(count) != self.octets() || octets.len() != self.octets() {
+            return None;
+        }
+        Some(if self.table.holds_bits() {
+            (0..usize::from(self.len)).map(|n| u16::from(octets[n / 8] >> (n % 8) & 1)).collect()
+        } else {
+            octets.as_chunks().0.iter().map(|pair| u16::from_be_bytes(*pair)).collect()
+        })
+    }
+}
+
+impl fmt::Display for Area {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} {}", self.table, self.address)?;
+        if self.len > 1 {
+            write!(f, "-{}", self.end() - 1)?;
+        }
+        Ok(())
+    }
+}
+
+/// A device's refusal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Exception(pub u8);
+
+impl Exception {
+    pub const ILLEGAL_FUNCTION: Self = Self(1);
+    pub const ILLEGAL_ADDRESS: Self = Self(2);
+    pub const ILLEGAL_VALUE: Self = Self(3);
+    pub const DEVICE_FAILURE: Self = Self(4);
+    pub const ACKNOWLEDGE: Self = Self(5);
+    pub const BUSY: Self = Self(6);
+    pub const NO_PATH: Self = Self(10);
+    pub const TARGET_SILENT: Self = Self(11);
+
+    /// A shorter read may succeed.
+    pub(super) fn blames_area(self) -> bool {
+        matches!(self, Self::ILLEGAL_ADDRESS | Self::ILLEGAL_VALUE)
+    }
+
+    /// A converter speaks for a unit that it cannot reach.
+    pub(super) fn means_no_answer(self) -> bool {
+        matches!(self, Self::NO_PATH | Self::TARGET_SILENT)
+    }
+}
+
+impl fmt::Display for Exception {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let meaning = match *self {
+            Self::ILLEGAL_FUNCTION => "illegal function",
+            Self::ILLEGAL_ADDRESS => "illegal data address",
+            Self::ILLEGAL_VALUE => "illegal data value",
+            Self::DEVICE_FAILURE => "device failure",
+            Self::ACKNOWLEDGE => "accepted, but not finished",
+            Self::BUSY => "device busy",
+            Self::NO_PATH => "the converter has no path to the unit",
+            Self::TARGET_SILENT => "the unit does not answer the converter",
+            _ => return write!(f, "exception {}", self.0),
+        };
+        write!(f, "exception {} ({meaning})", self.0)
+    }
+}
+
+/// Bits are held as 0 or 1, like registers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Request {
+    Read(Area),
+    /// With function 5 or 6 if `single`, otherwise with 15 or 16.
+    Write {
+        area: Area,
+        values: Vec<u16>,
+        single: bool,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reply {
+    Values(Vec<u16>),
+    Written,
+    Refused(Exception),
+}
+
+impl Request {
+    pub fn area(&self) -> Area {
+        let (Self::Read(area) | Self::Write { area, .. }) = self;
+        *area
+    }
+
+    fn is_within_limits(&self) -> bool {
+        match self {
+            Self::Read(area) => area.fits(2000, 125),
+            Self::Write { area, .. } => area.is_writable(),
+        }
+    }
+
+    fn function(&self) -> u8 {
+        match (self, self.area().table) {
+            (Self::Read(_), Table::Coil) => READ_COILS,
+            (Self::Read(_), Table::Discrete) => READ_DISCRETE_INPUTS,
+            (Self::Read(_), Table::Holding) => READ_HOLDING_REGISTERS,
+            (Self::Read(_), Table::Input) => READ_INPUT_REGISTERS,
+            (Self::Write { single: true, .. }, Table::Coil) => WRITE_COIL,
+            (Self::Write { single: true, .. }, _) => WRITE_REGISTER,
+            (Self::Write { .. }, Table::Coil) => WRITE_COILS,
+            (Self::Write { .. }, _) => WRITE_REGISTERS,
+        }
+    }
+
+    /// The first five octets, which the reply to a write repeats.
+    fn head(&self) -> [u8; 5] {
+        let area = self.area();
+        let operand = match self {
+            Self::Write { values, single: true, .. } => match values.first() {
+                None | Some(0) => 0,
+                Some(_) if area.table.holds_bits() => COIL_ON,
+                Some(value) => *value,
+            },
+            _ => area.len,
+        };
+        let ([a, b], [c, d]) = (area.address.to_be_bytes(), operand.to_be_bytes());
+        [self.function(), a, b, c, d]
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut pdu = self.head().to_vec();
+        if let Self::Write { area, values, single: false } = self {
+            pdu.extend(area.pack(values));
+        }
+        pdu
+    }
+
+    /// A request as a device reads it, or the exception that it answers with.
+    pub fn decode(pdu: &[u8]) -> Result<Self, Exception> {
+        let table = match pdu.first().copied() {
+            Some(READ_COILS | WRITE_COIL | WRITE_COILS) => Table::Coil,
+            Some(READ_DISCRETE_INPUTS) => Table::Discrete,
+            Some(READ_INPUT_REGISTERS) => Table::Input,
+            Some(READ_HOLDING_REGISTERS | WRITE_REGISTER | WRITE_REGISTERS) => Table::Holding,
+            _ => return Err(Exception::ILLEGAL_FUNCTION),
+        };
+        Self::decode_for(table, pdu).filter(Self::is_within_limits).ok_or(Exception::ILLEGAL_VALUE)
+    }
+
+    fn decode_for(table: Table, pdu: &[u8]) -> Option<Self> {
+        let (&[function, a, b, c, d], data) = pdu.split_first_chunk()?;
+        let operand = u16::from_be_bytes([c, d]);
+        let area = Area { table, address: u16::from_be_bytes([a, b]), len: operand };
+        let single =
+            |value| Self::Write { area: Area { len: 1, ..area }, values: vec![value], single: true };
+        match function {
+            WRITE_COILS | WRITE_REGISTERS => {
+                Some(Self::Write { area, values: area.unpack(data)?, single: false })
+            }
+            _ if !data.is_empty() => None,
+            WRITE_COIL => matches!(operand, 0 | COIL_ON).then(|| single((operand != 0).into())),
+            WRITE_REGISTER => Some(single(operand)),
+            _ => Some(Self::Read(area)),
+        }
+    }
+
+    /// The reply in `pdu`, if it is one to exactly this request.
+    pub(super) fn decode_reply(&self, pdu: &[u8]) -> Option<Reply> {
+        match (self, pdu) {
+            (_, &[function, code]) if function == self.function() | EXCEPTION_FLAG => {
+                Some(Reply::Refused(Exception(code)))
+            }
+            (Self::Read(area), [function, data @ ..]) if *function == self.function() => {
+                area.unpack(data).map(Reply::Values)
+            }
+            (Self::Write { .. }, _) if pdu == self.head() => Some(Reply::Written),
+            _ => None,
+        }
+    }
+
+    /// A device's answer to the request in `pdu`; `serve` sees only well-formed requests.
+    pub fn answer(pdu: &[u8], serve: impl FnOnce(&Self) -> Reply) -> Vec<u8> {
+        let function = pdu.first().copied().unwrap_or_default();
+        let refusal = |Exception(code)| vec![function | EXCEPTION_FLAG, code];
+        Self::decode(pdu).map_or_else(refusal, |request| match serve(&request) {
+            Reply::Values(values) => [vec![function], request.area().pack(&values)].concat(),
+            Reply::Written => request.head().to_vec(),
+            Reply::Refused(exception) => refusal(exception),
+        })
+    }
+}
