@@ -20,8 +20,12 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(15);
 enum Link {
     Open,
     /// We asked for a new connection, and the old one is yet to be closed.
-    Closing { grace_ends: Instant },
-    Reopening { grace_ends: Instant },
+    Closing {
+        grace_ends: Instant,
+    },
+    Reopening {
+        grace_ends: Instant,
+    },
     Closed,
 }
 
@@ -108,7 +112,14 @@ impl Client {
     }
 
     /// Sends the write once, before `expires` or never. Exactly one `Event::Written` follows.
-    pub fn write(&mut self, id: DeviceId, ticket: u64, write: Write, expires: Instant, now: Instant) {
+    pub fn write(
+        &mut self,
+        id: DeviceId,
+        ticket: u64,
+        write: Write,
+        expires: Instant,
+        now: Instant,
+    ) {
         let queued = self.index_of(id).ok_or(WriteError::UnknownDevice).and_then(|device| {
             let settings = &self.devices[device].settings;
             self.writes.push(Owner { device, ticket }, write, expires, settings)
@@ -189,7 +200,8 @@ impl Client {
         let (device, purpose, request) = self.next_request(now)?;
         let DeviceSettings { unit, response_timeout, .. } = self.devices[device].settings;
         self.transaction = self.transaction.wrapping_add(1);
-        let octets = TcpFrame { transaction: self.transaction, unit, pdu: request.encode() }.encode();
+        let octets =
+            TcpFrame { transaction: self.transaction, unit, pdu: request.encode() }.encode();
         let deadline = now + response_timeout;
         self.exchange = Some(Exchange { device, purpose, request, sent: now, deadline });
         self.silent_since.get_or_insert(now);
@@ -204,7 +216,8 @@ impl Client {
 
     fn next_request(&mut self, now: Instant) -> Option<(usize, Purpose, Request)> {
         let Some(owner) = self.writes.next_owner() else {
-            let (device, _) = self.turns.next(&self.devices, Some(now)).filter(|&(_, at)| at <= now)?;
+            let (device, _) =
+                self.turns.next(&self.devices, Some(now)).filter(|&(_, at)| at <= now)?;
             let area = self.devices[device].start_read(now);
             return Some((device, Purpose::Poll, Request::Read(area)));
         };

@@ -4,9 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::polls::Polls;
-use super::{
-    Area, DeviceId, DeviceSettings, Event, Exception, Failure, OfflineReason, Span, plan,
-};
+use super::{Area, DeviceId, DeviceSettings, Event, Exception, Failure, OfflineReason, Span, plan};
 
 /// A dead device is tried at the pace of its polls, within these bounds.
 const SHORTEST_PROBE_INTERVAL: Duration = Duration::from_millis(100);
@@ -142,7 +140,12 @@ impl Device {
         self.report_refreshed(events);
     }
 
-    pub fn go_offline(&mut self, reason: OfflineReason, now: Instant, events: &mut VecDeque<Event>) {
+    pub fn go_offline(
+        &mut self,
+        reason: OfflineReason,
+        now: Instant,
+        events: &mut VecDeque<Event>,
+    ) {
         if self.status != Status::Offline {
             self.status = Status::Offline;
             self.polls.refresh(now);

@@ -10,17 +10,31 @@ pub enum Event {
     Online(DeviceId),
     /// Comes once per outage, also for a device that has never answered.
     Offline(DeviceId, OfflineReason),
-    Read { device: DeviceId, reading: Reading },
+    Read {
+        device: DeviceId,
+        reading: Reading,
+    },
     /// The device refuses these spans, which are still polled. Not repeated while the refusal
     /// stays the same, except after `Online` and for a refresh.
-    Unreadable { device: DeviceId, spans: Vec<usize>, exception: Exception },
+    Unreadable {
+        device: DeviceId,
+        spans: Vec<usize>,
+        exception: Exception,
+    },
     /// Every span has been read or found unreadable since `Online` or the last refresh.
     Refreshed(DeviceId),
-    Written { device: DeviceId, ticket: u64, result: Result<(), WriteError> },
+    Written {
+        device: DeviceId,
+        ticket: u64,
+        result: Result<(), WriteError>,
+    },
     Fault(Fault),
     /// Close the socket and open a new one.
     Reconnect,
-    Traffic { sent: bool, octets: Vec<u8> },
+    Traffic {
+        sent: bool,
+        octets: Vec<u8>,
+    },
 }
 
 /// Why a request got no usable answer.

@@ -211,8 +211,11 @@ impl Request {
         let (&[function, a, b, c, d], data) = pdu.split_first_chunk()?;
         let operand = u16::from_be_bytes([c, d]);
         let area = Area { table, address: u16::from_be_bytes([a, b]), len: operand };
-        let single =
-            |value| Self::Write { area: Area { len: 1, ..area }, values: vec![value], single: true };
+        let single = |value| Self::Write {
+            area: Area { len: 1, ..area },
+            values: vec![value],
+            single: true,
+        };
         match function {
             WRITE_COILS | WRITE_REGISTERS => {
                 Some(Self::Write { area, values: area.unpack(data)?, single: false })

@@ -31,9 +31,11 @@ pub fn plan(spans: &[Span], settings: &DeviceSettings) -> Vec<Block> {
     let mut rest = sorted.as_slice();
     while let Some(&(_, first)) = rest.first() {
         let (merged, later) = rest.split_at(count_mergeable(first, rest, settings));
-        let members = merged
-            .iter()
-            .map(|&(index, span)| Member { span: index, address: span.address, len: span.len });
+        let members = merged.iter().map(|&(index, span)| Member {
+            span: index,
+            address: span.address,
+            len: span.len,
+        });
         blocks.push(Block::covering(first.table, first.period, members.collect()));
         rest = later;
     }

@@ -9,10 +9,20 @@ const MAX_WAITING_PER_DEVICE: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Write {
-    Coils { address: u16, values: Vec<bool> },
-    Registers { address: u16, values: Vec<u16> },
+    Coils {
+        address: u16,
+        values: Vec<bool>,
+    },
+    Registers {
+        address: u16,
+        values: Vec<u16>,
+    },
     /// Reads the registers, replaces the bits that are set in `mask`, and writes them back.
-    Bits { address: u16, mask: Vec<u16>, values: Vec<u16> },
+    Bits {
+        address: u16,
+        mask: Vec<u16>,
+        values: Vec<u16>,
+    },
 }
 
 /// Whose write it is: the device's index and the caller's ticket.
