@@ -10,6 +10,8 @@ mod plan;
 mod polls;
 mod settings;
 mod tcp;
+#[cfg(test)]
+mod tests;
 mod turns;
 mod writes;
 

@@ -79,6 +79,12 @@ impl Block {
         Some(halves.map(|half| Self::covering(self.area.table, self.period, half.into())))
     }
 
+    /// The block that was split into `pieces`, which are in order and include this one.
+    pub(super) fn rejoined<'a>(&self, pieces: impl Iterator<Item = &'a Self>) -> Self {
+        let members = pieces.flat_map(|piece| piece.members.iter().copied());
+        Self::covering(self.area.table, self.period, members.collect())
+    }
+
     /// `words` must be as many as the area is long.
     pub(super) fn reading(&self, words: Vec<u16>) -> Reading {
         Reading { address: self.area.address, members: self.members.clone(), words }

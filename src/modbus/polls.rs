@@ -30,7 +30,6 @@ struct Poll {
 }
 
 pub struct Polls {
-    planned: Vec<Block>,
     polls: Vec<Poll>,
     /// The poll in flight or to be repeated, and otherwise the one that is due first.
     current: usize,
@@ -41,8 +40,8 @@ pub struct Polls {
 
 impl Polls {
     pub fn new(planned: Vec<Block>, now: Instant) -> Self {
-        let poll = |(origin, block): (usize, &Block)| Poll {
-            block: block.clone(),
+        let poll = |(origin, block): (usize, Block)| Poll {
+            block,
             origin,
             slot: now,
             due: now,
@@ -50,8 +49,8 @@ impl Polls {
             progress: Progress::Wanted,
             refusal: None,
         };
-        let polls = planned.iter().enumerate().map(poll).collect();
-        Self { planned, polls, current: 0, awaiting_answer: false, refreshing: true }
+        let polls = planned.into_iter().enumerate().map(poll).collect();
+        Self { polls, current: 0, awaiting_answer: false, refreshing: true }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -59,7 +58,7 @@ impl Polls {
     }
 
     pub fn shortest_period(&self) -> Option<Duration> {
-        self.planned.iter().map(|block| block.period).min()
+        self.polls.iter().map(|poll| poll.block.period).min()
     }
 
     /// When the next read is due, and whether it follows a write.
@@ -169,7 +168,8 @@ impl Polls {
         if pieces.iter().all(settled)
             && let Some(earliest) = pieces.iter().min_by_key(|poll| poll.due)
         {
-            let whole = Poll { block: self.planned[origin].clone(), ..*earliest };
+            let block = earliest.block.rejoined(pieces.iter().map(|poll| &poll.block));
+            let whole = Poll { block, ..*earliest };
             self.polls.splice(range, [whole]);
         }
     }
