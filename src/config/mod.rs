@@ -1,5 +1,42 @@
 //! From the YAML file to validated settings.
 
+mod claims;
+mod document;
+mod lines;
+mod masters;
 mod model;
+mod network;
+mod point_values;
+mod points;
+mod problems;
+mod section;
+mod shape;
+mod stations;
+#[cfg(test)]
+mod tests;
+mod text;
+mod tree;
+mod values;
+
+use std::path::Path;
 
 pub use model::*;
+pub use problems::Problems;
+
+use problems::Report;
+
+/// Reads and validates a file. It opens no port and creates nothing.
+pub fn load(path: &Path) -> Result<Config, Problems> {
+    let text = text::read(path).map_err(|problem| Problems::single(path, problem))?;
+    parse(&text, path)
+}
+
+/// Validates `text` as the content of `path`, in whose folder relative paths start.
+pub fn parse(text: &str, path: &Path) -> Result<Config, Problems> {
+    let text = text::normalise(text);
+    let report = Report::new(path);
+    let root = tree::parse(&text, &report).map_err(|problem| Problems::single(path, problem))?;
+    let config = document::read(&root, path.parent().unwrap_or(Path::new("")), &report);
+    let notices = report.finish()?;
+    Ok(Config { notices, ..config })
+}

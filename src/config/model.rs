@@ -20,6 +20,8 @@ pub struct Config {
     /// The lines in use, and one for each Modbus TCP address.
     pub lines: Vec<Line>,
     pub stations: Vec<Station>,
+    /// What is legal but probably not meant, one line each.
+    pub notices: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

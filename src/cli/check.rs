@@ -1,0 +1,49 @@
+//! `gw104 check`: validates a configuration without opening a port or creating a file.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use crate::config::{self, Config};
+use crate::gateway::settings::Source;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    #[arg(short, long, value_name = "FILE")]
+    config: PathBuf,
+}
+
+pub fn run(args: Args) -> ExitCode {
+    // The status tells the result even when nobody reads the output, as after `| head`.
+    match config::load(&args.config) {
+        Ok(config) => {
+            for notice in &config.notices {
+                let _ = writeln!(io::stderr(), "{notice}");
+            }
+            let _ =
+                writeln!(io::stdout(), "{} is valid: {}", args.config.display(), summary(&config));
+            ExitCode::SUCCESS
+        }
+        Err(problems) => {
+            let _ = writeln!(io::stderr(), "{problems}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn summary(config: &Config) -> String {
+    let points = config.stations.iter().map(|station| match &station.settings.source {
+        Source::Modbus(points) => points.len(),
+        Source::Outstation(_) => 0,
+    });
+    let counts = [
+        (config.stations.len(), "station"),
+        (config.lines.len(), "line"),
+        (points.sum(), "Modbus point"),
+        (config.masters.len(), "master group"),
+    ];
+    counts
+        .map(|(count, noun)| format!("{count} {noun}{}", if count == 1 { "" } else { "s" }))
+        .join(", ")
+}

@@ -1,0 +1,146 @@
+//! The top level of the file, and its small sections.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+
+use super::lines::Lines;
+use super::network::{IEC104_PORT, listen_address, overlap};
+use super::problems::Report;
+use super::section::Section;
+use super::tree::Node;
+use super::values::{
+    DAY, HOUR, duration, duration_or, integer, millis, path, seconds, show_duration, time_zone,
+    word,
+};
+use super::{Config, JournalSettings, masters, stations};
+use crate::gateway::settings::{ClockSettings, ClockSource, Settings};
+use crate::iec104;
+
+/// The octets that an APDU's length counts before its ASDU.
+const CONTROL_OCTETS: usize = 4;
+const MAX_LISTENERS: usize = 64;
+
+/// The result holds only if `report` stays free of problems.
+pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config {
+    let mut root = Section::new(node, String::new(), report);
+    root.required("version", "`version: 1`", word(&[("1", ())]));
+    let state_dir = folder.join(root.or("state_dir", "/var/lib/gw104".into(), path));
+    root.require("iec104", "it, with the `masters` that may connect");
+    let mut upstream = root.section("iec104");
+    let clock = clock(root.section("clock"));
+    let journal = journal(root.section("journal"));
+    let line_entries = root.named("lines");
+    let station_sections = root.sections("stations", "station", "name");
+    root.unsupported("web");
+    root.close();
+
+    let listen = listen(&mut upstream);
+    let connection = connection(&mut upstream);
+    let gateway = gateway(&mut upstream, &connection, clock);
+    let master_sections = upstream.sections("masters", "master", "name").collect::<Vec<_>>();
+    upstream.unsupported("tls");
+    upstream.close();
+    let connection = reconciled(connection, &mut upstream);
+    if master_sections.is_empty() && root.trusts(&["iec104"]) {
+        upstream.reject("masters", "no master may connect; add `masters: [{allow: [ADDRESS]}]`");
+    }
+
+    let mut lines = Lines::read(line_entries, &root, folder);
+    let (stations, mut directory) =
+        stations::read(station_sections, &mut lines, &gateway.time_zone);
+    directory.complete &= root.trusts(&["stations"]);
+    let masters = masters::read(master_sections, &directory);
+    let lines = lines.into_used(&root);
+    if stations.is_empty() {
+        root.notice(root.line_of("stations"), "there are no stations, so masters will see nothing");
+    }
+    let notices = Vec::new();
+    Config { state_dir, listen, connection, gateway, journal, masters, lines, stations, notices }
+}
+
+fn listen(section: &mut Section<'_>) -> Vec<SocketAddr> {
+    let Some(given) = section.list("listen", listen_address) else {
+        return vec![(Ipv4Addr::UNSPECIFIED, IEC104_PORT).into()];
+    };
+    if given.len() > MAX_LISTENERS {
+        section.reject("listen", format!("`listen` is too long; give at most {MAX_LISTENERS}"));
+    }
+    let mut addresses = Vec::new();
+    for (line, address) in given.into_iter().take(MAX_LISTENERS) {
+        if let Some(other) = addresses.iter().find(|&&other| overlap(address, other)) {
+            section.problem(line, format!("`listen` {address} overlaps {other}; keep one of them"));
+        }
+        addresses.push(address);
+    }
+    addresses
+}
+
+fn connection(section: &mut Section<'_>) -> iec104::Settings {
+    let default = iec104::Settings::default();
+    let timer = duration(millis(10)..=seconds(255));
+    iec104::Settings {
+        k: section.or("k", default.k, integer(1..=32767)),
+        w: section.or("w", default.w, integer(1..=32767)),
+        t0: section.or("t0", default.t0, &timer),
+        t1: section.or("t1", default.t1, &timer),
+        t2: section.or("t2", default.t2, &timer),
+        t3: section.or("t3", default.t3, duration(millis(10)..=2 * DAY)),
+        max_apdu: section.or("max_apdu", default.max_apdu, integer(32..=253)),
+    }
+}
+
+/// An acknowledgement must be due before the peer runs out of window or patience.
+fn reconciled(mut settings: iec104::Settings, section: &mut Section<'_>) -> iec104::Settings {
+    let iec104::Settings { k, w, t1, t2, .. } = settings;
+    if w > k && !section.has("w") {
+        settings.w = (k * 2 / 3).max(1);
+    } else if w > k && section.trusts(&["k"]) {
+        section.reject("w", format!("`w` is {w}, more than `k`; use at most {k}, or raise `k`"));
+    }
+    if t2 >= t1 && !section.has("t2") {
+        settings.t2 = t1 * 2 / 3;
+    } else if t2 >= t1 && section.trusts(&["t1"]) {
+        let t1 = show_duration(t1);
+        section.reject("t2", format!("`t2` is not below `t1`; use less than {t1}, or raise `t1`"));
+    }
+    settings
+}
+
+fn gateway(
+    section: &mut Section<'_>,
+    connection: &iec104::Settings,
+    clock: ClockSettings,
+) -> Settings {
+    let timeout = duration(millis(10)..=HOUR);
+    Settings {
+        time_zone: section.or("time_zone", TimeZone::UTC, time_zone),
+        max_asdu: connection.max_apdu - CONTROL_OCTETS,
+        command_timeout: section.or("command_timeout", seconds(10), &timeout),
+        select_timeout: section.or("select_timeout", seconds(30), &timeout),
+        max_command_age: section.or("max_command_age", seconds(30), duration(millis(10)..=DAY)),
+        clock,
+    }
+}
+
+fn clock(mut section: Section<'_>) -> ClockSettings {
+    let sources = [("master", ClockSource::Master), ("system", ClockSource::System)];
+    let period = duration_or("never", millis(100)..=365 * DAY);
+    let clock = ClockSettings {
+        source: section.or("source", ClockSource::Master, word(&sources)),
+        sync_stations_every: section.or("sync_stations_every", Some(seconds(600)), &period),
+        valid_for: section.or("valid_for", None, &period),
+    };
+    section.close();
+    clock
+}
+
+fn journal(mut section: Section<'_>) -> JournalSettings {
+    let journal = JournalSettings {
+        capacity: section.or("capacity", 1_000_000, integer(1..=1_000_000_000)),
+        sync_period: section.or("sync", None, duration_or("always", millis(1)..=HOUR)),
+    };
+    section.close();
+    journal
+}

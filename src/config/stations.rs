@@ -1,0 +1,252 @@
+//! `stations`: what each is called upstream, and how it is reached.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+
+use super::claims::Claims;
+use super::lines::{self, Lines};
+use super::network::endpoint;
+use super::section::Section;
+use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
+use super::{Attachment, Station, points};
+use crate::asdu::{CommonAddress, Ioa, Sizes};
+use crate::gateway::settings::{OutstationSettings, Source, StationSettings};
+use crate::iec101::{self, LinkAddress, Mode};
+use crate::modbus::DeviceSettings;
+
+const MODBUS_PORT: u16 = 502;
+const INVALID: u8 = 0x80;
+const NOT_TOPICAL: u8 = 0x40;
+const QUALITIES: [(&str, u8); 4] =
+    [("not_topical", NOT_TOPICAL), ("invalid", INVALID), ("substituted", 0x20), ("blocked", 0x10)];
+
+/// The stations that a group can name, including those with mistakes.
+pub struct Directory {
+    pub addresses: BTreeMap<String, Option<CommonAddress>>,
+    /// No name is absent through a mistake.
+    pub complete: bool,
+}
+
+/// A station's line, its place on that line, and its source.
+type Route = (usize, Attachment, Source);
+
+pub fn read<'a>(
+    sections: impl Iterator<Item = Section<'a>>,
+    lines: &mut Lines,
+    default_zone: &TimeZone,
+) -> (Vec<Station>, Directory) {
+    let mut reader = Reader {
+        lines,
+        default_zone,
+        directory: Directory { addresses: BTreeMap::new(), complete: true },
+        names: Claims::default(),
+        common_addresses: Claims::default(),
+        outstations: Claims::default(),
+        balanced_links: HashMap::new(),
+    };
+    let stations = sections.filter_map(|section| reader.station(section)).collect();
+    (stations, reader.directory)
+}
+
+struct Reader<'a> {
+    lines: &'a mut Lines,
+    default_zone: &'a TimeZone,
+    directory: Directory,
+    names: Claims<String>,
+    common_addresses: Claims<u16>,
+    outstations: Claims<(usize, LinkAddress, CommonAddress)>,
+    /// The one link address of each balanced line, by its index.
+    balanced_links: HashMap<usize, LinkAddress>,
+}
+
+impl Reader<'_> {
+    fn station(&mut self, mut section: Section<'_>) -> Option<Station> {
+        let name = section.required("name", "one, such as `name: feeder-1`", name);
+        let addresses = integer(1..=Sizes::IEC104.max_common_address().0);
+        let address = section.required("common_address", "the one that masters see", addresses);
+        let time_zone = section.or("time_zone", self.default_zone.clone(), time_zone);
+        let link_status_ioa = section.optional("link_status_ioa", points::ioa);
+        let offline_quality = section
+            .list("offline_quality", word(&QUALITIES))
+            .map_or(NOT_TOPICAL | INVALID, |bits| bits.iter().fold(0, |all, (_, bit)| all | bit));
+        let (iec101, modbus) = (section.section("iec101"), section.section("modbus"));
+        let points = points::sections(&mut section);
+        section.unsupported("mirror_offset");
+        section.close();
+
+        if let Some(address) = address {
+            self.common_addresses.unique(address, &mut section, "common_address");
+        }
+        let address = address.map(CommonAddress);
+        match &name {
+            Some(name) => {
+                self.names.unique(name.clone(), &mut section, "name");
+                self.directory.addresses.insert(name.clone(), address);
+            }
+            None => self.directory.complete = false,
+        }
+        let route = match (section.has("iec101"), section.has("modbus")) {
+            (true, false) => {
+                if section.has("points") {
+                    let message = "`points` on a 101 station is not supported by this version; \
+                                   remove it, as the points are learned";
+                    section.reject("points", message);
+                }
+                self.outstation(iec101, address.filter(|_| section.trusts(&["common_address"])))
+            }
+            (false, true) => {
+                if points.is_empty() {
+                    section.reject("points", "there are no `points`; list what to read and write");
+                }
+                self.device(modbus, points, link_status_ioa)
+            }
+            (true, true) => {
+                section.reject("modbus", "both `iec101` and `modbus` are given; keep one of them");
+                None
+            }
+            (false, false) => {
+                if section.trusts(&["modbus"]) {
+                    section.reject("iec101", "the station has no source; add `iec101` or `modbus`");
+                }
+                None
+            }
+        };
+        let (line, attachment, source) = route?;
+        let settings = Arc::new(StationSettings {
+            name: name?,
+            common_address: address?,
+            time_zone,
+            link_status_ioa,
+            offline_quality,
+            source,
+        });
+        Some(Station { settings, line, attachment })
+    }
+
+    fn outstation(
+        &mut self,
+        mut section: Section<'_>,
+        upstream: Option<CommonAddress>,
+    ) -> Option<Route> {
+        let line = section.required("line", "the name of one of `lines`", name);
+        let link_address = section.or("link_address", 1, integer(0..=u16::MAX));
+        let own = section.optional("common_address", integer(0..=u16::MAX)).map(CommonAddress);
+        let interrogations = [("image", false), ("forward", true)];
+        let forward_interrogation = section.or("interrogation", false, word(&interrogations));
+        let period = duration_or("never", millis(100)..=365 * DAY);
+        let interrogate_every = section.or("interrogate_every", Some(seconds(900)), period);
+        section.close();
+
+        let (index, line) = self.lines.attach(&line?, &mut section)?;
+        let link = self.link_address(link_address, index, &line, &mut section);
+        let common_address = own.or(upstream)?;
+        check_common_address(common_address, line.sizes, &mut section);
+        if section.trusts(&["link_address", "common_address"]) {
+            let at = section.line_of("link_address");
+            if let Some(owner) = self.outstations.take((index, link, common_address), &section, at)
+            {
+                let message = format!(
+                    "link address {link} with common address {common_address} already belongs to \
+                     {owner}; change `link_address` or `common_address`"
+                );
+                section.reject("link_address", message);
+            }
+        }
+        let settings = OutstationSettings {
+            common_address,
+            sizes: line.sizes,
+            // The length octet also counts the control field and the link address.
+            max_asdu: line.max_frame_length - 1 - line.link_address_size,
+            forward_interrogation,
+            interrogate_every,
+        };
+        Some((index, Attachment::Link(link), Source::Outstation(settings)))
+    }
+
+    fn link_address(
+        &mut self,
+        given: u16,
+        index: usize,
+        line: &iec101::Settings,
+        section: &mut Section<'_>,
+    ) -> LinkAddress {
+        let size = line.link_address_size;
+        let highest = match size {
+            0 => return LinkAddress(0),
+            1 => 0xFE,
+            _ => 0xFFFE,
+        };
+        if given > highest {
+            let fault = misfit(given, highest);
+            let message = format!(
+                "link address {given} {fault} the line's `link_address_size` of {size}; \
+                 use 0 to {highest}"
+            );
+            section.reject("link_address", message);
+        }
+        let link = LinkAddress(given);
+        if line.mode == Mode::Balanced && section.trusts(&["link_address"]) {
+            let first = *self.balanced_links.entry(index).or_insert(link);
+            if first != link {
+                let message = format!(
+                    "a balanced line has one link address, and this one has {first}; \
+                     use that, or another line"
+                );
+                section.reject("link_address", message);
+            }
+        }
+        link
+    }
+
+    fn device(
+        &mut self,
+        mut section: Section<'_>,
+        points: Vec<Section<'_>>,
+        link_status_ioa: Option<Ioa>,
+    ) -> Option<Route> {
+        if !section.has("line") {
+            section.require("address", "the device's host or host:port");
+        }
+        let address = section.optional("address", modbus_endpoint);
+        let poll = section.or("poll", seconds(1), points::poll);
+        let device = DeviceSettings {
+            unit: section.or("unit", 1, integer(0..=255)),
+            response_timeout: lines::response_timeout(&mut section, seconds(1)),
+            retries: lines::retries(&mut section, 1),
+            max_registers: section.or("max_registers", 125, integer(1..=125)),
+            max_bits: section.or("max_bits", 2000, integer(1..=2000)),
+            max_gap: section.or("max_gap", 0, integer(0..=2000)),
+            pause: lines::pause(&mut section),
+            always_function_16: section.or("always_function_16", false, boolean),
+        };
+        section.unsupported("line");
+        section.close();
+
+        let points = points::read(points, &device, poll, link_status_ioa);
+        let line = self.lines.attach_modbus(address?, &mut section);
+        Some((line, Attachment::Unit(device), Source::Modbus(points)))
+    }
+}
+
+fn check_common_address(address: CommonAddress, sizes: Sizes, section: &mut Section<'_>) {
+    let (size, highest) = (sizes.common_address, sizes.max_common_address());
+    if address > highest {
+        let fault = misfit(address.0, highest.0);
+        let message = format!(
+            "common address {address} {fault} the line's `common_address_size` of {size}; set \
+             `common_address` under `iec101` to what the outstation calls itself, up to {highest}"
+        );
+        section.reject("common_address", message);
+    }
+}
+
+fn misfit(address: u16, highest: u16) -> &'static str {
+    if address - highest == 1 { "is the broadcast address at" } else { "does not fit" }
+}
+
+fn modbus_endpoint(text: &str) -> Result<String, String> {
+    endpoint(text, Some(MODBUS_PORT))
+        .ok_or("use a host or host:port, such as 192.0.2.50:502".into())
+}
