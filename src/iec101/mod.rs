@@ -1,5 +1,34 @@
 //! The link layer of IEC 60870-5-101.
+//!
+//! A `Line` is the master of one serial line. `Links` holds a `Primary` machine for each
+//! outstation, and the one `Exchange` that may be open. What is sent next is decided by the
+//! `Scheduler` on an unbalanced line, and by `Balanced` on a balanced one.
 
+mod balanced;
+mod decoder;
+mod describe;
+mod echo;
+mod event;
+mod exchange;
+mod frame;
+mod line;
+mod links;
+mod outbox;
+mod outstation;
+mod polled;
+mod primary;
+mod receiver;
+mod scheduler;
+mod secondary;
 mod settings;
+mod timing;
 
+pub use decoder::{Damage, Decoder};
+pub use describe::describe;
+pub use echo::EchoFilter;
+pub use event::{Counters, Delivery, DownReason, Event, Fault, SendError};
+pub use frame::{Class, Control, Frame};
+pub use line::Line;
+pub use outbox::Outgoing;
+pub use outstation::Outstation;
 pub use settings::{LinkAddress, Mode, Settings};

@@ -1,0 +1,144 @@
+//! The primary stations of one line, and the single request that they may have open.
+
+use std::time::{Duration, Instant};
+
+use super::exchange::Exchange;
+use super::frame::reply;
+use super::primary::{Events, Primary, Request, Stage, Stamp};
+use super::timing::earliest;
+use super::{Control, Event, Fault, LinkAddress, Settings};
+use crate::asdu::Asdu;
+
+/// What a procedure wants to do next. Links are named by their index.
+pub(super) enum Step {
+    Begin(usize, Request),
+    Repeat(usize),
+    /// Nothing until then, or until something happens.
+    Wait(Option<Instant>),
+}
+
+pub(super) struct Links {
+    pub settings: Settings,
+    pub primaries: Vec<Primary>,
+    pub exchange: Exchange,
+    pub events: Events,
+}
+
+impl Links {
+    pub fn new(settings: Settings) -> Self {
+        let (primaries, exchange, events) = Default::default();
+        Self { settings, primaries, exchange, events }
+    }
+
+    pub fn index_of(&self, address: LinkAddress) -> Option<usize> {
+        self.primaries.iter().position(|primary| primary.address == address)
+    }
+
+    /// The link that a received frame belongs to.
+    pub fn addressed_by(&mut self, address: LinkAddress) -> Option<usize> {
+        let link = match self.settings.link_address_size {
+            0 if !self.primaries.is_empty() => Some(0),
+            _ => self.index_of(address),
+        };
+        match link {
+            Some(link) => self.primaries[link].counters.frames_received += 1,
+            None => self.fault(Fault::UnknownAddress(address)),
+        }
+        link
+    }
+
+    pub fn any_up(&self) -> bool {
+        self.primaries.iter().any(|primary| primary.stage() == Stage::Up)
+    }
+
+    pub fn fault(&mut self, fault: Fault) {
+        self.events.push_back(Event::Fault(fault));
+    }
+
+    /// Hands user data to the line's owner. True if the owner now has to confirm it.
+    pub fn deliver(&mut self, link: usize, data: &[u8]) -> bool {
+        let link = self.primaries[link].address;
+        let decoded = Asdu::decode(data, self.settings.sizes);
+        let delivered = decoded.is_ok();
+        self.events.push_back(match decoded {
+            Ok(asdu) => Event::Received { link, asdu },
+            Err(error) => Event::Fault(Fault::Undecodable { link, error }),
+        });
+        delivered
+    }
+
+    /// The frame for a step. What was sent before it leaves the wire at `wire_free`.
+    pub fn transmit(
+        &mut self,
+        step: &Step,
+        now: Instant,
+        wire_free: Instant,
+        stamp: &mut Stamp,
+    ) -> Option<(usize, Vec<u8>)> {
+        let (link, octets) = match *step {
+            Step::Begin(link, request) => {
+                let primary = &mut self.primaries[link];
+                (link, primary.begin(request, &self.settings, stamp, &mut self.events)?)
+            }
+            Step::Repeat(link) => (link, self.primaries[link].repeat()?),
+            Step::Wait(_) => return None,
+        };
+        // A status reply names its sender and answers nothing else.
+        let ambiguous = self.primaries[link].pending() != Some(Request::Status);
+        let sent = wire_free + self.settings.wire_time(octets.len());
+        self.exchange.begin(link, ambiguous, now, sent, &self.settings);
+        Some((link, octets))
+    }
+
+    /// Takes a reply from `sender`, or E5. Returns the link and the request that it answers.
+    pub fn handle_reply(
+        &mut self,
+        sender: Option<usize>,
+        control: Control,
+        now: Instant,
+    ) -> Option<(usize, Request)> {
+        let awaited = self.exchange.awaited();
+        if let Some(link) = awaited.filter(|link| sender.is_none_or(|sender| sender == *link))
+            && let Some(request) = self.primaries[link].pending()
+            && request.is_answered_by(control.function())
+        {
+            self.exchange.handle_answer(now);
+            self.primaries[link].counters.frames_received += u64::from(sender.is_none());
+            self.primaries[link].handle_answer(control, now, &mut self.events);
+            return Some((link, request));
+        }
+        // A station that was slow or cut off answers every probe that it finds waiting.
+        if control.function() == reply::STATUS {
+            return None;
+        }
+        if awaited.is_none() && self.exchange.guard(now).is_some() {
+            self.exchange.handle_late_reply(sender, now);
+        } else if let Some(link) = sender {
+            self.fault(Fault::Unexpected { link: self.primaries[link].address, control });
+        }
+        None
+    }
+
+    /// Returns the link whose request went unanswered, and how long the line waited for it.
+    pub fn handle_timeout(&mut self, now: Instant) -> Option<(usize, Duration)> {
+        let unanswered = self.exchange.poll_timeout(now, &self.settings);
+        if let Some((link, _)) = unanswered {
+            // Beside live stations probes are rare, and waiting for several would take minutes.
+            let patience = if self.any_up() { 0 } else { self.settings.retries };
+            self.primaries[link].handle_no_answer(patience, &mut self.events);
+        }
+        self.expire(now);
+        unanswered
+    }
+
+    pub fn expire(&mut self, now: Instant) {
+        for primary in &mut self.primaries {
+            primary.handle_timeout(now, &mut self.events);
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let links = self.primaries.iter().map(Primary::next_deadline);
+        earliest(links.chain([self.exchange.deadline()]))
+    }
+}

@@ -1,0 +1,38 @@
+//! The times that follow from a line's settings.
+
+use std::time::{Duration, Instant};
+
+use super::Settings;
+use super::frame::{ENVELOPE, MAX_LENGTH};
+
+/// USB adapters pass on what they receive every 16 ms.
+const ADAPTER_LATENCY: Duration = Duration::from_millis(25);
+
+impl Settings {
+    pub(super) fn wire_time(&self, octets: usize) -> Duration {
+        self.character_time * octets as u32
+    }
+
+    pub(super) fn longest_frame_time(&self) -> Duration {
+        self.wire_time(MAX_LENGTH + ENVELOPE)
+    }
+
+    /// No input for this long shows that nobody is sending.
+    pub(super) fn short_silence(&self) -> Duration {
+        self.wire_time(3) + ADAPTER_LATENCY
+    }
+
+    /// A partial frame is given up after this. It is generous, for terminal servers.
+    pub(super) fn stale_after(&self) -> Duration {
+        self.short_silence().max(self.response_timeout / 2)
+    }
+
+    /// How long a reply may still come after its request timed out.
+    pub(super) fn guard_time(&self) -> Duration {
+        self.response_timeout * 5 / 4
+    }
+}
+
+pub(super) fn earliest(times: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
+    times.into_iter().flatten().min()
+}
