@@ -48,7 +48,13 @@ impl Balanced {
         self.idle_since = Some(now);
     }
 
-    pub fn handle_request(&mut self, control: Control, data: &[u8], links: &mut Links, now: Instant) {
+    pub fn handle_request(
+        &mut self,
+        control: Control,
+        data: &[u8],
+        links: &mut Links,
+        now: Instant,
+    ) {
         let Some(demand) = self.secondary.demand(control, data) else { return };
         let function = match demand {
             Demand::Repeat if self.owes_ack => return,

@@ -210,7 +210,10 @@ impl Line {
 
     /// Damage is put down to the link whose reply was awaited. All zero for an unknown link.
     pub fn link_counters(&self, link: LinkAddress) -> Counters {
-        self.links.index_of(link).map(|link| self.links.primaries[link].counters).unwrap_or_default()
+        self.links
+            .index_of(link)
+            .map(|link| self.links.primaries[link].counters)
+            .unwrap_or_default()
     }
 
     /// The secondary station, which only a balanced line has.

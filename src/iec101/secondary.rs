@@ -42,8 +42,10 @@ impl Secondary {
     pub fn demand(&self, control: Control, data: &[u8]) -> Option<Demand> {
         // A repeat is the very same frame. Going by the FCB alone would lose the data of peers
         // that count their frames in another way.
-        let is_repeat =
-            self.last.as_ref().is_some_and(|last| last.0 == control.with_dir(false) && last.1 == data);
+        let is_repeat = self
+            .last
+            .as_ref()
+            .is_some_and(|last| last.0 == control.with_dir(false) && last.1 == data);
         Some(match control.function() {
             request::STATUS | request::ACCESS_DEMAND => Demand::Status,
             request::RESET_LINK => Demand::Reset,
