@@ -89,9 +89,11 @@ impl Balanced {
     /// The peer may have restarted. Resetting it in return could go on for ever, so our own
     /// direction is only tested: a peer that needs a reset stays silent, and then gets one.
     fn handle_reset(&mut self, links: &mut Links) {
-        if self.secondary.was_reset() {
+        let primary = &mut links.primaries[LINK];
+        // The first reset is most likely the ordinary start, but a command is not worth the risk.
+        if self.secondary.was_reset() || primary.is_sending_urgent() {
             self.idle_since = None;
-            links.primaries[LINK].stop_repeating_data(&mut links.events);
+            primary.stop_repeating_data(&mut links.events);
         }
     }
 

@@ -191,6 +191,7 @@ impl Line {
             self.wake = self.quiet_until;
             return None;
         }
+        self.quiet_limit = None;
         // A port that is faster than its settings say must not make this run ahead.
         let backlog_limit = now + self.links.settings.longest_frame_time();
         let wire_free = self.wire_free.map_or(now, |free| free.clamp(now, backlog_limit));
@@ -253,7 +254,6 @@ impl Line {
 
     fn note_sent(&mut self, octets: &[u8], start: Instant) {
         self.counters.frames_sent += 1;
-        self.quiet_limit = None;
         if self.is_balanced() {
             let Settings { pause, .. } = self.links.settings;
             let end = start + self.links.settings.wire_time(octets.len());

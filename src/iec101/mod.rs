@@ -21,6 +21,8 @@ mod receiver;
 mod scheduler;
 mod secondary;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod timing;
 
 pub use decoder::{Damage, Decoder};

@@ -121,6 +121,11 @@ impl Primary {
         self.pending.as_ref().map(|pending| pending.request)
     }
 
+    pub fn is_sending_urgent(&self) -> bool {
+        let outgoing = self.pending.as_ref().and_then(|pending| pending.outgoing.as_ref());
+        outgoing.is_some_and(|outgoing| outgoing.urgent)
+    }
+
     /// The message that could be sent now.
     pub fn sendable(&self) -> Option<&Outgoing> {
         let is_free = self.pending.is_none() && !self.busy && self.resume_at.is_none();

@@ -1,0 +1,81 @@
+use super::*;
+
+#[test]
+fn a_late_e5_is_not_taken_for_the_answer_of_the_next_station() {
+    let mut master = Master::polling_two();
+    master.expect("10 7B 01 7C 16");
+    master.expect("10 7B 01 7C 16");
+    master.expect_silence(ms(1000));
+    master.receive("E5");
+    while master.next_frame() != "10 5B 02 5D 16" {}
+    master.expect("10 5B 02 5D 16");
+}
+
+#[test]
+fn the_second_answer_to_a_repeated_frame_is_discarded() {
+    let mut master = Master::polling_two();
+    master.expect("10 7B 01 7C 16");
+    master.pass(ms(300));
+    master.receive(EVENT);
+    master.expect_silence(ms(506));
+    master.receive(EVENT);
+    assert_eq!(master.events, [Event::Received { link: ONE, asdu: event(7) }]);
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(28));
+}
+
+#[test]
+fn a_damaged_reply_is_retried_after_a_short_silence_with_no_guard() {
+    let mut master = Master::polling_two();
+    master.receive("10 09 01 0B 16");
+    assert_eq!(master.expect("10 7B 01 7C 16"), ms(28));
+    master.receive("E5");
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(0));
+    assert_eq!(master.line.link_counters(ONE).damaged_frames, 1);
+}
+
+#[test]
+fn a_reply_that_stops_halfway_is_dropped_and_asked_for_again() {
+    let mut master = Master::polling_one();
+    master.receive("68 09 09 68 08 01 01");
+    master.answer("10 7B 01 7C 16", EVENT);
+    let fault = Event::Fault(Fault::Damaged(Damage::CutShort(Control(8))));
+    assert_eq!(master.events, [fault, Event::Received { link: ONE, asdu: event(7) }]);
+}
+
+#[test]
+fn a_reply_is_still_awaited_after_noise() {
+    let mut master = Master::polling_one();
+    master.receive("37 A1");
+    master.expect_silence(ms(100));
+    master.receive("E5");
+    master.expect("10 5B 01 5C 16");
+}
+
+#[test]
+fn endless_noise_does_not_keep_a_link_up() {
+    let mut master = Master::polling_one();
+    for _ in 0..1000 {
+        master.receive("68 FF FF 68");
+        master.pass(ms(10));
+    }
+    assert!(master.events.iter().any(|event| matches!(event, Event::Down(ONE, _))));
+    assert_eq!(master.frames.back().unwrap(), "10 49 01 4A 16");
+}
+
+#[test]
+fn a_reply_from_another_station_is_not_the_answer() {
+    let mut master = Master::polling_two();
+    master.receive("10 09 02 0B 16");
+    master.expect("10 7B 01 7C 16");
+    let fault = Fault::Unexpected { link: TWO, control: Control(9) };
+    assert_eq!(master.events, [Event::Fault(fault)]);
+}
+
+#[test]
+fn a_command_cuts_in_between_the_retries_of_another_station_after_the_guard() {
+    let mut master = Master::polling_two();
+    master.command(TWO, 7);
+    assert_eq!(master.expect("68 09 09 68 53 02 2D 01 06 01 07 00 01 92 16"), ms(506 + 631));
+    master.receive("E5");
+    master.expect("10 7B 01 7C 16");
+}

@@ -1,0 +1,120 @@
+use super::*;
+
+/// `EVENT` with ACD.
+const EVENT_AND_MORE: &str = "68 09 09 68 28 01 01 01 03 01 07 00 01 37 16";
+
+fn address_of(frame: &str) -> u8 {
+    let octets = hex(frame);
+    octets[if octets[0] == 0x10 { 2 } else { 5 }]
+}
+
+#[test]
+fn a_round_that_brought_nothing_repeats_after_10_ms() {
+    let mut master = Master::polling_two();
+    master.receive("E5");
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(0));
+    master.receive("E5");
+    assert_eq!(master.expect("10 5B 01 5C 16"), ms(10));
+}
+
+#[test]
+fn a_lone_busy_station_is_polled_back_to_back() {
+    let mut master = Master::polling_one();
+    let start = master.now;
+    for reply in [[EVENT; 20], [EVENT_AND_MORE; 20]].concat() {
+        master.receive(reply);
+        master.next_frame();
+    }
+    assert_eq!(master.now, start);
+}
+
+#[test]
+fn a_chatty_station_gets_eight_frames_a_turn() {
+    let mut master = Master::polling_two();
+    let asked = [(); 8].map(|()| {
+        master.receive(EVENT_AND_MORE);
+        address_of(&master.next_frame())
+    });
+    assert_eq!(asked, [1, 1, 1, 1, 1, 1, 1, 2]);
+}
+
+#[test]
+fn endless_class_1_data_does_not_starve_class_2() {
+    let mut master = Master::polling_one();
+    let mut polls = (0..100).map(|_| {
+        master.receive(EVENT_AND_MORE);
+        hex(&master.next_frame())[1] & 0x0F
+    });
+    assert_eq!(polls.position(|function| function == 11), Some(32));
+}
+
+#[test]
+fn an_acd_that_is_stuck_on_does_not_starve_class_2() {
+    let mut master = Master::polling_one();
+    master.receive("10 29 01 2A 16");
+    master.answer("10 5A 01 5B 16", "10 29 01 2A 16");
+    assert_eq!(master.expect("10 7B 01 7C 16"), ms(10));
+}
+
+#[test]
+fn a_commanded_station_is_polled_first() {
+    let mut master = Master::polling_two();
+    master.command(ONE, 7);
+    master.receive("E5");
+    master.answer(COMMAND, "10 20 01 21 16");
+    master.answer("10 7A 01 7B 16", EVENT);
+    master.expect("10 5B 02 5D 16");
+}
+
+#[test]
+fn a_flood_of_commands_does_not_stop_the_polling() {
+    let mut master = Master::polling_two();
+    (1..100).for_each(|ioa| master.command(ONE, ioa));
+    let mut asked = (0..100).map(|_| {
+        master.receive("E5");
+        address_of(&master.next_frame())
+    });
+    assert_eq!(asked.position(|address| address == 2), Some(16));
+}
+
+#[test]
+fn every_station_is_tried_promptly_and_all_dead_is_no_busy_loop() {
+    let mut master = Master::open(settings(Mode::Unbalanced), false, &[ONE, TWO]);
+    master.expect("10 49 01 4A 16");
+    assert_eq!(master.expect("10 49 02 4B 16"), ms(534));
+    assert_eq!(master.expect("10 49 01 4A 16"), ms(534));
+}
+
+/// The share of ten minutes that link 1 loses to three others that answer only `dead_answer`.
+fn share_of_the_dead(dead_answer: impl Fn(&[u8]) -> Option<Frame>) -> f64 {
+    let links = [1, 2, 3, 4].map(LinkAddress);
+    let mut master = Master::open(settings(Mode::Unbalanced), false, &links);
+    master.answer("10 49 01 4A 16", "10 0B 01 0C 16");
+    let start = master.now + ms(30_000);
+    let mut served = Duration::ZERO;
+    while master.now < start + ms(600_000) {
+        let frame = master.next_frame();
+        if address_of(&frame) == 1 {
+            master.pass(ms(100));
+            master.receive("E5");
+            served += if master.now > start { ms(100) } else { ms(0) };
+        } else if let Some(reply) = dead_answer(&hex(&frame)) {
+            master.receive(&to_hex(&reply.encode(1)));
+        }
+    }
+    1.0 - served.div_duration_f64(master.now - start)
+}
+
+#[test]
+fn dead_stations_take_a_tenth_of_the_line() {
+    let share = share_of_the_dead(|_| None);
+    assert!((0.08..=0.101).contains(&share), "{share}");
+}
+
+#[test]
+fn stations_that_answer_nothing_but_the_status_take_a_tenth_too() {
+    let share = share_of_the_dead(|request| {
+        (request[1] == 0x49).then(|| Frame::fixed(Control(0x0B), LinkAddress(request[2].into())))
+    });
+    assert!((0.08..=0.101).contains(&share), "{share}");
+}
