@@ -10,10 +10,9 @@ const MAX_NODES: usize = 2_000_000;
 /// Long text counts as several nodes.
 const BYTES_PER_NODE: usize = 32;
 
-const TOO_LARGE: &str = "too many values once aliases are expanded; use fewer aliases or points";
-const TAGGED: &str = "a value that starts with `!` is a YAML tag; put it in quotes";
-/// The messages of the errors that are raised here.
-pub const REFUSALS: [&str; 2] = [TOO_LARGE, TAGGED];
+pub const TOO_LARGE: &str =
+    "too many values once aliases are expanded; use fewer aliases or points";
+pub const TAGGED: &str = "a value that starts with `!` is a YAML tag; put it in quotes";
 
 pub enum Shape {
     Empty,

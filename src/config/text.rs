@@ -50,71 +50,74 @@ fn undecodable(good_part: &str) -> Problem {
     Problem::new(line, "the text is neither UTF-8 nor UTF-16; save the file as UTF-8")
 }
 
-/// Without byte-order mark or DOS end-of-file mark, and with one kind of line end.
+/// Without byte-order mark or DOS end-of-file mark, with one kind of line end, and with ordinary
+/// spaces for the no-break ones that come with text pasted from a page.
 pub fn normalise(text: &str) -> String {
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-    text.replace("\r\n", "\n").replace('\r', "\n")
+    text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{A0}', '\u{202F}'], " ")
 }
 
 /// Refuses what the parser handles badly: it gives no line for a control character, takes
 /// quadratic time over nested brackets, and may resolve a redefined anchor to another's value.
 pub fn screen(text: &str) -> Result<(), Problem> {
-    let mut anchors = HashMap::new();
-    let mut open_brackets = 0_usize;
-    for (number, line) in (1..).zip(text.lines()) {
-        let refuse = |message: String| Err(Problem::new(number, message));
+    let mut scanner = Scanner::default();
+    (1..).zip(text.lines()).try_for_each(|(number, line)| {
+        scanner.scan(line, number).map_err(|message| Problem::new(number, message))
+    })
+}
+
+/// Knows just enough YAML to pass over comments and quoted text.
+#[derive(Default)]
+struct Scanner<'a> {
+    /// With the line of each.
+    anchors: HashMap<&'a str, usize>,
+    open_brackets: usize,
+    open_quote: Option<char>,
+}
+
+impl<'a> Scanner<'a> {
+    fn scan(&mut self, line: &'a str, number: usize) -> Result<(), String> {
         if let Some(control) = line.chars().find(|&c| c.is_control() && c != '\t') {
             let code = u32::from(control);
-            return refuse(format!("control character U+{code:04X} in the text; remove it"));
+            return Err(format!("control character U+{code:04X} in the text; remove it"));
         }
-        let code = without_comment(line);
-        let indentation = &code[..code.len() - code.trim_start().len()];
-        if !indentation.is_ascii() && !code.trim().is_empty() {
-            return refuse("indented with no-break spaces; use ordinary spaces".into());
-        }
-        for (at, character) in code.char_indices() {
-            match character {
-                '[' | '{' => open_brackets += 1,
-                ']' | '}' => open_brackets = open_brackets.saturating_sub(1),
-                '&' => {
-                    if let Some(name) = anchor_at(code, at)
-                        && let Some(first) = anchors.insert(name, number)
-                    {
-                        let name = quoted(name);
-                        return refuse(format!(
-                            "anchor {name} is already defined at line {first}; rename one"
-                        ));
-                    }
-                }
+        let mut characters = line.char_indices().peekable();
+        while let Some((at, character)) = characters.next() {
+            let before = &line[..at];
+            match (self.open_quote, character) {
+                (Some('"'), '\\') => _ = characters.next(),
+                (Some('\''), '\'') if characters.next_if(|&(_, next)| next == '\'').is_some() => {}
+                (Some(quote), _) if character == quote => self.open_quote = None,
+                (None, '"' | '\'') if value_can_follow(before) => self.open_quote = Some(character),
+                (None, '#') if before.is_empty() || before.ends_with([' ', '\t']) => break,
+                (None, '&') if value_can_follow(before) => self.anchor(&line[at + 1..], number)?,
+                (None, '[' | '{') => self.open_brackets += 1,
+                (None, ']' | '}') => self.open_brackets = self.open_brackets.saturating_sub(1),
                 _ => {}
             }
-            if open_brackets > MAX_OPEN_BRACKETS {
-                return refuse("too many open brackets; close each `[` and `{`".into());
+            if self.open_brackets > MAX_OPEN_BRACKETS {
+                return Err("too many open brackets; close each `[` and `{`".into());
             }
         }
+        Ok(())
     }
-    Ok(())
-}
 
-/// A `#` after a quotation mark may be text, so such a line is kept whole.
-fn without_comment(line: &str) -> &str {
-    match line.split_once('#') {
-        Some((code, _))
-            if !code.contains(['"', '\'']) && (code.is_empty() || code.ends_with([' ', '\t'])) =>
-        {
-            code
+    /// Notes the anchor whose name starts `text`.
+    fn anchor(&mut self, text: &'a str, number: usize) -> Result<(), String> {
+        let end = text.find(|c: char| !c.is_alphanumeric() && c != '-' && c != '_');
+        let name = &text[..end.unwrap_or(text.len())];
+        match self.anchors.insert(name, number) {
+            Some(first) if !name.is_empty() => Err(format!(
+                "anchor {} is already defined at line {first}; rename one",
+                quoted(name)
+            )),
+            _ => Ok(()),
         }
-        _ => line,
     }
 }
 
-/// The name after the `&` at `at`, if a value can start there.
-fn anchor_at(code: &str, at: usize) -> Option<&str> {
-    let before = code[..at].trim_end();
-    let spaced = before.len() < at;
-    let starts_value = before.is_empty()
-        || before.ends_with(['[', '{', ','])
-        || (spaced && before.ends_with([':', '-']));
-    let name = code[at + 1..].split(|c: char| !c.is_alphanumeric() && c != '-' && c != '_').next();
-    name.filter(|name| starts_value && !name.is_empty())
+fn value_can_follow(before: &str) -> bool {
+    let token = before.trim_end();
+    let spaced = token.len() < before.len();
+    token.is_empty() || token.ends_with(['[', '{', ',']) || (spaced && token.ends_with([':', '-']))
 }

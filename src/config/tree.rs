@@ -68,14 +68,18 @@ fn syntax_problem(text: &str, error: &serde_yaml::Error) -> Problem {
     let cause = error.to_string();
     let line = error.location().map_or(0, |location| location.line());
     let source = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
-    let message = if let Some(own) = shape::REFUSALS.iter().find(|own| cause.contains(**own)) {
-        (*own).to_owned()
+    let message = if cause.contains(shape::TOO_LARGE) || cause.contains("repetition limit") {
+        shape::TOO_LARGE
+    } else if cause.contains(shape::TAGGED) {
+        shape::TAGGED
     } else if cause.contains("more than one document") {
-        "the file holds several YAML documents; remove the `---` between them".to_owned()
+        "the file holds several YAML documents; remove the `---` between them"
     } else if source.trim_start_matches(' ').starts_with('\t') {
-        "indented with a tab; use spaces".to_owned()
+        "indented with a tab; use spaces"
+    } else if source.starts_with("```") {
+        "a Markdown fence is not YAML; remove the line"
     } else {
-        format!("not valid YAML: {cause}; check indentation, brackets and quotes")
+        &format!("not valid YAML: {cause}; check indentation, brackets and quotes")
     };
     Problem::new(line, message)
 }

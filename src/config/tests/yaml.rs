@@ -21,6 +21,11 @@ fn files_saved_on_windows_mean_the_same() {
 }
 
 #[test]
+fn no_break_spaces_count_as_spaces() {
+    assert_eq!(good(&EXAMPLE.replace(' ', "\u{A0}")), good(EXAMPLE));
+}
+
+#[test]
 fn a_code_page_is_refused_at_its_line() {
     let problem = load_bytes(b"version: 1\r\n# 20 \xB0C\r\n").unwrap_err();
     assert!(problem.ends_with(":2: the text is neither UTF-8 nor UTF-16; save the file as UTF-8"));
@@ -79,8 +84,8 @@ fn a_redefined_anchor_is_refused() {
 
 #[test]
 fn ampersands_in_text_and_comments_are_no_anchors() {
-    let text = format!("{HEAD}# see: &a\n# see: &a\nstate_dir: /R&D/R&D");
-    assert_eq!(good(&text).state_dir, Path::new("/R&D/R&D"));
+    let text = format!("{HEAD}# see: &a\n# see: &a\nstate_dir: '/R, &D, &D'");
+    assert_eq!(good(&text).state_dir, Path::new("/R, &D, &D"));
 }
 
 #[test]
@@ -88,11 +93,15 @@ fn aliases_cannot_fill_the_memory() {
     let list = |item: &str| [item; 200].join(",");
     let text = format!("a: &a {}\nb: &b [{}]\nc: [{}]", "x".repeat(4000), list("*a"), list("*b"));
     assert_refused(&text, "once aliases are expanded");
+    let level = |n: usize| format!("a{n}: &a{n} [{}]\n", list(&format!("*a{}", n - 1)));
+    let text = format!("a0: &a0 x\n{}", (1..6).map(level).collect::<String>());
+    assert_refused(&text, "once aliases are expanded");
 }
 
 #[test]
 fn endless_nesting_is_refused() {
     assert_refused(&"[".repeat(100_000), "too many open brackets");
+    assert_refused(&r#"['it''s ]', "\"]", "#.repeat(1000), "too many open brackets");
     assert_refused(&"- ".repeat(1000), "not valid YAML");
     assert_refused("a: &a [*a]", "not valid YAML");
 }
@@ -101,7 +110,7 @@ fn endless_nesting_is_refused() {
 fn syntax_mistakes_name_their_line_and_cause() {
     for (rest, expected) in [
         ("clock:\n\tsource: system", "gw.yaml:4: indented with a tab"),
-        ("clock:\n\u{A0}\u{A0}source: system", "gw.yaml:4: indented with no-break spaces"),
+        ("```", "gw.yaml:3: a Markdown fence"),
         ("state_dir: a: b", "gw.yaml:3: not valid YAML"),
         ("state_dir: !secret x", "gw.yaml:3: a value that starts with `!`"),
         ("state_dir: a\0", "gw.yaml:3: control character U+0000"),
