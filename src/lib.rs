@@ -3,11 +3,19 @@
 //! The product is the `gw104` binary. `docs/architecture.md` describes the modules.
 
 mod asdu;
+mod cli;
 mod config;
+mod deadlines;
+mod engine;
 mod gateway;
 mod iec101;
 mod iec104;
+mod journal;
 mod modbus;
+mod runtime;
 mod sim;
 #[cfg(test)]
 mod testing;
+mod throttle;
+
+pub use cli::main;

@@ -21,6 +21,7 @@ mod values;
 use std::path::Path;
 
 pub use model::*;
+pub use network::master_for;
 pub use problems::Problems;
 
 use problems::Report;

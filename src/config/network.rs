@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::values::is_digits;
-use super::{Config, Network};
+use super::{Master, Network};
 
 pub const IEC104_PORT: u16 = 2404;
 /// The bits before the IPv4 address in `::ffff:a.b.c.d`.
@@ -23,17 +23,15 @@ impl fmt::Display for Network {
     }
 }
 
-impl Config {
-    /// The index in `masters` of the group that admits `address` by the narrowest range.
-    pub fn master_for(&self, address: IpAddr) -> Option<usize> {
-        self.masters
-            .iter()
-            .enumerate()
-            .flat_map(|(index, master)| master.allow.iter().map(move |network| (index, network)))
-            .filter(|(_, network)| network.contains(address))
-            .max_by_key(|(_, network)| network.prefix)
-            .map(|(index, _)| index)
-    }
+/// The index of the group that admits `address` by the narrowest range.
+pub fn master_for(masters: &[Master], address: IpAddr) -> Option<usize> {
+    masters
+        .iter()
+        .enumerate()
+        .flat_map(|(index, master)| master.allow.iter().map(move |network| (index, network)))
+        .filter(|(_, network)| network.contains(address))
+        .max_by_key(|(_, network)| network.prefix)
+        .map(|(index, _)| index)
 }
 
 fn masked(address: IpAddr, prefix: u8) -> IpAddr {

@@ -127,8 +127,7 @@ fn check_location(section: &mut Section<'_>) {
 fn check_keys_of_type(point_type: PointType, section: &mut Section<'_>) {
     let there = format!("for type {}", point_type.word);
     if point_type.control {
-        // Writing one bit of a register would need a read first, and could undo another's write.
-        section.forbid(&["bit", "deadband", "invalid_when", "poll"], &there);
+        section.forbid(&["deadband", "invalid_when", "poll"], &there);
     }
     match point_type.kind {
         Kind::Single | Kind::Double => section.forbid(&["scale", "offset", "deadband"], &there),
@@ -164,7 +163,7 @@ fn check_format(point: &Point, point_type: PointType, section: &mut Section<'_>)
         section.reject("format", message);
     }
     let Some(bit) = point.bit.filter(|_| section.trusts(&["format"])) else { return };
-    let (width, what) = if point.kind == Kind::Double { (2, "two bits") } else { (1, "a bit") };
+    let (width, what) = if point.kind != Kind::Single { (2, "two bits") } else { (1, "a bit") };
     if !binary {
         section.reject("bit", "`bit` needs plain bits; use the format u16, u32 or u64");
     } else if u16::from(bit) + width > bits {

@@ -1,3 +1,149 @@
 //! The application layer: stations, their image, and the groups that see them.
+//!
+//! `field.rs` holds the calls for the lines below, and `masters.rs` those for the groups above.
 
+mod clock;
+mod device;
+mod field;
+mod group;
+mod hub;
+mod image;
+mod masters;
+mod outstation;
+mod pending;
+mod picture;
+mod request;
+mod selection;
 pub mod settings;
+mod station;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use self::clock::Now;
+use self::group::Images;
+use self::hub::Hub;
+use self::image::Image;
+use self::settings::{Settings, StationSettings};
+use self::station::Station;
+use crate::asdu::{Asdu, CommonAddress};
+use crate::deadlines::Deadlines;
+use crate::journal;
+use crate::modbus::Write;
+
+pub type GroupId = journal::Reader;
+
+/// Names one message to the field, and the station that sent it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket(pub u64);
+
+impl Ticket {
+    fn new(station: CommonAddress, number: u64) -> Self {
+        Self(number << 16 | u64::from(station.0))
+    }
+
+    pub fn station(self) -> CommonAddress {
+        CommonAddress(self.0 as u16)
+    }
+}
+
+/// What the gateway wants done.
+#[derive(Debug)]
+pub enum Action {
+    Field(Ticket, Order),
+    Journal(journal::Request),
+}
+
+/// For a station's line. Nothing may go on a wire after it `expires`.
+#[derive(Debug)]
+pub enum Order {
+    Send {
+        asdu: Asdu,
+        urgent: bool,
+        expires: Instant,
+    },
+    Write {
+        write: Write,
+        expires: Instant,
+    },
+    /// Do not send it after all, if it has not left yet.
+    Withdraw,
+}
+
+/// The link layer's word on an `Order::Send`.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Sent {
+    AtFirstTry,
+    AfterRetry,
+    Failed(String),
+}
+
+type Stations = BTreeMap<CommonAddress, Station>;
+
+pub struct Gateway {
+    stations: Stations,
+    deadlines: Deadlines<CommonAddress>,
+    hub: Hub,
+}
+
+impl Gateway {
+    /// `next_seq` is the number of the next record in the journal.
+    pub fn new(settings: Settings, next_seq: u64, now: Now) -> Self {
+        let hub = Hub::new(settings, next_seq, now);
+        Self { stations: Stations::new(), deadlines: Deadlines::default(), hub }
+    }
+
+    pub fn add_station(&mut self, settings: Arc<StationSettings>) {
+        self.stations.insert(settings.common_address, Station::new(settings));
+    }
+
+    /// All calls that follow happen at this moment.
+    pub fn advance(&mut self, now: Now) {
+        self.hub.now = now;
+    }
+
+    /// The number that the next event will have in the journal.
+    pub fn next_seq(&self) -> u64 {
+        self.hub.next_seq
+    }
+
+    pub fn has_action(&self) -> bool {
+        !self.hub.actions.is_empty()
+    }
+
+    pub fn poll_action(&mut self) -> Option<Action> {
+        self.hub.actions.pop_front()
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.deadlines.next()
+    }
+
+    pub fn handle_timeout(&mut self) {
+        for station in self.deadlines.due(self.hub.now.instant) {
+            self.with_station(station, Station::handle_timeout);
+        }
+    }
+
+    fn with_station(
+        &mut self,
+        address: CommonAddress,
+        change: impl FnOnce(&mut Station, &mut Hub),
+    ) {
+        if let Some(station) = self.stations.get_mut(&address) {
+            change(station, &mut self.hub);
+            self.deadlines.set(address, station.proceed(&mut self.hub));
+        }
+    }
+}
+
+impl Images for Stations {
+    fn image(&self, station: CommonAddress) -> Option<&Image> {
+        self.get(&station).map(|station| &station.core.picture.image)
+    }
+
+    fn stations(&self) -> impl Iterator<Item = CommonAddress> {
+        self.keys().copied()
+    }
+}

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
-use crate::asdu::{CommonAddress, Ioa, Sizes};
+use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
 use crate::modbus::{Format, Order, Span, Table};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -121,6 +121,21 @@ pub enum Kind {
 }
 
 impl Point {
+    /// Its type without a time tag.
+    pub fn type_id(&self) -> TypeId {
+        let (monitored, control) = match self.kind {
+            Kind::Single => (TypeId::SINGLE, TypeId::SINGLE_COMMAND),
+            Kind::Double => (TypeId::DOUBLE, TypeId::DOUBLE_COMMAND),
+            Kind::Step => (TypeId::STEP, TypeId::STEP_COMMAND),
+            Kind::Bitstring => (TypeId::BITSTRING, TypeId::BITSTRING_COMMAND),
+            Kind::Normalized => (TypeId::NORMALIZED, TypeId::NORMALIZED_SETPOINT),
+            Kind::Scaled => (TypeId::SCALED, TypeId::SCALED_SETPOINT),
+            Kind::Float => (TypeId::FLOAT, TypeId::FLOAT_SETPOINT),
+            Kind::Counter => return TypeId::COUNTER,
+        };
+        if self.control { control } else { monitored }
+    }
+
     /// The registers or bits that the point reads or writes.
     pub fn span(&self) -> Span {
         let len = match (self.table.holds_bits(), self.kind) {

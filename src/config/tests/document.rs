@@ -152,7 +152,8 @@ fn the_narrowest_range_picks_the_group() {
         "{name: a, allow: [192.0.2.0/24]}, {name: b, allow: [192.0.2.16/28, '2001:db8::/32']},
          {name: c, allow: '::ffff:192.0.2.17'}",
     ));
-    let group = |address: &str| config.master_for(address.parse().unwrap());
+    let group =
+        |address: &str| crate::config::master_for(&config.masters, address.parse().unwrap());
     assert_eq!(group("192.0.2.15"), Some(0));
     assert_eq!(group("192.0.2.31"), Some(1));
     assert_eq!(group("::ffff:192.0.2.31"), Some(1));
@@ -164,8 +165,8 @@ fn the_narrowest_range_picks_the_group() {
 #[test]
 fn prefix_zero_admits_its_own_family_only() {
     let config = good(&with_masters("{allow: 0.0.0.0/0}"));
-    assert_eq!(config.master_for("203.0.113.9".parse().unwrap()), Some(0));
-    assert_eq!(config.master_for("::1".parse().unwrap()), None);
+    assert_eq!(crate::config::master_for(&config.masters, "203.0.113.9".parse().unwrap()), Some(0));
+    assert_eq!(crate::config::master_for(&config.masters, "::1".parse().unwrap()), None);
 }
 
 #[test]

@@ -122,7 +122,6 @@ fn keys_that_mean_nothing_are_refused() {
         ("type: single, reference: 40001, scale: 2", "scale"),
         ("type: float, reference: 40001, invert: true", "invert"),
         ("type: float, reference: 40001, bit: 1", "bit"),
-        ("type: single-command, reference: 40001, bit: 1", "bit"),
         ("type: float-setpoint, reference: 40001, poll: 1s", "poll"),
         ("type: single, reference: 00001, format: u32", "format"),
     ] {

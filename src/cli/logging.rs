@@ -1,0 +1,103 @@
+//! The log on standard error, written by a thread of its own so that a stuck reader stops nothing.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::time::Duration;
+
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::engine::FRAMES;
+
+const WAITING_LINES: usize = 8192;
+const LAST_WORDS: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How much to log
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log: Level,
+    /// Log every frame, decoded
+    #[arg(long)]
+    frames: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Level {
+    Warn,
+    Info,
+    Debug,
+}
+
+enum Entry {
+    Line(Vec<u8>),
+    /// Answered when all before it is written.
+    Flush(SyncSender<()>),
+}
+
+#[derive(Clone)]
+struct Queue {
+    entries: SyncSender<Entry>,
+    dropped: Arc<AtomicU64>,
+}
+
+/// Dropping it waits, briefly, for the log to be written.
+pub struct Guard(Queue);
+
+pub fn start(args: &Args) -> Guard {
+    let level = match args.log {
+        Level::Warn => LevelFilter::WARN,
+        Level::Info => LevelFilter::INFO,
+        Level::Debug => LevelFilter::DEBUG,
+    };
+    let frames = if args.frames { LevelFilter::TRACE } else { LevelFilter::OFF };
+    let filter = Targets::new().with_target("gw104", level).with_target(FRAMES, frames);
+    let (entries, waiting) = mpsc::sync_channel(WAITING_LINES);
+    let queue = Queue { entries, dropped: Arc::default() };
+    let (writer, dropped) = (queue.clone(), Arc::clone(&queue.dropped));
+    std::thread::spawn(move || write_out(&waiting, &dropped));
+    let lines =
+        tracing_subscriber::fmt::layer().with_target(false).with_writer(move || writer.clone());
+    _ = tracing_subscriber::registry().with(lines).with(filter).try_init();
+    Guard(queue)
+}
+
+fn write_out(waiting: &Receiver<Entry>, dropped: &AtomicU64) {
+    for entry in waiting {
+        match entry {
+            Entry::Line(line) => _ = io::stderr().write_all(&line),
+            Entry::Flush(done) => _ = done.send(()),
+        }
+        if let count @ 1.. = dropped.swap(0, Ordering::Relaxed) {
+            _ = writeln!(
+                io::stderr(),
+                "{count} log lines were dropped: the log is read too slowly"
+            );
+        }
+    }
+}
+
+impl Write for Queue {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if self.entries.try_send(Entry::Line(line.to_vec())).is_err() {
+            self.dropped.fetch_add(1, Ordering::Relaxed);
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        let (done, written) = mpsc::sync_channel(1);
+        if self.0.entries.try_send(Entry::Flush(done)).is_ok() {
+            _ = written.recv_timeout(LAST_WORDS);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The command line. Each subcommand has a file of its own.
+
+mod check;
+mod logging;
+mod run;
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Shows IEC 60870-5-101 outstations and Modbus devices as IEC 60870-5-104 stations.
+#[derive(Parser)]
+#[command(name = "gw104", version)]
+enum Command {
+    /// Run the gateway
+    Run(run::Args),
+    /// Validate a configuration without opening any port
+    Check(check::Args),
+}
+
+/// Runs the `gw104` command with the arguments of the process.
+pub fn main() -> ExitCode {
+    match Command::parse() {
+        Command::Run(args) => run::run(args),
+        Command::Check(args) => check::run(args),
+    }
+}
+
+/// Runs `work` on this thread, and does not wait for a name lookup or a port that hangs.
+fn block_on(work: impl Future<Output = ExitCode>) -> ExitCode {
+    match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+        Ok(runtime) => {
+            let status = runtime.block_on(work);
+            runtime.shutdown_background();
+            status
+        }
+        Err(error) => fail(format_args!("cannot start: {error}")),
+    }
+}
+
+fn fail(message: impl Display) -> ExitCode {
+    _ = writeln!(io::stderr(), "{message}");
+    ExitCode::FAILURE
+}

@@ -1,0 +1,37 @@
+//! `gw104 run`: the gateway itself.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use super::{block_on, fail, logging};
+use crate::config;
+use crate::runtime::{self, Runtime};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    #[arg(short, long, value_name = "FILE")]
+    config: PathBuf,
+    #[command(flatten)]
+    logging: logging::Args,
+}
+
+pub fn run(args: Args) -> ExitCode {
+    block_on(async {
+        let termination = match runtime::termination() {
+            Ok(termination) => termination,
+            Err(error) => return fail(format_args!("cannot catch signals: {error}")),
+        };
+        let config = match config::load(&args.config) {
+            Ok(config) => config,
+            Err(problems) => return fail(problems),
+        };
+        let _log = logging::start(&args.logging);
+        config.notices.iter().for_each(|notice| tracing::warn!("{notice}"));
+        match Runtime::start(config).await {
+            Ok(runtime) => runtime.run(termination).await,
+            Err(error) => return fail(error),
+        }
+        ExitCode::SUCCESS
+    })
+}

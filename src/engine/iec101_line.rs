@@ -1,0 +1,128 @@
+//! Joins a 101 line to the stations on it.
+
+use std::time::Instant;
+
+use super::line::PortState;
+use super::{Context, LineId};
+use crate::asdu::{Asdu, CommonAddress};
+use crate::config::{self, Attachment};
+use crate::gateway::settings::Source;
+use crate::gateway::{Order, Sent, Ticket};
+use crate::iec101::{self, Delivery, DownReason, Event, LinkAddress, Outgoing, SendError};
+
+struct Route {
+    link: LinkAddress,
+    /// What the outstation calls itself.
+    own_address: CommonAddress,
+    station: CommonAddress,
+}
+
+pub struct Iec101Line {
+    pub link: iec101::Line,
+    settings: iec101::Settings,
+    routes: Vec<Route>,
+}
+
+impl Iec101Line {
+    pub fn new(settings: &iec101::Settings, echo: bool, watch: bool) -> Self {
+        let mut link = iec101::Line::new(settings.clone(), echo);
+        link.watch(watch);
+        Self { link, settings: settings.clone(), routes: Vec::new() }
+    }
+
+    pub fn attach(&mut self, station: &config::Station, now: Instant) {
+        let settings = &station.settings;
+        if let (&Attachment::Link(link), Source::Outstation(own)) =
+            (&station.attachment, &settings.source)
+        {
+            self.link.add_link(link, now);
+            self.routes.push(Route {
+                link,
+                own_address: own.common_address,
+                station: settings.common_address,
+            });
+        }
+    }
+
+    pub fn carry_out(&mut self, ticket: Ticket, order: Order, now: Instant) {
+        let Some(route) = self.routes.iter().find(|route| route.station == ticket.station()) else {
+            return;
+        };
+        match order {
+            Order::Send { asdu, urgent, expires } => {
+                self.link.send(
+                    route.link,
+                    Outgoing { ticket: ticket.0, asdu, urgent, expires },
+                    now,
+                );
+            }
+            Order::Withdraw => _ = self.link.withdraw(route.link, ticket.0),
+            Order::Write { .. } => {}
+        }
+    }
+
+    fn routes_over(&self, link: LinkAddress) -> impl Iterator<Item = &Route> {
+        self.routes.iter().filter(move |route| route.link == link)
+    }
+
+    pub fn report(&mut self, id: LineId, port: &mut PortState, context: &mut Context) -> bool {
+        let mut any = false;
+        while let Some(event) = self.link.poll_event() {
+            any = true;
+            let gateway = &mut context.gateway;
+            match event {
+                Event::Up(link) => {
+                    self.routes_over(link).for_each(|route| gateway.handle_online(route.station))
+                }
+                Event::Down(link, reason) => {
+                    let closed = port.failure.clone().filter(|_| reason == DownReason::Closed);
+                    let reason = closed.unwrap_or_else(|| format!("link {link}: {reason}"));
+                    self.routes_over(link)
+                        .for_each(|route| gateway.handle_offline(route.station, &reason));
+                }
+                Event::Received { link, asdu } => self.deliver(id, link, asdu, port, context),
+                Event::Sent { ticket, result, .. } => {
+                    gateway.handle_sent(Ticket(ticket), verdict(result))
+                }
+                Event::Fault(fault) => port.warn(context.now, &fault),
+                Event::Traffic { sent, octets } => {
+                    port.trace(sent, &iec101::describe(&octets, &self.settings))
+                }
+            }
+        }
+        any
+    }
+
+    fn deliver(
+        &mut self,
+        id: LineId,
+        link: LinkAddress,
+        asdu: Asdu,
+        port: &mut PortState,
+        context: &mut Context,
+    ) {
+        let first_new = context.gateway.next_seq();
+        match self.routes_over(link).find(|route| route.own_address == asdu.common_address) {
+            Some(route) => context.gateway.handle_asdu(route.station, asdu),
+            None => {
+                let address = asdu.common_address;
+                let message = format_args!(
+                    "link {link}: no station has iec101.common_address {address}; dropped {asdu}"
+                );
+                port.warn(context.now, &message);
+            }
+        }
+        match context.gateway.next_seq() {
+            next if next > first_new => context.holds.hold(next - 1, id, link),
+            _ => self.link.confirm(link, context.now),
+        }
+    }
+}
+
+fn verdict(result: Result<Delivery, SendError>) -> Sent {
+    match result {
+        Ok(Delivery { repeated: false }) => Sent::AtFirstTry,
+        Ok(Delivery { repeated: true }) => Sent::AfterRetry,
+        Err(error) => Sent::Failed(super::line::failure(&error, error.may_have_arrived())),
+    }
+}

@@ -1,0 +1,164 @@
+//! One line of either protocol, and the state of its port.
+
+use std::fmt;
+use std::time::Instant;
+
+use tracing::{debug, info, trace};
+
+use super::iec101_line::Iec101Line;
+use super::modbus_line::ModbusLine;
+use super::{Channel, Context, FRAMES, LineId, Output};
+use crate::config::{self, Protocol};
+use crate::gateway::{Order, Ticket};
+use crate::iec101::LinkAddress;
+use crate::throttle::Throttle;
+
+/// What a line's protocol needs to know of its port.
+pub struct PortState {
+    name: String,
+    /// Why the port is closed, once that has been tried.
+    pub failure: Option<String>,
+    log: Throttle,
+}
+
+impl PortState {
+    /// For faults that may repeat with every frame.
+    pub fn warn(&mut self, now: Instant, message: &dyn fmt::Display) {
+        self.log.warn(now, format_args!("line {}: {message}", self.name));
+    }
+
+    pub fn trace(&self, sent: bool, frame: &dyn fmt::Display) {
+        trace!(target: FRAMES, "line {} {} {frame}", self.name, if sent { "<-" } else { "->" });
+    }
+}
+
+enum Driver {
+    Iec101(Box<Iec101Line>),
+    Modbus(Box<ModbusLine>),
+}
+
+pub struct Line {
+    port: PortState,
+    driver: Driver,
+    /// Apart from that of the faults, so that noise cannot hide an unplugged adapter.
+    port_log: Throttle,
+    /// A port for Modbus TCP comes and goes as its device likes; the stations tell what matters.
+    quiet: bool,
+}
+
+impl Line {
+    pub fn new(settings: &config::Line) -> Self {
+        let watch = tracing::enabled!(target: FRAMES, tracing::Level::TRACE);
+        let driver = match &settings.protocol {
+            Protocol::Iec101(own) => {
+                Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo, watch)))
+            }
+            Protocol::ModbusTcp => Driver::Modbus(Box::new(ModbusLine::new(watch))),
+        };
+        let name = settings.name.clone();
+        let port = PortState { name, failure: None, log: Throttle::default() };
+        Self {
+            port,
+            driver,
+            port_log: Throttle::default(),
+            quiet: settings.protocol == Protocol::ModbusTcp,
+        }
+    }
+
+    pub fn attach(&mut self, station: &config::Station, now: Instant) {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.attach(station, now),
+            Driver::Modbus(line) => line.attach(station, now),
+        }
+    }
+
+    pub fn handle_open(&mut self, now: Instant) {
+        let name = &self.port.name;
+        match self
+            .port
+            .failure
+            .take()
+            .filter(|_| !self.quiet)
+            .and_then(|_| self.port_log.admit(now))
+        {
+            Some(skipped) => info!("line {name}: open{skipped}"),
+            None => debug!("line {name}: open"),
+        }
+        match &mut self.driver {
+            Driver::Iec101(line) => line.link.handle_open(now),
+            Driver::Modbus(line) => line.client.handle_open(now),
+        }
+    }
+
+    pub fn handle_close(&mut self, reason: String, now: Instant) {
+        let name = &self.port.name;
+        if self.quiet || self.port.failure.as_ref() == Some(&reason) {
+            debug!("line {name}: {reason}");
+        } else {
+            self.port_log.warn(now, format_args!("line {name}: {reason}; retrying"));
+        }
+        self.port.failure = Some(reason);
+        match &mut self.driver {
+            Driver::Iec101(line) => line.link.handle_close(now),
+            Driver::Modbus(line) => line.client.handle_close(now),
+        }
+    }
+
+    pub fn handle_bytes(&mut self, octets: &[u8], now: Instant) {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.link.handle_bytes(octets, now),
+            Driver::Modbus(line) => line.client.handle_bytes(octets, now),
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.link.handle_timeout(now),
+            Driver::Modbus(line) => line.client.handle_timeout(now),
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        match &self.driver {
+            Driver::Iec101(line) => line.link.next_deadline(),
+            Driver::Modbus(line) => line.client.next_deadline(),
+        }
+    }
+
+    pub fn confirm(&mut self, link: LinkAddress, now: Instant) {
+        if let Driver::Iec101(line) = &mut self.driver {
+            line.link.confirm(link, now);
+        }
+    }
+
+    pub fn carry_out(&mut self, ticket: Ticket, order: Order, now: Instant) {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.carry_out(ticket, order, now),
+            Driver::Modbus(line) => line.carry_out(ticket, order, now),
+        }
+    }
+
+    /// Tells the gateway what has happened. Returns whether anything had.
+    pub fn report(&mut self, id: LineId, context: &mut Context) -> bool {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.report(id, &mut self.port, context),
+            Driver::Modbus(line) => line.report(id, &mut self.port, context),
+        }
+    }
+
+    pub fn transmit(&mut self, id: LineId, context: &mut Context) {
+        let Context { gateway, outputs, now, .. } = context;
+        let frames = std::iter::from_fn(|| match &mut self.driver {
+            Driver::Iec101(line) => line.link.poll_transmit(*now, &mut |ticket, asdu, _| {
+                gateway.handle_leaving(Ticket(ticket), asdu)
+            }),
+            Driver::Modbus(line) => line.client.poll_transmit(*now),
+        });
+        outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame)));
+    }
+}
+
+/// Why an order failed, for the audit line.
+pub fn failure(error: &dyn fmt::Display, in_doubt: bool) -> String {
+    format!("{error}{}", if in_doubt { "; it may have been carried out" } else { "" })
+}

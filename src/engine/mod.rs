@@ -1,0 +1,207 @@
+//! The whole gateway without its I/O: lines, stations, groups and connections, wired together.
+//!
+//! `Input` goes in and `Output` comes out, so the same code runs on tokio and on a virtual clock.
+
+mod holds;
+mod iec101_line;
+mod line;
+mod modbus_line;
+mod sessions;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::net::SocketAddr;
+use std::time::Instant;
+
+use self::holds::Holds;
+use self::line::Line;
+use self::sessions::Sessions;
+use crate::asdu::CommonAddress;
+use crate::config::Config;
+use crate::deadlines::{Deadlines, earliest};
+use crate::gateway::{Action, Gateway, Now};
+use crate::journal::{self, Reader};
+
+/// The `tracing` target of decoded frames, at level trace.
+pub const FRAMES: &str = "frames";
+
+/// An index into `Config::lines`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LineId(pub usize);
+
+/// Never used twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ConnectionId(pub u64);
+
+/// Either end of the gateway.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Channel {
+    Line(LineId),
+    Connection(ConnectionId),
+}
+
+#[derive(Debug)]
+pub enum Input {
+    Opened(LineId),
+    Accepted(ConnectionId, SocketAddr),
+    Bytes(Channel, Vec<u8>),
+    /// Also for each failed attempt to open a line. The text says why.
+    Closed(Channel, String),
+    Journal(journal::Reply),
+    /// `next_deadline` has come.
+    Timeout,
+}
+
+#[derive(Debug)]
+pub enum Output {
+    Bytes(Channel, Vec<u8>),
+    /// A line is then opened again.
+    Close(Channel),
+    Journal(journal::Request),
+}
+
+/// What lines and connections work on while they are served.
+struct Context {
+    gateway: Gateway,
+    holds: Holds,
+    outputs: VecDeque<Output>,
+    now: Instant,
+}
+
+pub struct Engine {
+    context: Context,
+    lines: BTreeMap<LineId, Line>,
+    line_of: BTreeMap<CommonAddress, LineId>,
+    line_deadlines: Deadlines<LineId>,
+    /// Lines that may have something to send or report.
+    stirred: BTreeSet<LineId>,
+    sessions: Sessions,
+}
+
+impl Engine {
+    pub fn new(config: &Config, now: Now) -> Self {
+        let mut gateway = Gateway::new(config.gateway.clone(), 1, now);
+        let mut lines: BTreeMap<_, _> =
+            (0..).map(LineId).zip(config.lines.iter().map(Line::new)).collect();
+        let mut line_of = BTreeMap::new();
+        for station in &config.stations {
+            gateway.add_station(station.settings.clone());
+            line_of.insert(station.settings.common_address, LineId(station.line));
+            lines.entry(LineId(station.line)).and_modify(|line| line.attach(station, now.instant));
+        }
+        for (index, master) in config.masters.iter().enumerate() {
+            gateway.add_group(Reader(index), master.group.clone(), 1);
+        }
+        Self {
+            context: Context {
+                gateway,
+                holds: Holds::default(),
+                outputs: VecDeque::new(),
+                now: now.instant,
+            },
+            lines,
+            line_of,
+            line_deadlines: Deadlines::default(),
+            stirred: BTreeSet::new(),
+            sessions: Sessions::new(config),
+        }
+    }
+
+    pub fn handle(&mut self, input: Input, now: Now) {
+        self.context.gateway.advance(now);
+        self.context.now = now.instant;
+        let now = now.instant;
+        match input {
+            Input::Opened(id) => self.stir(id, |line| line.handle_open(now)),
+            Input::Bytes(Channel::Line(id), octets) => {
+                self.stir(id, |line| line.handle_bytes(&octets, now))
+            }
+            Input::Closed(Channel::Line(id), reason) => {
+                self.stir(id, |line| line.handle_close(reason, now))
+            }
+            Input::Accepted(id, peer) => self.sessions.accept(id, peer, &mut self.context),
+            Input::Bytes(Channel::Connection(id), octets) => {
+                self.sessions.handle_bytes(id, &octets, &mut self.context)
+            }
+            Input::Closed(Channel::Connection(id), reason) => {
+                self.sessions.close(id, &reason, &mut self.context)
+            }
+            Input::Journal(reply) => self.handle_journal(reply),
+            Input::Timeout => {
+                for id in self.line_deadlines.due(now) {
+                    self.stir(id, |line| line.handle_timeout(now));
+                }
+                self.sessions.handle_timeout(&mut self.context);
+                self.context.gateway.handle_timeout();
+            }
+        }
+        self.settle();
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.context.outputs.pop_front()
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.line_deadlines.next(),
+            self.sessions.next_deadline(),
+            self.context.gateway.next_deadline(),
+        ])
+    }
+
+    fn handle_journal(&mut self, reply: journal::Reply) {
+        match reply {
+            journal::Reply::Stored(seq) => self.context.holds.handle_stored(seq),
+            journal::Reply::Batch { reader, records, next } => {
+                self.context.gateway.handle_batch(reader, records, next)
+            }
+        }
+    }
+
+    fn stir(&mut self, id: LineId, change: impl FnOnce(&mut Line)) {
+        if let Some(line) = self.lines.get_mut(&id) {
+            change(line);
+            self.stirred.insert(id);
+        }
+    }
+
+    /// Passes messages around until nobody has more to say. A line sends only when nothing else
+    /// is left to do, so that whatever the gateway wants sent can take the next gap.
+    fn settle(&mut self) {
+        let now = self.context.now;
+        let mut reported = BTreeSet::new();
+        loop {
+            if let Some(action) = self.context.gateway.poll_action() {
+                self.carry_out(action);
+            } else if let Some((id, link)) = self.context.holds.poll_released() {
+                self.stir(id, |line| line.confirm(link, now));
+            } else if let Some(id) = self.stirred.pop_first() {
+                self.lines.entry(id).and_modify(|line| _ = line.report(id, &mut self.context));
+                reported.insert(id);
+            } else if self.sessions.transmit(&mut self.context) {
+                continue;
+            } else if let Some(id) = reported.pop_first() {
+                let Some(line) = self.lines.get_mut(&id) else { continue };
+                line.transmit(id, &mut self.context);
+                if line.report(id, &mut self.context) {
+                    reported.insert(id);
+                }
+                self.line_deadlines.set(id, line.next_deadline());
+            } else {
+                break;
+            }
+        }
+    }
+
+    fn carry_out(&mut self, action: Action) {
+        let now = self.context.now;
+        match action {
+            Action::Journal(request) => self.context.outputs.push_back(Output::Journal(request)),
+            Action::Field(ticket, order) => {
+                if let Some(&id) = self.line_of.get(&ticket.station()) {
+                    self.stir(id, |line| line.carry_out(ticket, order, now));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Joins a Modbus connection to the stations on it. A device's id is its common address.
+
+use std::time::Instant;
+
+use super::line::{PortState, failure};
+use super::{Channel, Context, LineId, Output};
+use crate::asdu::CommonAddress;
+use crate::config::{self, Attachment};
+use crate::gateway::settings::{Point, Source};
+use crate::gateway::{Order, Ticket};
+use crate::modbus::{self, Client, DeviceId, Event, OfflineReason};
+
+pub struct ModbusLine {
+    pub client: Client,
+}
+
+fn station(device: DeviceId) -> CommonAddress {
+    CommonAddress(device.0)
+}
+
+impl ModbusLine {
+    pub fn new(watch: bool) -> Self {
+        let mut client = Client::tcp();
+        client.watch(watch);
+        Self { client }
+    }
+
+    pub fn attach(&mut self, station: &config::Station, now: Instant) {
+        let settings = &station.settings;
+        if let (Attachment::Unit(unit), Source::Modbus(points)) =
+            (&station.attachment, &settings.source)
+        {
+            let spans = points.iter().filter(|point| !point.control).map(Point::span).collect();
+            self.client.add_device(DeviceId(settings.common_address.0), unit.clone(), spans, now);
+        }
+    }
+
+    pub fn carry_out(&mut self, ticket: Ticket, order: Order, now: Instant) {
+        let device = DeviceId(ticket.station().0);
+        match order {
+            Order::Write { write, expires } => {
+                self.client.write(device, ticket.0, write, expires, now)
+            }
+            Order::Withdraw => _ = self.client.withdraw(device, ticket.0),
+            Order::Send { .. } => {}
+        }
+    }
+
+    pub fn report(&mut self, id: LineId, port: &mut PortState, context: &mut Context) -> bool {
+        let mut any = false;
+        while let Some(event) = self.client.poll_event() {
+            any = true;
+            let gateway = &mut context.gateway;
+            match event {
+                Event::Online(device) => gateway.handle_online(station(device)),
+                Event::Offline(device, reason) => {
+                    let closed =
+                        port.failure.clone().filter(|_| reason == OfflineReason::NoConnection);
+                    gateway.handle_offline(
+                        station(device),
+                        &closed.unwrap_or_else(|| reason.to_string()),
+                    );
+                }
+                Event::Read { device, reading } => {
+                    gateway.handle_read(station(device), reading.values())
+                }
+                Event::Unreadable { device, spans, exception } => {
+                    gateway.handle_unreadable(station(device), &spans, &exception);
+                }
+                Event::Refreshed(device) => gateway.handle_all_read(station(device)),
+                Event::Written { ticket, result, .. } => {
+                    let result = result.map_err(|error| failure(&error, error.may_have_happened()));
+                    gateway.handle_written(Ticket(ticket), result);
+                }
+                Event::Fault(fault) => port.warn(context.now, &fault),
+                Event::Reconnect => context.outputs.push_back(Output::Close(Channel::Line(id))),
+                Event::Traffic { sent, octets } => {
+                    port.trace(sent, &modbus::describe(&octets, sent))
+                }
+            }
+        }
+        any
+    }
+}

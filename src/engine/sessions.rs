@@ -1,0 +1,221 @@
+//! The masters' connections, admitted into groups. At most one of a group is started.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::net::SocketAddr;
+use std::time::Instant;
+
+use tracing::{debug, info, trace};
+
+use super::{Channel, ConnectionId, Context, FRAMES, Output};
+use crate::config::{Config, Master, master_for};
+use crate::deadlines::Deadlines;
+use crate::gateway::GroupId;
+use crate::iec104::{self, Connection, Event, Role};
+use crate::journal::Reader;
+use crate::throttle::Throttle;
+
+/// One more pushes out the oldest that is not started: a master that restarts leaves dead ones.
+const CONNECTIONS_PER_GROUP: usize = 32;
+
+struct Session {
+    group: GroupId,
+    peer: SocketAddr,
+    connection: Connection,
+}
+
+#[derive(Default)]
+struct Members {
+    name: String,
+    all: BTreeSet<ConnectionId>,
+    started: Option<ConnectionId>,
+    fault_log: Throttle,
+    state_log: Throttle,
+}
+
+pub struct Sessions {
+    settings: iec104::Settings,
+    masters: Vec<Master>,
+    groups: BTreeMap<GroupId, Members>,
+    sessions: BTreeMap<ConnectionId, Session>,
+    deadlines: Deadlines<ConnectionId>,
+    /// Connections that may have something to send.
+    stirred: BTreeSet<ConnectionId>,
+    stranger_log: Throttle,
+}
+
+impl Members {
+    fn note(&mut self, now: Instant, message: fmt::Arguments<'_>) {
+        match self.state_log.admit(now) {
+            Some(skipped) => info!("group {}: {message}{skipped}", self.name),
+            None => debug!("group {}: {message}", self.name),
+        }
+    }
+
+    fn warn(&mut self, now: Instant, message: fmt::Arguments<'_>) {
+        self.fault_log.warn(now, format_args!("group {}: {message}", self.name));
+    }
+}
+
+impl Sessions {
+    pub fn new(config: &Config) -> Self {
+        let members = |master: &Master| Members {
+            name: master.group.name.clone(),
+            state_log: Throttle::with_burst(4 * CONNECTIONS_PER_GROUP as u32),
+            fault_log: Throttle::with_burst(20),
+            ..Members::default()
+        };
+        Self {
+            settings: config.connection,
+            masters: config.masters.clone(),
+            groups: (0..).map(Reader).zip(config.masters.iter().map(members)).collect(),
+            sessions: BTreeMap::new(),
+            deadlines: Deadlines::default(),
+            stirred: BTreeSet::new(),
+            stranger_log: Throttle::default(),
+        }
+    }
+
+    pub fn accept(&mut self, id: ConnectionId, peer: SocketAddr, context: &mut Context) {
+        let group = master_for(&self.masters, peer.ip()).map(Reader);
+        let Some((group, members)) = group.and_then(|id| Some((id, self.groups.get_mut(&id)?)))
+        else {
+            self.stranger_log
+                .warn(context.now, format_args!("refused {peer}: no group's allow list has it"));
+            return context.outputs.push_back(Output::Close(Channel::Connection(id)));
+        };
+        members.note(context.now, format_args!("{peer} connected"));
+        members.all.insert(id);
+        let crowded = members.all.len() > CONNECTIONS_PER_GROUP;
+        let oldest = members.all.iter().copied().find(|&other| Some(other) != members.started);
+        let mut connection = Connection::new(self.settings, Role::Controlled, context.now);
+        connection.watch(tracing::enabled!(target: FRAMES, tracing::Level::TRACE));
+        self.sessions.insert(id, Session { group, peer, connection });
+        self.stirred.insert(id);
+        if let Some(oldest) = oldest.filter(|_| crowded) {
+            self.close(oldest, "the group has too many connections", context);
+        }
+    }
+
+    pub fn close(&mut self, id: ConnectionId, reason: &str, context: &mut Context) {
+        if let Some((members, peer)) = self.remove(id, context) {
+            members.note(context.now, format_args!("{peer} disconnected: {reason}"));
+        }
+    }
+
+    fn remove(
+        &mut self,
+        id: ConnectionId,
+        context: &mut Context,
+    ) -> Option<(&mut Members, SocketAddr)> {
+        let Session { group, peer, .. } = self.sessions.remove(&id)?;
+        self.deadlines.set(id, None);
+        context.outputs.push_back(Output::Close(Channel::Connection(id)));
+        let members = self.groups.get_mut(&group)?;
+        members.all.remove(&id);
+        if members.started.take_if(|started| *started == id).is_some() {
+            context.gateway.handle_stopped(group);
+        }
+        if members.all.is_empty() {
+            context.gateway.handle_left(group);
+        }
+        Some((members, peer))
+    }
+
+    pub fn handle_bytes(&mut self, id: ConnectionId, octets: &[u8], context: &mut Context) {
+        self.sessions
+            .entry(id)
+            .and_modify(|session| session.connection.handle_bytes(octets, context.now));
+        self.report(id, context);
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.deadlines.next()
+    }
+
+    pub fn handle_timeout(&mut self, context: &mut Context) {
+        for id in self.deadlines.due(context.now) {
+            self.sessions
+                .entry(id)
+                .and_modify(|session| session.connection.handle_timeout(context.now));
+            self.report(id, context);
+        }
+    }
+
+    fn report(&mut self, id: ConnectionId, context: &mut Context) {
+        self.stirred.insert(id);
+        while let Some(Session { group, peer, connection }) = self.sessions.get_mut(&id)
+            && let Some(event) = connection.poll_event()
+            && let Some(members) = self.groups.get_mut(group)
+        {
+            let (group, peer, now) = (*group, *peer, context.now);
+            match event {
+                Event::Started => {
+                    let previous = members.started.replace(id).filter(|&previous| previous != id);
+                    members.note(
+                        now,
+                        format_args!(
+                            "{peer} {}",
+                            if previous.is_some() { "took over" } else { "started" }
+                        ),
+                    );
+                    if let Some(previous) = previous {
+                        self.sessions
+                            .entry(previous)
+                            .and_modify(|session| session.connection.suspend(now));
+                        self.stirred.insert(previous);
+                    }
+                    context.gateway.handle_started(group);
+                }
+                Event::Stopped => {
+                    members.note(now, format_args!("{peer} stopped"));
+                    members.started = None;
+                    context.gateway.handle_stopped(group);
+                }
+                Event::Received(asdu) => context.gateway.handle_request(group, peer, asdu),
+                Event::Acknowledged(count) => context.gateway.handle_acknowledged(group, count),
+                Event::Malformed(error) => {
+                    members.warn(now, format_args!("{peer}: ignored a malformed APDU: {error}"))
+                }
+                Event::Failed(error) => {
+                    members.warn(now, format_args!("{peer} closed: {error}"));
+                    self.remove(id, context);
+                }
+                Event::Traffic { sent, octets } => {
+                    let arrow = if sent { "<-" } else { "->" };
+                    trace!(target: FRAMES, "master {peer} {arrow} {}", iec104::describe(&octets));
+                }
+            }
+        }
+    }
+
+    /// Fills the started connections' windows, and sends what is ready. Tells whether that has
+    /// given the gateway more to do.
+    pub fn transmit(&mut self, context: &mut Context) -> bool {
+        for (&group, members) in &self.groups {
+            let Some((id, session)) =
+                members.started.and_then(|id| Some((id, self.sessions.get_mut(&id)?)))
+            else {
+                continue;
+            };
+            while session.connection.can_send()
+                && let Some(asdu) = context.gateway.poll_upstream(group)
+            {
+                session.connection.send(&asdu, context.now);
+                self.stirred.insert(id);
+            }
+        }
+        for id in std::mem::take(&mut self.stirred) {
+            let Some(session) = self.sessions.get_mut(&id) else { continue };
+            let mut octets = Vec::new();
+            session.connection.poll_transmit(&mut octets);
+            self.deadlines.set(id, session.connection.next_deadline());
+            if !octets.is_empty() {
+                context.outputs.push_back(Output::Bytes(Channel::Connection(id), octets));
+            }
+            self.report(id, context);
+            self.stirred.remove(&id);
+        }
+        context.gateway.has_action()
+    }
+}

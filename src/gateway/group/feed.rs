@@ -1,0 +1,90 @@
+//! One group's way through the events: from memory while it keeps up, else from the journal.
+
+use std::collections::VecDeque;
+
+use crate::journal::{Reader, Record, Request};
+
+const MAX_RECENT: usize = 1024;
+
+pub struct Feed {
+    /// Every record before this one has been taken.
+    next: u64,
+    /// What the journal had between `next` and `fetched_until`.
+    fetched: VecDeque<Record>,
+    fetched_until: u64,
+    fetching: bool,
+    /// Every record for this group from `recent_from` to `end`.
+    recent: VecDeque<Record>,
+    recent_from: u64,
+    end: u64,
+}
+
+impl Feed {
+    /// The journal holds `next..end` for this group.
+    pub fn new(next: u64, end: u64) -> Self {
+        let (fetched, recent) = Default::default();
+        Self { next, fetched, fetched_until: next, fetching: false, recent, recent_from: end, end }
+    }
+
+    pub fn next(&self) -> u64 {
+        self.next
+    }
+
+    /// The number that the next new record will have.
+    pub fn end(&self) -> u64 {
+        self.end
+    }
+
+    pub fn push(&mut self, record: &Record) {
+        if self.recent.len() >= MAX_RECENT {
+            self.forget_recent();
+        }
+        self.recent.push_back(record.clone());
+        self.end = record.seq + 1;
+    }
+
+    /// Passes over a new record that is not for this group.
+    pub fn skip(&mut self, record: &Record) {
+        self.end = record.seq + 1;
+    }
+
+    /// Leaves all that is not yet taken to the journal.
+    pub fn forget_recent(&mut self) {
+        self.recent = VecDeque::new();
+        self.recent_from = self.end;
+    }
+
+    /// Takes the journal's answer. Tells whether records are missing from it.
+    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
+        let expected = next.saturating_sub(self.fetched_until.max(self.next));
+        let incomplete = (records.len() as u64) < expected;
+        self.fetched.extend(records);
+        (self.fetched_until, self.fetching) = (next, false);
+        incomplete
+    }
+
+    /// Moves on over numbers that stand for nothing to send.
+    pub fn advance(&mut self) {
+        self.next =
+            self.fetched.front().map_or(self.next.max(self.fetched_until), |first| first.seq);
+        if self.fetched.is_empty() && self.next >= self.recent_from {
+            self.next = self.recent.front().map_or(self.end, |first| first.seq);
+        }
+    }
+
+    pub fn take(&mut self) -> Option<Record> {
+        self.advance();
+        let source =
+            if self.next < self.recent_from { &mut self.fetched } else { &mut self.recent };
+        let record = source.pop_front()?;
+        self.next = record.seq + 1;
+        Some(record)
+    }
+
+    pub fn poll_read(&mut self, reader: Reader) -> Option<Request> {
+        let from = self.next.max(self.fetched_until);
+        let wanted = !self.fetching && self.fetched.is_empty() && from < self.recent_from;
+        self.fetching |= wanted;
+        wanted.then_some(Request::Read { reader, from, until: self.recent_from })
+    }
+}

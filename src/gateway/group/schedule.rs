@@ -1,0 +1,110 @@
+//! Chooses the next ASDU for a group.
+
+use std::sync::Arc;
+
+use super::{Group, Images, Item, Kind, Position};
+use crate::asdu::{Asdu, Cause, Sizes};
+use crate::gateway::image::Key;
+
+/// An answer keeps its place behind this many older ASDUs, so that a command's termination
+/// follows its return information. It overtakes a longer backlog.
+const SHORT_WAIT: u64 = 32;
+/// Present values get one turn in this many while the stream never runs dry.
+const TURNS: u8 = 4;
+
+impl Group {
+    /// The caller sends it at once, and later acknowledges it or stops the group.
+    pub fn next(&mut self, images: &impl Images, max_len: usize) -> Option<Arc<Asdu>> {
+        let item = self.resend.pop_front().or_else(|| self.choose(images, max_len))?;
+        let asdu = Arc::clone(&item.asdu);
+        self.unacknowledged.push_back(item);
+        Some(asdu)
+    }
+
+    fn choose(&mut self, images: &impl Images, max_len: usize) -> Option<Item> {
+        if let Some((_, asdu)) = self.initialisations.pop_first() {
+            return Some(Item { kind: Kind::Initialisation, asdu });
+        }
+        self.feed.advance();
+        if let Some(reply) = self.replies.front() {
+            let waits = (1..=SHORT_WAIT).contains(&self.distance_to(reply.position));
+            let older = if waits { self.next_in_stream(images, max_len) } else { None };
+            return older.or_else(|| {
+                Some(Item { kind: Kind::Answer, asdu: self.replies.pop_front()?.asdu })
+            });
+        }
+        self.turn = (self.turn + 1) % TURNS;
+        let present = if self.turn == 0 { self.next_present(images, max_len) } else { None };
+        present
+            .or_else(|| self.next_in_stream(images, max_len))
+            .or_else(|| self.next_present(images, max_len))
+    }
+
+    fn distance_to(&self, position: Position) -> u64 {
+        position.event.saturating_sub(self.feed.next())
+            + position.change.saturating_sub(self.changes_taken)
+    }
+
+    fn next_in_stream(&mut self, images: &impl Images, max_len: usize) -> Option<Item> {
+        loop {
+            self.feed.advance();
+            let next_event = self.feed.next();
+            if let Some((_, asdu)) = self.changes.pop_front_if(|change| change.0 <= next_event) {
+                self.changes_taken += 1;
+                self.outdated.clear(&asdu);
+                return Some(Item { kind: Kind::Change, asdu });
+            }
+            let record = self.feed.take()?;
+            let (kind, asdu) = (Kind::Event(record.seq), record.asdu);
+            if !self.sees(asdu.common_address) {
+                continue;
+            }
+            match images.image(asdu.common_address) {
+                Some(image) if record.seq < self.ordered_from => {
+                    self.outdated.review(&asdu, image, self.ordered_from);
+                }
+                _ => self.outdated.clear(&asdu),
+            }
+            if asdu.encoded_len(Sizes::IEC104) <= max_len {
+                return Some(Item { kind, asdu });
+            }
+            // It was stored while max_apdu was larger.
+            let parts = Arc::unwrap_or_clone(asdu).split(Sizes::IEC104, max_len);
+            self.resend.extend(parts.into_iter().map(|part| Item { kind, asdu: Arc::new(part) }));
+            return self.resend.pop_front();
+        }
+    }
+
+    fn next_present(&mut self, images: &impl Images, max_len: usize) -> Option<Item> {
+        if let Some(asdu) = self.next_interrogated(images, max_len) {
+            return Some(Item { kind: Kind::Answer, asdu: Arc::new(asdu) });
+        }
+        let next_event = self.feed.next();
+        if let Some(after) = self.repair_after.take_if(|after| *after <= next_event) {
+            for station in images.stations() {
+                let Some(image) = images.image(station).filter(|_| self.sees(station)) else {
+                    continue;
+                };
+                self.outdated.mark(
+                    station,
+                    image.values_from(Key::FIRST).map(|(key, _)| key),
+                    after,
+                );
+            }
+        }
+        let asdu = self.outdated.take(next_event, images, max_len)?;
+        Some(Item { kind: Kind::Change, asdu: Arc::new(asdu) })
+    }
+
+    fn next_interrogated(&mut self, images: &impl Images, max_len: usize) -> Option<Asdu> {
+        if self.distance_to(self.interrogations.front()?.0) > 0 {
+            return None;
+        }
+        let (_, running) = self.interrogations.front_mut()?;
+        let image = images.image(running.request.common_address);
+        image.and_then(|image| running.next(image, max_len)).or_else(|| {
+            let (_, finished) = self.interrogations.pop_front()?;
+            Some(finished.request.reply(Cause::TERMINATION))
+        })
+    }
+}

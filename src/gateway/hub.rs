@@ -1,0 +1,134 @@
+//! What all stations share: the clock, the groups, and the way out to lines and journal.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use jiff::Timestamp;
+use tracing::{info, warn};
+
+use super::clock::{Clock, Now};
+use super::group::Group;
+use super::request::{Refusal, Request};
+use super::settings::Settings;
+use super::{Action, GroupId, Order, Ticket};
+use crate::asdu::{Asdu, CommonAddress, Cp56, Role, Sizes, TypeId};
+use crate::journal::{self, Record};
+
+pub struct Hub {
+    pub settings: Settings,
+    pub now: Now,
+    pub clock: Clock,
+    pub groups: BTreeMap<GroupId, Group>,
+    pub actions: VecDeque<Action>,
+    /// The number of the next record in the journal.
+    pub next_seq: u64,
+    tickets: u64,
+}
+
+impl Hub {
+    pub fn new(settings: Settings, next_seq: u64, now: Now) -> Self {
+        let clock = Clock::new(settings.clock.clone());
+        let (groups, actions) = Default::default();
+        Self { settings, now, clock, groups, actions, next_seq, tickets: 0 }
+    }
+
+    pub fn time(&self) -> Timestamp {
+        self.clock.time(self.now)
+    }
+
+    pub fn tag(&self) -> Cp56 {
+        self.clock.tag(self.now, &self.settings.time_zone)
+    }
+
+    pub fn ticket(&mut self, station: CommonAddress) -> Ticket {
+        self.tickets += 1;
+        Ticket::new(station, self.tickets)
+    }
+
+    pub fn order(&mut self, ticket: Ticket, order: Order) {
+        self.actions.push_back(Action::Field(ticket, order));
+    }
+
+    /// When a request that goes out now must have been answered.
+    pub fn answer_by(&self) -> Instant {
+        self.now.instant + self.settings.command_timeout
+    }
+
+    /// When it must have left. The rest of the time is the device's, so that nothing is carried
+    /// out just as the master is told that it was not.
+    pub fn send_by(&self) -> Instant {
+        self.now.instant + self.settings.command_timeout / 2
+    }
+
+    fn parts(&self, asdu: Asdu) -> impl Iterator<Item = Arc<Asdu>> + use<> {
+        asdu.split(Sizes::IEC104, self.settings.max_asdu).into_iter().map(Arc::new)
+    }
+
+    /// For every group, however long it takes.
+    pub fn publish_event(&mut self, asdu: Asdu) {
+        for asdu in self.parts(asdu) {
+            let record = Record { seq: self.next_seq, asdu };
+            self.next_seq += 1;
+            self.groups.values_mut().for_each(|group| group.push_event(&record));
+            self.actions.push_back(Action::Journal(journal::Request::Append(record)));
+        }
+    }
+
+    /// For every group that keeps up; the others get the newest value later.
+    pub fn publish_change(&mut self, asdu: Asdu) {
+        for asdu in self.parts(asdu) {
+            self.groups.values_mut().for_each(|group| group.push_change(&asdu));
+        }
+    }
+
+    pub fn reply(&mut self, request: &Request, mut asdu: Asdu) {
+        asdu.originator = request.asdu.originator;
+        for asdu in self.parts(asdu) {
+            if let Some(group) = self.groups.get_mut(&request.group) {
+                group.push_reply(request.visit, asdu, self.now.instant);
+            }
+        }
+    }
+
+    pub fn confirm(&mut self, request: &Request) {
+        self.confirm_with(request, request.asdu.reply(request.asdu.cause.confirmation()));
+    }
+
+    pub fn confirm_with(&mut self, request: &Request, confirmation: Asdu) {
+        if is_audited(&request.asdu) {
+            info!("{}: confirmed", self.describe(request));
+        }
+        self.reply(request, confirmation);
+    }
+
+    pub fn refuse(&mut self, request: &Request, refusal: &Refusal) {
+        warn!("{}: refused: {refusal}", self.describe(request));
+        self.reply(request, request.asdu.refusal(refusal.cause(&request.asdu)));
+    }
+
+    /// Who asked what of whom, for the log.
+    pub fn describe<'a>(&'a self, request: &'a Request) -> impl fmt::Display + 'a {
+        fmt::from_fn(move |f| {
+            let Request { asdu, peer, .. } = request;
+            let group = self.groups.get(&request.group).map_or("?", |group| &group.settings.name);
+            let kind = if is_audited(asdu) { "audit" } else { "request" };
+            write!(f, "{kind}: group {group}, peer {peer}, ")?;
+            match &request.station {
+                Some(station) => write!(f, "station {}", station.name)?,
+                None => write!(f, "common address {}", asdu.common_address)?,
+            }
+            let object = asdu.first();
+            write!(f, ", IOA {}, {} {}", object.ioa, asdu.type_id, asdu.cause)?;
+            write!(f, "{}{}", object.fields(asdu.type_id), if asdu.test { " test" } else { "" })
+        })
+    }
+}
+
+/// Requests that operate or alter a station.
+fn is_audited(asdu: &Asdu) -> bool {
+    matches!(asdu.type_id.role(), Role::Command | Role::Parameter | Role::Unknown)
+        || asdu.type_id == TypeId::RESET_PROCESS
+        || (asdu.type_id == TypeId::COUNTER_INTERROGATION && !super::request::only_reads(asdu))
+}

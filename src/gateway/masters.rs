@@ -1,0 +1,126 @@
+//! What the groups tell the gateway, and ask of it.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use tracing::info;
+
+use super::group::Group;
+use super::request::{self, Refusal, Request};
+use super::settings::GroupSettings;
+use super::{Action, Gateway, GroupId};
+use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, TypeId};
+use crate::journal::Record;
+
+/// The cause of initialisation for "local power switched on".
+const POWER_ON: u8 = 0;
+
+impl Gateway {
+    /// Call it after the stations are added. `cursor` is the first record that the group needs.
+    pub fn add_group(&mut self, id: GroupId, settings: GroupSettings, cursor: u64) {
+        let hub = &mut self.hub;
+        let mut group =
+            Group::new(settings, self.stations.len(), cursor, hub.next_seq, hub.now.instant);
+        for &station in self.stations.keys() {
+            let header = Asdu::new(TypeId::END_OF_INITIALISATION, Cause::INITIALISED, station);
+            group.push_initialisation(&Arc::new(header.with(Ioa::NONE, &[POWER_ON])));
+        }
+        hub.groups.insert(id, group);
+    }
+
+    /// A connection of the group has started, perhaps in place of another.
+    pub fn handle_started(&mut self, id: GroupId) {
+        let (now, patience) = (self.hub.now.instant, self.hub.settings.command_timeout);
+        self.with_group(id, |group| group.start(now, patience));
+    }
+
+    pub fn handle_stopped(&mut self, id: GroupId) {
+        let now = self.hub.now.instant;
+        self.with_group(id, |group| group.stop(now));
+    }
+
+    /// The group, which is stopped, has no connection left.
+    pub fn handle_left(&mut self, id: GroupId) {
+        self.with_group(id, Group::leave);
+    }
+
+    pub fn handle_acknowledged(&mut self, id: GroupId, count: usize) {
+        self.with_group(id, |group| group.acknowledge(count));
+    }
+
+    pub fn handle_batch(&mut self, id: GroupId, records: Vec<Record>, next: u64) {
+        self.with_group(id, |group| group.handle_batch(records, next));
+    }
+
+    /// The next ASDU for the group's started connection, which must have room for it.
+    pub fn poll_upstream(&mut self, id: GroupId) -> Option<Arc<Asdu>> {
+        let asdu = self.hub.groups.get_mut(&id)?.next(&self.stations, self.hub.settings.max_asdu);
+        if asdu.is_none() {
+            self.with_group(id, |_| {});
+        }
+        asdu
+    }
+
+    fn with_group(&mut self, id: GroupId, change: impl FnOnce(&mut Group)) {
+        if let Some(group) = self.hub.groups.get_mut(&id) {
+            change(group);
+            let requests = std::iter::from_fn(|| group.poll_journal(id));
+            self.hub.actions.extend(requests.map(Action::Journal));
+        }
+    }
+
+    pub fn handle_request(&mut self, id: GroupId, peer: SocketAddr, asdu: Asdu) {
+        let Some(group) = self.hub.groups.get(&id) else { return };
+        let addressed = match asdu.common_address {
+            CommonAddress::BROADCAST => self.stations.range(..),
+            address => self.stations.range(address..=address),
+        };
+        let stations: Vec<_> = addressed
+            .filter(|(address, _)| group.sees(**address))
+            .map(|(_, station)| Arc::clone(&station.core.picture.settings))
+            .collect();
+        let broadcast = asdu.common_address == CommonAddress::BROADCAST;
+        let station = stations.first().filter(|_| !broadcast).cloned();
+        let forbidden = group.settings.read_only && !request::only_reads(&asdu);
+        let mut request = Request { group: id, visit: group.visit, peer, station, asdu };
+
+        let admitted = match request::check_form(&request.asdu) {
+            Ok(()) if stations.is_empty() => Err(Refusal::UnknownStation),
+            Ok(()) if broadcast && !request::may_be_broadcast(request.asdu.type_id) => {
+                Err(Refusal::Broadcast)
+            }
+            checked => checked,
+        };
+        if let Err(refusal) = admitted {
+            return self.hub.refuse(&request, &refusal);
+        }
+        let permitted = match request.asdu.type_id {
+            _ if forbidden => Err(Refusal::ReadOnly),
+            TypeId::CLOCK => self.synchronise(&request),
+            _ => Ok(()),
+        };
+        // Each station answers a broadcast under its own address.
+        for settings in stations {
+            let address = settings.common_address;
+            (request.asdu.common_address, request.station) = (address, Some(settings));
+            self.with_station(address, |station, hub| {
+                if let Err(refusal) =
+                    permitted.clone().and_then(|()| station.handle_request(&request, hub))
+                {
+                    hub.refuse(&request, &refusal);
+                }
+            });
+        }
+    }
+
+    fn synchronise(&mut self, request: &Request) -> Result<(), Refusal> {
+        let time = request::time_in(&request.asdu, &self.hub)?;
+        if !request.asdu.test && self.hub.clock.synchronise(time, self.hub.now) {
+            info!("clock set to {time} by {}", request.peer);
+            for other in self.stations.keys().copied().collect::<Vec<_>>() {
+                self.with_station(other, |station, hub| station.set_clock(hub));
+            }
+        }
+        Ok(())
+    }
+}

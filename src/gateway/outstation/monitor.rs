@@ -1,0 +1,136 @@
+//! What becomes of each ASDU that an outstation sends.
+
+use std::sync::Arc;
+
+use tracing::{debug, info};
+
+use super::{Outstation, convert};
+use crate::asdu::{Asdu, Cause, Cp56, Role, Sizes, TypeId};
+use crate::gateway::hub::Hub;
+use crate::gateway::image::{Carrier, Key, MAX_LEARNED_POINTS, Update, Value};
+use crate::gateway::request::Refusal;
+use crate::gateway::station::Core;
+
+impl Outstation {
+    pub fn handle_asdu(&mut self, asdu: Asdu, core: &mut Core, hub: &mut Hub) {
+        let now = hub.now.instant;
+        if asdu.type_id == TypeId::CLOCK {
+            return self.handle_clock(&asdu, core, hub);
+        }
+        let too_long = asdu.encoded_len(Sizes::IEC104) > hub.settings.max_asdu;
+        if !convert::can_be_recoded(&asdu, self.settings.sizes)
+            || (too_long && asdu.type_id.role() == Role::Unknown)
+        {
+            return core.warn(hub, format_args!("dropped what cannot be re-coded for 104: {asdu}"));
+        }
+        let asdu = convert::upward(asdu, self.hour.get(now), &core.picture.settings, hub);
+        match (asdu.type_id, asdu.type_id.role()) {
+            (TypeId::END_OF_INITIALISATION, _) => self.handle_restart(asdu, core, hub),
+            (TypeId::INTERROGATION, _) => {
+                let ended = self.interrogations.handle_answer(&asdu, hub);
+                self.handle_ended(ended, core, hub);
+            }
+            (TypeId::COUNTER_INTERROGATION, _) => {
+                _ = self.counter_interrogations.handle_answer(&asdu, hub)
+            }
+            (TypeId::READ, _) => {
+                let (ioa, refusal) = (asdu.first().ioa, Refusal::ByOutstation(asdu.cause));
+                self.reads.fall_back(|read, _| read == ioa, &refusal, &core.picture, hub);
+            }
+            _ if convert::is_answer(asdu.cause) && !asdu.type_id.is_monitored() => {
+                if !core.pending.handle_answer(&asdu, hub) {
+                    core.warn(hub, format_args!("dropped an answer that nobody waits for: {asdu}"));
+                }
+            }
+            _ if asdu.cause.is_interrogated() || asdu.cause == Cause::REQUEST => {
+                self.handle_requested(asdu, core, hub)
+            }
+            _ => handle_unrequested(asdu, core, hub),
+        }
+    }
+
+    fn handle_clock(&mut self, asdu: &Asdu, core: &mut Core, hub: &Hub) {
+        match Cp56::at_end_of(asdu.first().data) {
+            Some(hour) if asdu.cause == Cause::SPONTANEOUS => self.hour.set(hour, hub.now.instant),
+            _ if asdu.negative || asdu.cause.is_unknown() => {
+                core.warn(
+                    hub,
+                    format_args!("it refused the clock synchronisation ({})", asdu.cause),
+                );
+            }
+            // Its clock may have left the hour that it announced.
+            _ => self.hour.handle_clock_set(hub.time(), &core.picture.settings.time_zone),
+        }
+    }
+
+    fn handle_restart(&mut self, asdu: Asdu, core: &Core, hub: &mut Hub) {
+        info!("station {}: the outstation has restarted", core.picture.settings.name);
+        self.abort_interrogations(&Refusal::Field("the outstation restarted".into()), hub);
+        self.greet(hub);
+        let asdu = Arc::new(asdu);
+        hub.groups.values_mut().for_each(|group| group.push_initialisation(&asdu));
+    }
+
+    /// Data goes to whoever asked for it. What it shows to have changed goes to everyone.
+    fn handle_requested(&mut self, asdu: Asdu, core: &mut Core, hub: &mut Hub) {
+        let news = learn(&asdu, Carrier::Untimed, core, hub);
+        let role = asdu.type_id.role();
+        if asdu.cause == Cause::REQUEST {
+            self.reads.handle_data(&asdu, hub);
+            if role == Role::Unknown {
+                hub.publish_change(asdu);
+            }
+        } else if asdu.cause >= Cause::COUNTERS_INTERROGATED {
+            // Readings that come after their asker has given up may be all that is left of a period.
+            if !self.counter_interrogations.handle_data(&asdu, hub) {
+                hub.publish_event(asdu);
+            }
+        } else {
+            let asdu = if role == Role::Counter { asdu } else { convert::untimed(asdu) };
+            if !self.interrogations.handle_data(&asdu, hub)
+                && Key::of(asdu.type_id, asdu.first().ioa).is_none()
+            {
+                debug!("station {}: the image has no place for {asdu}", core.picture.settings.name);
+            }
+        }
+        core.picture.publish_present(&news, hub);
+    }
+}
+
+fn handle_unrequested(asdu: Asdu, core: &mut Core, hub: &mut Hub) {
+    let is_value = matches!(asdu.type_id.role(), Role::State | Role::Measurement);
+    let only_present = asdu.cause.is_repeated() || (is_value && asdu.type_id.tag().is_none());
+    if only_present {
+        learn(&asdu, Carrier::Untimed, core, hub);
+        hub.publish_change(asdu);
+    } else {
+        learn(&asdu, Carrier::Event, core, hub);
+        hub.publish_event(asdu);
+    }
+}
+
+/// Puts the values into the image, and returns the points for which they are news.
+fn learn(asdu: &Asdu, carrier: Carrier, core: &mut Core, hub: &Hub) -> Vec<Key> {
+    let mut news = Vec::new();
+    for object in asdu.objects() {
+        let Some(key) = Key::of(asdu.type_id, object.ioa) else { break };
+        if Some(key) == core.picture.link_status() {
+            core.warn(
+                hub,
+                format_args!("it uses IOA {} itself; choose another link_status_ioa", object.ioa),
+            );
+            continue;
+        }
+        let update = core.picture.image.update(key, Value::of(asdu, object), carrier);
+        if update == Update::NotLearned {
+            core.warn(
+                hub,
+                format_args!("IOA {} not learned: over {MAX_LEARNED_POINTS} points", object.ioa),
+            );
+        }
+        if carrier == Carrier::Untimed && !key.is_counter() && core.picture.is_news(update) {
+            news.push(key);
+        }
+    }
+    news
+}

@@ -1,0 +1,235 @@
+//! Requests that have gone to the field, each until it has had its one answer.
+
+use std::time::{Duration, Instant};
+
+use tracing::warn;
+
+use super::hub::Hub;
+use super::request::{Refusal, Request, is_select, operation};
+use super::selection::Selections;
+use super::{Order, Ticket};
+use crate::asdu::{Asdu, Cause, Role, TypeId};
+
+const MAX_PENDING: usize = 256;
+/// A motor-driven disconnector or a tap changer may take this long to report its termination.
+const AFTERMATH: Duration = Duration::from_secs(300);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Queued,
+    /// On the wire, or past it.
+    Sent,
+    /// Confirmed; a termination may follow.
+    Running,
+    /// Refused for lack of an answer. One that comes late must not confirm another request.
+    Abandoned,
+}
+
+struct Entry {
+    ticket: Ticket,
+    request: Request,
+    stage: Stage,
+    deadline: Instant,
+}
+
+#[derive(Default)]
+pub struct Pending {
+    entries: Vec<Entry>,
+    selections: Selections,
+}
+
+impl Entry {
+    fn is_unanswered(&self) -> bool {
+        self.stage <= Stage::Sent
+    }
+
+    fn concerns(&self, other: &Asdu) -> bool {
+        let asdu = &self.request.asdu;
+        asdu.type_id.family() == other.type_id.family() && asdu.first().ioa == other.first().ioa
+    }
+
+    /// `Some(true)` if `answer` mirrors the request, `Some(false)` if it may still be meant for it.
+    fn is_answered_by(&self, answer: &Asdu) -> Option<bool> {
+        let asked = &self.request.asdu;
+        let stage_fits = match answer.cause {
+            _ if self.stage == Stage::Queued => false,
+            Cause::TERMINATION => asked.cause == Cause::ACTIVATION && !is_select(asked),
+            cause => {
+                self.stage != Stage::Running
+                    && (cause.is_unknown() || cause == asked.cause.confirmation())
+            }
+        };
+        if !stage_fits || !self.concerns(answer) {
+            return None;
+        }
+        let same_phase = is_select(asked) == is_select(answer);
+        let same_value =
+            asked.first().number(asked.type_id) == answer.first().number(answer.type_id);
+        let switches =
+            (TypeId::SINGLE_COMMAND..=TypeId::STEP_COMMAND).contains(&asked.type_id.family());
+        // Outstations round setpoints and rewrite qualifiers, but "off" never confirms "on".
+        let plausible = answer.negative
+            || answer.cause.is_unknown()
+            || asked.cause == Cause::DEACTIVATION
+            || (same_phase && (same_value || !switches));
+        plausible.then(|| same_phase && operation(asked).2 == operation(answer).2)
+    }
+}
+
+impl Pending {
+    /// Checks that the command's object is free for its group. Tells whether it was selected.
+    pub fn admit_command(&mut self, command: &Request, hub: &Hub) -> Result<bool, Refusal> {
+        let rival = |entry: &Entry| {
+            let Request { group, asdu, .. } = &entry.request;
+            entry.is_unanswered()
+                && *group != command.group
+                && asdu.type_id.role() == Role::Command
+                && asdu.first().ioa == command.asdu.first().ioa
+        };
+        if self.entries.iter().any(rival) {
+            return Err(Refusal::Owned);
+        }
+        self.selections.admit(command, hub)
+    }
+
+    /// The caller sends the request under the ticket.
+    pub fn open(&mut self, request: &Request, hub: &mut Hub) -> Result<Ticket, Refusal> {
+        if self.entries.len() >= MAX_PENDING {
+            let Some(answered) = self.entries.iter().position(|entry| !entry.is_unanswered())
+            else {
+                self.selections.release(request);
+                return Err(Refusal::Busy);
+            };
+            self.entries.remove(answered);
+        }
+        let (ticket, deadline) = (hub.ticket(request.asdu.common_address), hub.answer_by());
+        self.entries.push(Entry {
+            ticket,
+            request: request.clone(),
+            stage: Stage::Queued,
+            deadline,
+        });
+        Ok(ticket)
+    }
+
+    fn unanswered(&self, ticket: Ticket) -> Option<usize> {
+        self.entries.iter().position(|entry| entry.ticket == ticket && entry.is_unanswered())
+    }
+
+    pub fn mark_sent(&mut self, ticket: Ticket) {
+        if let Some(index) = self.unanswered(ticket) {
+            self.entries[index].stage = Stage::Sent;
+        }
+    }
+
+    /// For a request that the caller answers itself.
+    pub fn close(&mut self, ticket: Ticket) -> Option<Request> {
+        self.unanswered(ticket).map(|index| self.entries.remove(index).request)
+    }
+
+    pub fn fail(&mut self, ticket: Ticket, refusal: &Refusal, hub: &mut Hub) {
+        if let Some(index) = self.unanswered(ticket) {
+            self.abandon(index, refusal, hub);
+        }
+    }
+
+    fn abandon(&mut self, index: usize, refusal: &Refusal, hub: &mut Hub) {
+        let entry = &mut self.entries[index];
+        hub.refuse(&entry.request, refusal);
+        self.selections.release(&entry.request);
+        hub.order(entry.ticket, Order::Withdraw);
+        if entry.stage == Stage::Queued {
+            self.entries.remove(index);
+        } else {
+            (entry.stage, entry.deadline) = (Stage::Abandoned, hub.now.instant + AFTERMATH);
+        }
+    }
+
+    pub fn handle_offline(&mut self, hub: &mut Hub) {
+        while let Some(index) = self.entries.iter().position(Entry::is_unanswered) {
+            let sent = self.entries[index].stage == Stage::Sent;
+            self.abandon(index, if sent { &Refusal::Interrupted } else { &Refusal::Offline }, hub);
+        }
+        self.selections.clear();
+    }
+
+    /// Passes an outstation's answer to the group that asked. Tells whether any had.
+    pub fn handle_answer(&mut self, answer: &Asdu, hub: &mut Hub) -> bool {
+        let candidates = self.entries.iter().enumerate().filter_map(|(index, entry)| {
+            let exact = entry.is_answered_by(answer)?;
+            Some((!exact, entry.stage != Stage::Running, entry.stage, index))
+        });
+        let Some((_, _, stage, index)) = candidates.min() else { return false };
+        let mut entry = self.entries.remove(index);
+        let request = &entry.request;
+        let refused = answer.negative || answer.cause.is_unknown();
+        match stage {
+            Stage::Abandoned => {
+                let word = if refused { "refused" } else { "confirmed" };
+                warn!(
+                    "{}: the outstation {word} it too late for the master",
+                    hub.describe(request)
+                );
+            }
+            Stage::Running => {
+                if refused {
+                    warn!("{}: the outstation terminated it negatively", hub.describe(request));
+                }
+                hub.reply(request, in_asked_type(answer, &request.asdu));
+            }
+            _ if refused => {
+                let terminated = answer.cause == Cause::TERMINATION;
+                let cause = if terminated { Cause::CONFIRMATION } else { answer.cause };
+                hub.refuse(request, &Refusal::ByOutstation(cause));
+                self.selections.release(request);
+            }
+            // A termination with no confirmation before it says both.
+            _ if answer.cause == Cause::TERMINATION => {
+                hub.confirm(request);
+                hub.reply(request, in_asked_type(answer, &request.asdu));
+            }
+            _ => {
+                hub.confirm_with(request, in_asked_type(answer, &request.asdu));
+                if request.asdu.cause == Cause::ACTIVATION && !is_select(&request.asdu) {
+                    // Many outstations never terminate; what ran before must not take this one's.
+                    let group = request.group;
+                    self.entries.retain(|old| {
+                        let superseded = old.request.group != group && old.concerns(answer);
+                        old.stage != Stage::Running || !superseded
+                    });
+                    (entry.stage, entry.deadline) = (Stage::Running, hub.now.instant + AFTERMATH);
+                    self.entries.push(entry);
+                }
+            }
+        }
+        true
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.entries.iter().map(|entry| entry.deadline).min()
+    }
+
+    pub fn handle_timeout(&mut self, hub: &mut Hub) {
+        let now = hub.now.instant;
+        self.entries.retain(|entry| entry.is_unanswered() || entry.deadline > now);
+        while let Some(index) = self.entries.iter().position(|entry| entry.deadline <= now) {
+            let sent = self.entries[index].stage == Stage::Sent;
+            self.abandon(index, if sent { &Refusal::Timeout } else { &Refusal::NotSent }, hub);
+        }
+    }
+}
+
+/// The outstation's answer in the type that the master used, with the master's own time tag.
+fn in_asked_type(answer: &Asdu, asked: &Asdu) -> Asdu {
+    if answer.type_id == asked.type_id {
+        return answer.clone();
+    }
+    let mut data = asked.first().data.to_vec();
+    if asked.type_id.role() == Role::Command {
+        let said = answer.first().untimed(answer.type_id);
+        data.iter_mut().zip(said).for_each(|(octet, said)| *octet = *said);
+    }
+    let mut converted = answer.header_as(asked.type_id).with(asked.first().ioa, &data);
+    converted.test = asked.test;
+    converted
+}

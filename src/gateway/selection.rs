@@ -1,0 +1,60 @@
+//! Which group has selected which object of a station.
+
+use std::time::Instant;
+
+use super::GroupId;
+use super::hub::Hub;
+use super::request::{Refusal, Request, is_select, operation};
+use crate::asdu::{Cause, Ioa, TypeId};
+
+const MAX_SELECTIONS: usize = 256;
+
+struct Selection {
+    ioa: Ioa,
+    group: GroupId,
+    operation: (TypeId, bool, Vec<u8>),
+    expires: Instant,
+}
+
+#[derive(Default)]
+pub struct Selections(Vec<Selection>);
+
+impl Selections {
+    /// Lets a select take its object, and an execute or a deactivation give it back.
+    /// Tells whether the group had it selected before.
+    pub fn admit(&mut self, command: &Request, hub: &Hub) -> Result<bool, Refusal> {
+        let (asdu, now) = (&command.asdu, hub.now.instant);
+        let ioa = asdu.first().ioa;
+        self.0.retain(|selection| selection.expires > now);
+        let held = match self.0.iter().position(|selection| selection.ioa == ioa) {
+            Some(index) if self.0[index].group != command.group => return Err(Refusal::Owned),
+            index => index.map(|index| self.0.swap_remove(index)),
+        };
+        let operation = operation(asdu);
+        if asdu.cause == Cause::DEACTIVATION {
+            return Ok(held.is_some());
+        }
+        if is_select(asdu) {
+            if self.0.len() >= MAX_SELECTIONS {
+                return Err(Refusal::Busy);
+            }
+            let expires = now + hub.settings.select_timeout;
+            self.0.push(Selection { ioa, group: command.group, operation, expires });
+        } else if held.as_ref().is_some_and(|held| held.operation != operation) {
+            return Err(Refusal::Mismatch);
+        }
+        Ok(held.is_some())
+    }
+
+    /// A select that failed holds nothing.
+    pub fn release(&mut self, failed: &Request) {
+        if is_select(&failed.asdu) {
+            let ioa = failed.asdu.first().ioa;
+            self.0.retain(|selection| selection.ioa != ioa || selection.group != failed.group);
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+}

@@ -1,0 +1,132 @@
+//! One common address: what is the same for every source, and the choice between them.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::device::Device;
+use super::hub::Hub;
+use super::outstation::Outstation;
+use super::pending::Pending;
+use super::picture::{Picture, Presence};
+use super::request::{self, Refusal, Request};
+use super::settings::{self, StationSettings};
+use crate::asdu::{Cause, Role, TypeId};
+use crate::deadlines::earliest;
+use crate::throttle::Throttle;
+
+/// The part of a station that does not depend on its source.
+pub struct Core {
+    pub picture: Picture,
+    pub pending: Pending,
+    log: Throttle,
+}
+
+impl Core {
+    /// For faults that may repeat with every frame.
+    pub fn warn(&mut self, hub: &Hub, message: fmt::Arguments<'_>) {
+        let name = &self.picture.settings.name;
+        self.log.warn(hub.now.instant, format_args!("station {name}: {message}"));
+    }
+}
+
+pub enum Source {
+    Outstation(Box<Outstation>),
+    Device(Device),
+}
+
+pub struct Station {
+    pub core: Core,
+    pub source: Source,
+}
+
+impl Station {
+    pub fn new(settings: Arc<StationSettings>) -> Self {
+        let picture = Picture::new(Arc::clone(&settings));
+        let mut core = Core { picture, pending: Pending::default(), log: Throttle::default() };
+        let source = match &settings.source {
+            settings::Source::Outstation(own) => {
+                Source::Outstation(Box::new(Outstation::new(own.clone())))
+            }
+            settings::Source::Modbus(points) => {
+                Source::Device(Device::new(Arc::clone(points), &mut core))
+            }
+        };
+        Self { core, source }
+    }
+
+    pub fn handle_online(&mut self, hub: &mut Hub) {
+        if !self.core.picture.is_online() {
+            self.core.picture.go_online(hub);
+        }
+        if let Source::Outstation(outstation) = &mut self.source {
+            outstation.greet(hub);
+        }
+    }
+
+    pub fn handle_offline(&mut self, reason: &str, hub: &mut Hub) {
+        if self.core.picture.presence == Presence::Offline {
+            return;
+        }
+        self.core.picture.go_offline(reason, hub);
+        self.core.pending.handle_offline(hub);
+        if let Source::Outstation(outstation) = &mut self.source {
+            outstation.handle_offline(&self.core, hub);
+        }
+    }
+
+    /// Sets the station's clock by the gateway's, if it has one.
+    pub fn set_clock(&mut self, hub: &Hub) {
+        if let Source::Outstation(outstation) = &mut self.source
+            && self.core.picture.is_online()
+        {
+            outstation.set_clock(hub.now.instant);
+        }
+    }
+
+    pub fn handle_request(&mut self, request: &Request, hub: &mut Hub) -> Result<(), Refusal> {
+        let asdu = &request.asdu;
+        if asdu.type_id.role() == Role::Command && asdu.cause == Cause::ACTIVATION {
+            request::check_command(asdu, hub)?;
+        }
+        match (asdu.type_id, &mut self.source) {
+            (TypeId::CLOCK, _) => {
+                hub.confirm(request);
+                self.set_clock(hub);
+                Ok(())
+            }
+            (TypeId::INTERROGATION, source) if asdu.cause == Cause::DEACTIVATION => {
+                let forwarded = match source {
+                    Source::Outstation(outstation) => outstation.cancel_interrogation(request),
+                    Source::Device(_) => false,
+                };
+                let cancelled = self.core.picture.cancel_interrogation(request, hub) || forwarded;
+                cancelled.then(|| hub.confirm(request)).ok_or(Refusal::NothingToCancel)
+            }
+            (_, Source::Outstation(outstation)) => {
+                outstation.handle_request(request, &mut self.core, hub)
+            }
+            (_, Source::Device(device)) => device.handle_request(request, &mut self.core, hub),
+        }
+    }
+
+    pub fn handle_timeout(&mut self, hub: &mut Hub) {
+        self.core.picture.serve_waiting(hub);
+        self.core.pending.handle_timeout(hub);
+        if let Source::Outstation(outstation) = &mut self.source {
+            outstation.handle_timeout(&mut self.core, hub);
+        }
+    }
+
+    /// Starts whatever is due, and returns the next deadline.
+    pub fn proceed(&mut self, hub: &mut Hub) -> Option<Instant> {
+        let own = match &mut self.source {
+            Source::Outstation(outstation) if self.core.picture.is_online() => {
+                outstation.proceed(&self.core, hub);
+                outstation.next_deadline()
+            }
+            _ => None,
+        };
+        earliest([own, self.core.picture.next_deadline(), self.core.pending.next_deadline()])
+    }
+}

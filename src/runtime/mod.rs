@@ -1,0 +1,139 @@
+//! The engine on tokio. One task owns it; each port and socket has a task that moves its octets.
+
+mod listener;
+mod port;
+mod relay;
+mod signals;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::time::Instant;
+
+use jiff::Timestamp;
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tracing::info;
+
+use self::relay::Outbox;
+pub use self::signals::termination;
+use crate::config::Config;
+use crate::engine::{Channel, Engine, Input, LineId, Output};
+use crate::gateway::Now;
+use crate::journal::Journal;
+
+/// Messages that may wait for the engine. A task with more to say stops reading meanwhile.
+const INBOX: usize = 256;
+
+/// An input, with the way back if it opens a channel.
+type Message = (Input, Option<(Channel, Outbox)>);
+type Inbox = mpsc::Sender<Message>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error("cannot listen on {0}: {1}")]
+    Listen(SocketAddr, io::Error),
+}
+
+pub struct Runtime {
+    config: Config,
+    listeners: Vec<TcpListener>,
+}
+
+fn now() -> Now {
+    Now { instant: Instant::now(), wall: Timestamp::now() }
+}
+
+impl Runtime {
+    /// Takes hold of all that the gateway cannot run without. Lines are opened later.
+    pub async fn start(config: Config) -> Result<Self, StartError> {
+        let bind =
+            |&address| listener::bind(address).map_err(|error| StartError::Listen(address, error));
+        let listeners = config.listen.iter().map(bind).collect::<Result<_, _>>()?;
+        Ok(Self { config, listeners })
+    }
+
+    pub fn addresses(&self) -> Vec<SocketAddr> {
+        self.listeners.iter().filter_map(|listener| listener.local_addr().ok()).collect()
+    }
+
+    pub async fn run(self, shutdown: impl Future<Output = ()>) {
+        self.addresses().iter().for_each(|address| info!("listening on {address}"));
+        let Self { config, listeners } = self;
+        let (inbox, mut messages) = mpsc::channel(INBOX);
+        let mut tasks = JoinSet::new();
+        tasks.spawn(listener::accept(listeners, inbox.clone()));
+        for (index, line) in config.lines.iter().enumerate() {
+            let patience = config.gateway.command_timeout / 2;
+            tasks.spawn(port::keep_open(LineId(index), line.port.clone(), patience, inbox.clone()));
+        }
+        let mut driver = Driver {
+            engine: Engine::new(&config, now()),
+            journal: Journal::new(config.journal.capacity),
+            outboxes: BTreeMap::new(),
+        };
+        drop(config);
+
+        let (mut shutdown, mut timer) =
+            (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
+        loop {
+            // Most deadlines never come. Waking early for one that has moved costs less than
+            // setting the timer for every frame.
+            let deadline = driver.engine.next_deadline().map(tokio::time::Instant::from_std);
+            if let Some(deadline) =
+                deadline.filter(|&at| timer.is_elapsed() || at < timer.deadline())
+            {
+                timer.as_mut().reset(deadline);
+            }
+            tokio::select! {
+                () = &mut shutdown => break,
+                Some(message) = messages.recv() => driver.handle(message),
+                () = &mut timer, if deadline.is_some() => {
+                    // A reply that came while the process was kept waiting is not late.
+                    tokio::task::yield_now().await;
+                    for _ in 0..messages.len() {
+                        messages.try_recv().into_iter().for_each(|message| driver.handle(message));
+                    }
+                    driver.handle((Input::Timeout, None));
+                }
+            }
+        }
+        tasks.shutdown().await;
+        info!("stopped");
+    }
+}
+
+struct Driver {
+    engine: Engine,
+    journal: Journal,
+    outboxes: BTreeMap<Channel, Outbox>,
+}
+
+impl Driver {
+    fn handle(&mut self, (input, opened): Message) {
+        self.outboxes.extend(opened);
+        self.engine.handle(input, now());
+        while let Some(output) = self.engine.poll_output() {
+            match output {
+                Output::Bytes(channel, octets) => {
+                    // A peer that takes nothing loses its channel; its task reports that.
+                    if self
+                        .outboxes
+                        .get(&channel)
+                        .is_some_and(|outbox| outbox.try_send(octets).is_err())
+                    {
+                        self.outboxes.remove(&channel);
+                    }
+                }
+                Output::Close(channel) => _ = self.outboxes.remove(&channel),
+                Output::Journal(request) => {
+                    if let Some(reply) = self.journal.handle(request) {
+                        self.engine.handle(Input::Journal(reply), now());
+                    }
+                }
+            }
+        }
+    }
+}

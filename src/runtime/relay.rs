@@ -1,0 +1,73 @@
+//! Moves octets between one open stream and the engine.
+
+use std::io;
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::sync::mpsc;
+
+use super::Inbox;
+use crate::engine::{Channel, Input};
+
+/// Writes that may wait for one stream. Windows and turn-taking keep far fewer under way.
+const OUTBOX: usize = 1024;
+const READ_SIZE: usize = 1024;
+
+/// Dropping it closes the stream, once what is in it has been written.
+pub type Outbox = mpsc::Sender<Vec<u8>>;
+
+pub struct Ended {
+    pub reason: String,
+    pub heard_anything: bool,
+}
+
+/// Announces the channel with `opening`, and serves it until either side ends it.
+pub async fn relay(
+    stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+    channel: Channel,
+    opening: Input,
+    inbox: &Inbox,
+) -> Ended {
+    let (outbox, mut outgoing) = mpsc::channel(OUTBOX);
+    let mut heard_anything = false;
+    let served = async {
+        inbox.send((opening, Some((channel, outbox)))).await.map_err(io::Error::other)?;
+        let mut buffer = [0; READ_SIZE];
+        loop {
+            tokio::select! {
+                biased;
+                octets = outgoing.recv() => match octets {
+                    Some(octets) => write(stream, &octets, &outgoing).await?,
+                    None => return Ok("closed by the gateway"),
+                },
+                read = stream.read(&mut buffer) => match read? {
+                    0 => return Ok("closed at the other end"),
+                    len => {
+                        heard_anything = true;
+                        let input = Input::Bytes(channel, buffer[..len].to_vec());
+                        inbox.send((input, None)).await.map_err(io::Error::other)?;
+                    }
+                },
+            }
+        }
+    };
+    let outcome: io::Result<&str> = served.await;
+    Ended { reason: outcome.map_or_else(|error| error.to_string(), String::from), heard_anything }
+}
+
+/// Gives up on a stream that is stuck once the engine has.
+async fn write(
+    stream: &mut (impl AsyncWrite + Unpin),
+    octets: &[u8],
+    outgoing: &mpsc::Receiver<Vec<u8>>,
+) -> io::Result<()> {
+    let abandoned = async {
+        while !outgoing.is_closed() {
+            tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        }
+    };
+    tokio::select! {
+        biased;
+        written = stream.write_all(octets) => written,
+        () = abandoned => Err(io::Error::other("it takes no more data")),
+    }
+}

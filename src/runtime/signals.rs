@@ -1,0 +1,17 @@
+//! The signals that end the process.
+
+use std::io;
+
+use tokio::signal::unix::{SignalKind, signal};
+
+/// Completes on SIGTERM or SIGINT. Both are caught from this call on.
+pub fn termination() -> io::Result<impl Future<Output = ()>> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
