@@ -1,6 +1,7 @@
 //! The command line. Each subcommand has a file of its own.
 
 mod check;
+mod demo;
 mod logging;
 mod run;
 
@@ -18,6 +19,8 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration without opening any port
     Check(check::Args),
+    /// Show the gateway at work on simulated devices, with no hardware
+    Demo(demo::Args),
 }
 
 /// Runs the `gw104` command with the arguments of the process.
@@ -25,6 +28,7 @@ pub fn main() -> ExitCode {
     match Command::parse() {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Demo(args) => demo::run(args),
     }
 }
 

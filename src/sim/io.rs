@@ -1,7 +1,6 @@
 //! What the simulators' tasks share.
 
 use std::io;
-use std::time::Instant;
 
 use tokio::io::{AsyncRead, AsyncReadExt};
 
