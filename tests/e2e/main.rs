@@ -1,0 +1,16 @@
+//! The real binary between simulated peers, on pseudo-terminals and loopback.
+//!
+//! Unless a test says otherwise, an ASDU on a line reads type, count, cause, common address, IOA
+//! (two octets), value. On 104 it reads type, count, cause, originator, common address (two
+//! octets), IOA (three octets), value.
+
+mod bad_input;
+mod commands;
+mod conversion;
+mod lines;
+mod masters;
+mod modbus;
+mod ports;
+mod process;
+mod support;
+mod wire;

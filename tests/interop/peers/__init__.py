@@ -1,0 +1,1 @@
+"""The gateway under test, and the stacks and tools around it."""

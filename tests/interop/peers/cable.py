@@ -1,0 +1,38 @@
+"""A null-modem cable between two pseudo-terminals."""
+
+import os
+import select
+import threading
+import time
+import tty
+
+BAUD = 38400
+BITS_PER_CHARACTER = 11
+
+
+class Cable:
+    """Octets take their wire time, which a pseudo-terminal alone does not give them."""
+
+    def __init__(self) -> None:
+        (near, near_port), (far, far_port) = os.openpty(), os.openpty()
+        tty.setraw(near_port)
+        tty.setraw(far_port)
+        self.gateway_port, self.peer_port = os.ttyname(near_port), os.ttyname(far_port)
+        self._descriptors = [near, near_port, far, far_port]
+        self._other_end = {near: far, far: near}
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._carry, daemon=True)
+        self._thread.start()
+
+    def _carry(self) -> None:
+        while not self._closing.is_set():
+            for end in select.select(list(self._other_end), [], [], 0.02)[0]:
+                octets = os.read(end, 32)
+                time.sleep(len(octets) * BITS_PER_CHARACTER / BAUD)
+                os.write(self._other_end[end], octets)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        for descriptor in self._descriptors:
+            os.close(descriptor)
