@@ -16,6 +16,7 @@ const WAITING_LINES: usize = 8192;
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
+#[group(id = "logging")]
 pub struct Args {
     /// How much to log
     #[arg(long, value_name = "LEVEL", default_value = "info")]

@@ -48,3 +48,8 @@ fn fail(message: impl Display) -> ExitCode {
     _ = writeln!(io::stderr(), "{message}");
     ExitCode::FAILURE
 }
+
+#[test]
+fn the_arguments_of_every_subcommand_are_consistent() {
+    <Command as clap::CommandFactory>::command().debug_assert();
+}

@@ -16,6 +16,8 @@ mod request;
 mod selection;
 pub mod settings;
 mod station;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

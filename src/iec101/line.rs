@@ -201,6 +201,7 @@ impl Line {
         Some(octets)
     }
 
+    #[cfg(test)]
     pub fn counters(&self) -> Counters {
         self.links.primaries.iter().fold(self.counters, |sum, primary| Counters {
             timeouts: sum.timeouts + primary.counters.timeouts,
@@ -210,6 +211,7 @@ impl Line {
     }
 
     /// Damage is put down to the link whose reply was awaited. All zero for an unknown link.
+    #[cfg(test)]
     pub fn link_counters(&self, link: LinkAddress) -> Counters {
         self.links
             .index_of(link)

@@ -94,6 +94,7 @@ impl Outstation {
         Self { settings, address, end, queues, started: false, may_send: false, unconfirmed: 0 }
     }
 
+    #[cfg(test)]
     pub fn acknowledge_with_e5(&mut self, with_e5: bool) {
         let secondary = match &mut self.end {
             End::Unbalanced(polled) => Some(&mut polled.secondary),
@@ -120,6 +121,7 @@ impl Outstation {
     }
 
     /// Whether data can go to the master.
+    #[cfg(test)]
     pub fn is_up(&self) -> bool {
         match &self.end {
             End::Unbalanced(polled) => polled.secondary.was_reset(),

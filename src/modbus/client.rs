@@ -100,11 +100,13 @@ impl Client {
         self.watched = watched;
     }
 
+    #[cfg(test)]
     pub fn counters(&self) -> Counters {
         self.counters
     }
 
     /// Reads everything now; `Event::Refreshed` follows.
+    #[cfg(test)]
     pub fn refresh(&mut self, id: DeviceId, now: Instant) {
         if let Some(index) = self.index_of(id) {
             self.devices[index].refresh(now, &mut self.events);

@@ -135,6 +135,7 @@ impl Device {
         }
     }
 
+    #[cfg(test)]
     pub fn refresh(&mut self, now: Instant, events: &mut VecDeque<Event>) {
         self.polls.refresh(now);
         self.report_refreshed(events);

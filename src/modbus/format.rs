@@ -25,10 +25,6 @@ impl Format {
         }
     }
 
-    pub fn is_float(self) -> bool {
-        matches!(self, Self::F32 | Self::F64)
-    }
-
     /// The bit pattern of the value that starts at `words[0]`, once its bytes are in order.
     pub fn raw(self, order: Order, words: &[u16]) -> u64 {
         let words = words.iter().take(self.registers().into());

@@ -26,6 +26,7 @@ impl ModbusDevice {
     }
 
     /// The table, address and values of each write that was carried out, oldest first.
+    #[cfg(test)]
     pub fn writes(&self) -> &[(Table, u16, Vec<u16>)] {
         &self.writes
     }

@@ -130,6 +130,9 @@ impl Group {
     /// A connection starts, or takes over. Answers older than `patience` are of no use to it.
     pub fn start(&mut self, now: Instant, patience: Duration) {
         self.take_back_unacknowledged();
+        if !self.is_started() {
+            self.outdated.defer(self.ordered_from);
+        }
         if let Some(since) = self.stopped_since.take().filter(|&since| now - since > patience) {
             self.drop_answers_under_way();
             self.replies.retain(|reply| reply.given > since && now - reply.given <= patience);

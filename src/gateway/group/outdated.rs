@@ -31,6 +31,11 @@ impl Outdated {
         self.points.extend(keys.filter(|key| !key.is_counter()).map(|key| (station, key)));
     }
 
+    /// Whatever waits now goes behind the events before this number.
+    pub fn defer(&mut self, after: u64) {
+        self.after = self.after.max(after);
+    }
+
     /// The ASDU is on its way, and whatever is newer follows it in order.
     pub fn clear(&mut self, asdu: &Asdu) {
         if !self.is_empty() {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use tracing::warn;
+
 use super::{Group, Images, Item, Kind, Position};
 use crate::asdu::{Asdu, Cause, Sizes};
 use crate::gateway::image::Key;
@@ -70,8 +72,16 @@ impl Group {
             }
             // It was stored while max_apdu was larger.
             let parts = Arc::unwrap_or_clone(asdu).split(Sizes::IEC104, max_len);
-            self.resend.extend(parts.into_iter().map(|part| Item { kind, asdu: Arc::new(part) }));
-            return self.resend.pop_front();
+            for part in parts {
+                if part.encoded_len(Sizes::IEC104) <= max_len {
+                    self.resend.push_back(Item { kind, asdu: Arc::new(part) });
+                } else {
+                    warn!("group {}: dropped what exceeds max_apdu: {part}", self.settings.name);
+                }
+            }
+            if let Some(first) = self.resend.pop_front() {
+                return Some(first);
+            }
         }
     }
 

@@ -19,7 +19,8 @@ impl Outstation {
         }
         let too_long = asdu.encoded_len(Sizes::IEC104) > hub.settings.max_asdu;
         if !convert::can_be_recoded(&asdu, self.settings.sizes)
-            || (too_long && asdu.type_id.role() == Role::Unknown)
+            || (too_long
+                && (asdu.type_id.role() == Role::Unknown || asdu.type_id == TypeId::SEGMENT))
         {
             return core.warn(hub, format_args!("dropped what cannot be re-coded for 104: {asdu}"));
         }

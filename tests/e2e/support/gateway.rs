@@ -94,8 +94,11 @@ impl Gateway {
     #[track_caller]
     pub fn expect_log(&self, words: &[&str]) -> String {
         let holds_all = |line: &String| words.iter().all(|word| line.contains(word));
-        let found = eventually(|| self.log().into_iter().find(holds_all));
-        let Some(line) = found else { panic!("no line of the log holds {words:?}") };
+        let ends_the_wait = |line: &String| holds_all(line) || line.contains("panicked");
+        let found = eventually(|| self.log().into_iter().find(ends_the_wait));
+        let Some(line) = found.filter(holds_all) else {
+            panic!("no line of the log holds {words:?}")
+        };
         line
     }
 

@@ -1,0 +1,210 @@
+//! The gateway on a virtual clock. ASDUs are literal octets, at the line's sizes below and at
+//! those of 104 above.
+
+mod commands;
+mod conversion;
+mod device;
+mod groups;
+mod interrogation;
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::settings::Source;
+use super::{Action, Gateway, GroupId, Now, Order, Sent, Ticket};
+use crate::asdu::{Asdu, CommonAddress, Sizes};
+use crate::config::{self, Config};
+use crate::journal::{self, Journal, Reader};
+use crate::modbus::Write;
+use crate::testing::{hex, to_hex};
+
+const A: GroupId = Reader(0);
+const B: GroupId = Reader(1);
+const READ_ONLY: GroupId = Reader(2);
+const STATION: CommonAddress = CommonAddress(513);
+const NOTHING: [&str; 0] = [];
+
+const RTU: &str = "iec101: {line: bus, common_address: 1}";
+
+struct Bench {
+    gateway: Gateway,
+    journal: Journal,
+    config: Config,
+    now: Now,
+    orders: Vec<(Ticket, Order)>,
+}
+
+impl Bench {
+    /// One station, number 513, with these keys. No group is started, and the station is not tried.
+    fn new(station: &str) -> Self {
+        Self::with("", "", station)
+    }
+
+    fn with(top: &str, iec104: &str, station: &str) -> Self {
+        let text = format!(
+            "{{version: 1, {top} iec104: {{{iec104} masters: [{{name: a, allow: [10.0.0.1]}},
+             {{name: b, allow: [10.0.0.2]}}, {{name: c, allow: [10.0.0.3], read_only: true}}]}},
+             lines: {{bus: {{port: /dev/null, protocol: iec101-unbalanced}}}},
+             stations: [{{name: s, common_address: 513, {station}}}]}}"
+        );
+        let config =
+            config::parse(&text, Path::new("test.yaml")).unwrap_or_else(|error| panic!("{error}"));
+        let now = Now { instant: Instant::now(), wall: "2026-03-10T13:00:01Z".parse().unwrap() };
+        let mut gateway = Gateway::new(config.gateway.clone(), 1, now);
+        config.stations.iter().for_each(|station| gateway.add_station(station.settings.clone()));
+        for (index, master) in config.masters.iter().enumerate() {
+            gateway.add_group(Reader(index), master.group.clone(), 1);
+        }
+        Self {
+            gateway,
+            journal: Journal::new(config.journal.capacity),
+            config,
+            now,
+            orders: Vec::new(),
+        }
+    }
+
+    /// An outstation that has been interrogated: single point 1 is on. All groups are started.
+    fn outstation() -> Self {
+        Self::new(RTU).interrogated()
+    }
+
+    fn interrogated(mut self) -> Self {
+        self.gateway.handle_online(STATION);
+        assert_eq!(self.down()[0], "64 01 06 01 00 00 14");
+        self.answer_interrogation(&["01 01 14 01 01 00 01"]);
+        self.started()
+    }
+
+    fn started(mut self) -> Self {
+        for group in [A, B, READ_ONLY] {
+            self.gateway.handle_started(group);
+            assert_eq!(self.up(group), ["46 01 04 00 01 02 00 00 00 00"]);
+        }
+        self
+    }
+
+    fn answer_interrogation(&mut self, data: &[&str]) {
+        self.report("64 01 07 01 00 00 14");
+        data.iter().for_each(|asdu| self.report(asdu));
+        self.report("64 01 0A 01 00 00 14");
+    }
+
+    fn line_sizes(&self) -> Sizes {
+        match &self.config.stations[0].settings.source {
+            Source::Outstation(outstation) => outstation.sizes,
+            Source::Modbus(_) => panic!("not an outstation"),
+        }
+    }
+
+    /// The outstation sends this.
+    fn report(&mut self, asdu: &str) {
+        let asdu = Asdu::decode(&hex(asdu), self.line_sizes()).unwrap();
+        self.gateway.handle_asdu(STATION, asdu);
+    }
+
+    /// A master sends this.
+    fn ask(&mut self, group: GroupId, asdu: &str) {
+        let asdu = Asdu::decode(&hex(asdu), Sizes::IEC104).unwrap();
+        self.gateway.handle_request(group, "10.0.0.1:5000".parse().unwrap(), asdu);
+    }
+
+    /// The answers that a request gets at once.
+    fn answers(&mut self, group: GroupId, asdu: &str) -> Vec<String> {
+        self.ask(group, asdu);
+        self.up(group)
+    }
+
+    fn pass(&mut self, time: Duration) {
+        let end = self.now.instant + time;
+        loop {
+            let next = self.gateway.next_deadline().map_or(end, |deadline| deadline.min(end));
+            self.now = Now { instant: next, wall: self.now.wall + (next - self.now.instant) };
+            self.gateway.advance(self.now);
+            self.gateway.handle_timeout();
+            if next == end {
+                break;
+            }
+        }
+    }
+
+    /// Tells whether there were any.
+    fn take_actions(&mut self) -> bool {
+        let any = self.gateway.has_action();
+        while let Some(action) = self.gateway.poll_action() {
+            match action {
+                Action::Field(ticket, Order::Withdraw) => {
+                    self.orders.retain(|order| order.0 != ticket)
+                }
+                Action::Field(ticket, order) => self.orders.push((ticket, order)),
+                Action::Journal(request) => {
+                    if let Some(journal::Reply::Batch { reader, records, next }) =
+                        self.journal.handle(request)
+                    {
+                        self.gateway.handle_batch(reader, records, next);
+                    }
+                }
+            }
+        }
+        any
+    }
+
+    /// Puts on the line all that waits for it.
+    fn down(&mut self) -> Vec<String> {
+        self.take_actions();
+        let mut sent = Vec::new();
+        for (ticket, order) in std::mem::take(&mut self.orders) {
+            let Order::Send { mut asdu, .. } = order else { panic!("{order:?}") };
+            self.gateway.handle_leaving(ticket, &mut asdu);
+            self.gateway.handle_sent(ticket, Sent::AtFirstTry);
+            let mut octets = Vec::new();
+            asdu.encode(self.line_sizes(), &mut octets).unwrap();
+            sent.push(to_hex(&octets));
+        }
+        sent
+    }
+
+    /// Ends all Modbus writes that wait with this result.
+    fn writes(&mut self, result: Result<(), &str>) -> Vec<Write> {
+        self.take_actions();
+        let finish = |(ticket, order)| {
+            let Order::Write { write, .. } = order else { panic!("{order:?}") };
+            self.gateway.handle_written(ticket, result.map_err(String::from));
+            write
+        };
+        std::mem::take(&mut self.orders).into_iter().map(finish).collect()
+    }
+
+    /// Up to `limit` ASDUs for a group, not acknowledged.
+    fn window(&mut self, group: GroupId, limit: usize) -> Vec<String> {
+        let mut sent = Vec::new();
+        while sent.len() < limit {
+            self.take_actions();
+            match self.gateway.poll_upstream(group) {
+                Some(asdu) => {
+                    let mut octets = Vec::new();
+                    asdu.encode_104(&mut octets);
+                    sent.push(to_hex(&octets));
+                }
+                None if self.take_actions() => {}
+                None => break,
+            }
+        }
+        sent
+    }
+
+    /// All that a group has coming, acknowledged.
+    fn up(&mut self, group: GroupId) -> Vec<String> {
+        let sent = self.window(group, usize::MAX);
+        self.gateway.handle_acknowledged(group, sent.len());
+        sent
+    }
+}
+
+fn seconds(count: u64) -> Duration {
+    Duration::from_secs(count)
+}
+
+fn decoded(asdus: &[String]) -> Vec<Asdu> {
+    asdus.iter().map(|asdu| Asdu::decode(&hex(asdu), Sizes::IEC104).unwrap()).collect()
+}
