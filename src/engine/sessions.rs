@@ -61,8 +61,8 @@ impl Sessions {
     pub fn new(config: &Config) -> Self {
         let members = |master: &Master| Members {
             name: master.group.name.clone(),
-            state_log: Throttle::with_burst(4 * CONNECTIONS_PER_GROUP as u32),
-            fault_log: Throttle::with_burst(20),
+            state_log: Throttle::with_burst(24),
+            fault_log: Throttle::with_burst(10),
             ..Members::default()
         };
         Self {
