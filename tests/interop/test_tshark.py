@@ -12,9 +12,11 @@ from peers.gateway import Gateway
 from peers.raw import RawMaster, RawOutstation
 
 STATION = 513
-SIZES = {"narrow": sites.NARROW, "usual": sites.USUAL, "wide": sites.WIDE}
+# tshark takes a request with a one-octet IOA for malformed, so test_hat.py alone covers that size.
+SIZES = {"usual": sites.USUAL, "mixed": sites.USUAL | {"cot_size": 2}, "wide": sites.WIDE}
 ALL_COMMANDS = [*COMMANDS, *(type_id + TIMED_COMMAND_OFFSET for type_id in COMMANDS)]
 FORWARDED = {100: 100, 101: 101}
+MIRRORED = {type_id: type_id for type_id in (102, 104, 105, 110, 111, 112, 113)} | {107: 104}
 
 
 class Seen(NamedTuple):
@@ -48,11 +50,11 @@ def interrogate(master):
 
 
 def send_reports(rtu, master):
-    """Each type's IOA is its own number. IOAs 200 to 202 are a sequence."""
+    """Each type's IOA is its own number. IOAs 200 to 204 are a sequence."""
     for sent, (type_id, body) in REPORTS.items():
         rtu.send(sent, 3, sent, body.octets)
         master.received.expect(of_type(type_id))
-    rtu.send(11, 3, 200, bytes.fromhex("01 00 00 02 00 00 03 00 00"), count=0x83)
+    rtu.send(11, 3, 200, bytes.fromhex("010000 020000 030000 040000 050000"), count=0x85)
     master.received.expect(of_type(11))
     interrogate(master)
 
@@ -73,6 +75,9 @@ def send_requests(rtu, master):
         if type_id in FORWARDED:
             asdu, _ = rtu.received.expect(lambda sent: sent[0][-1] != 20)
             rtu.mirror(asdu, 7)
+        elif type_id in MIRRORED:
+            asdu, _ = rtu.received.expect(of_type(MIRRORED[type_id]))
+            rtu.mirror(asdu, 0x6F if type_id == 102 else 7)
         master.received.expect(of_type(type_id))
 
 
@@ -134,7 +139,7 @@ def test_a_report_goes_up_with_its_value(capture, sent):
 
 def test_a_run_in_an_interrogation_is_a_sequence(capture):
     run = find(capture.up, typeid=11, causetx=20, sq=1)
-    assert (run.fields["ioa"], run.fields["scalval"]) == ("200,201,202", "1,2,3")
+    assert (run.fields["ioa"], run.fields["scalval"]) == ("200,201,202,203,204", "1,2,3,4,5")
 
 
 def test_the_gateway_announces_its_start(capture):
