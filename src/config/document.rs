@@ -14,9 +14,10 @@ use super::values::{
     DAY, HOUR, duration, duration_or, integer, millis, path, seconds, show_duration, time_zone,
     word,
 };
-use super::{Config, JournalSettings, masters, stations};
+use super::{Config, masters, stations};
 use crate::gateway::settings::{ClockSettings, ClockSource, Settings};
 use crate::iec104;
+use crate::journal;
 
 /// The octets that an APDU's length counts before its ASDU.
 const CONTROL_OCTETS: usize = 4;
@@ -136,8 +137,8 @@ fn clock(mut section: Section<'_>) -> ClockSettings {
     clock
 }
 
-fn journal(mut section: Section<'_>) -> JournalSettings {
-    let journal = JournalSettings {
+fn journal(mut section: Section<'_>) -> journal::Settings {
+    let journal = journal::Settings {
         capacity: section.or("capacity", 1_000_000, integer(1..=1_000_000_000)),
         sync_period: section.or("sync", None, duration_or("always", millis(1)..=HOUR)),
     };

@@ -3,11 +3,10 @@
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::gateway::settings::{GroupSettings, StationSettings};
 use crate::iec101::LinkAddress;
-use crate::{gateway, iec101, iec104, modbus};
+use crate::{gateway, iec101, iec104, journal, modbus};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
@@ -15,21 +14,13 @@ pub struct Config {
     pub listen: Vec<SocketAddr>,
     pub connection: iec104::Settings,
     pub gateway: gateway::settings::Settings,
-    pub journal: JournalSettings,
+    pub journal: journal::Settings,
     pub masters: Vec<Master>,
     /// The lines in use, and one for each Modbus TCP address.
     pub lines: Vec<Line>,
     pub stations: Vec<Station>,
     /// What is legal but probably not meant, one line each.
     pub notices: Vec<String>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct JournalSettings {
-    /// Events of each class.
-    pub capacity: u64,
-    /// `None` syncs before every confirmation.
-    pub sync_period: Option<Duration>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Settings;
 use crate::asdu::Asdu;
 
 /// One ASDU of events, as it goes to the masters.
@@ -30,6 +31,14 @@ pub enum Request {
         reader: Reader,
         next: u64,
     },
+    /// All present readers, each with its name and cursor. Sent first, and on every reload.
+    Readers(Vec<(Reader, String, u64)>),
+    /// Replaces a small file. The key has letters, digits, `-` and `_`. Empty content removes it.
+    Save {
+        key: String,
+        content: Vec<u8>,
+    },
+    Configure(Settings),
 }
 
 #[derive(Debug, PartialEq)]
@@ -38,4 +47,19 @@ pub enum Reply {
     Stored(u64),
     /// All that is left of the records from the number asked for to just before `next`.
     Batch { reader: Reader, records: Vec<Record>, next: u64 },
+    /// Sent when it changes.
+    Status(Status),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Status {
+    /// Events that some reader still needs. Too high where some among them were lost.
+    pub states: u64,
+    pub measurements: u64,
+    /// Unacknowledged events lost to overflow since the start.
+    pub dropped: u64,
+    /// From a drop until every reader has all that the journal held at that time.
+    pub overflowing: bool,
+    /// The disk takes no writes, and why.
+    pub fault: Option<String>,
 }

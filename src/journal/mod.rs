@@ -1,40 +1,169 @@
-//! The log of events, and each group's place in it.
+//! The log of events, and each group's place in it. `docs/journal.md` describes the files.
+//!
+//! It blocks on the disk, but has no thread and reads no clock.
 
+mod alarms;
+mod commit;
+mod cursors;
+mod disk;
+mod format;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
+#[cfg(any(test, fuzzing))]
+mod memory;
 mod message;
+mod reading;
+mod recovery;
+mod saved;
+mod segment;
+mod series;
+mod walker;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
+use std::io;
+use std::time::{Duration, Instant};
 
-pub use message::{Reader, Record, Reply, Request};
+pub use disk::{Disk, FileDisk};
+#[cfg(any(test, fuzzing))]
+pub use fuzz::fuzz;
+#[cfg(any(test, fuzzing))]
+pub use memory::MemoryDisk;
+pub use message::{Reader, Record, Reply, Request, Status};
+pub use recovery::{OpenError, Recovered};
 
-/// The newest events, in memory.
-pub struct Journal {
-    records: VecDeque<Record>,
-    capacity: u64,
+use crate::asdu::{Role, TypeId};
+
+/// The pause before a failed write or read is tried again.
+const RETRY: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Settings {
+    /// Events of each class.
+    pub capacity: u64,
+    /// `None` syncs before every confirmation.
+    pub sync_period: Option<Duration>,
 }
 
-impl Journal {
-    pub fn new(capacity: u64) -> Self {
-        Self { records: VecDeque::new(), capacity }
-    }
+/// Each class has a capacity of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Class {
+    States,
+    Measurements,
+}
 
-    pub fn handle(&mut self, request: Request) -> Option<Reply> {
-        match request {
-            Request::Append(record) => {
-                if self.records.len() as u64 >= self.capacity {
-                    self.records.pop_front();
-                }
-                let seq = record.seq;
-                self.records.push_back(record);
-                Some(Reply::Stored(seq))
-            }
-            Request::Read { reader, from, until } => {
-                let start = self.records.partition_point(|record| record.seq < from);
-                let wanted = self.records.range(start..).take_while(|record| record.seq < until);
-                let records: Vec<_> = wanted.take(256).cloned().collect();
-                let next = records.last().map_or(until, |record| record.seq + 1);
-                Some(Reply::Batch { reader, records, next })
-            }
-            Request::Acknowledge { .. } => None,
+impl Class {
+    pub const ALL: [Self; 2] = [Self::States, Self::Measurements];
+
+    /// Counters come every minute, and must not push out a breaker's event.
+    fn of(type_id: TypeId) -> Self {
+        match type_id.role() {
+            Role::Measurement | Role::Counter => Self::Measurements,
+            _ => Self::States,
         }
     }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::States => "states",
+            Self::Measurements => "measurements",
+        }
+    }
+}
+
+pub struct Journal<D> {
+    disk: D,
+    settings: Settings,
+    series: [series::Series; 2],
+    cursors: cursors::Cursors,
+    saves: saved::Saves,
+    readings: BTreeMap<Reader, reading::Reading>,
+    replies: VecDeque<Reply>,
+    next_seq: u64,
+    /// The newest record, until `Stored` has been sent for it.
+    unconfirmed: Option<u64>,
+    sync_at: Option<Instant>,
+    cursors_at: Option<Instant>,
+    /// The disk has been asked whether it takes writes.
+    prepared: bool,
+    event_fault: Option<commit::Fault>,
+    side_fault: Option<commit::Fault>,
+    /// What was found at the start has been held against the capacity.
+    trimmed: bool,
+    dropped: u64,
+    /// An overflow is over when every reader has come this far.
+    overflow_until: Option<u64>,
+    /// As last reported.
+    status: Status,
+    alarms: alarms::Alarms,
+}
+
+impl<D: Disk> Journal<D> {
+    /// Changes nothing on the disk; only `commit` and `close` do.
+    pub fn open(mut disk: D, settings: Settings) -> Result<(Self, Recovered), OpenError> {
+        let (series, cursors, recovered) = recovery::recover(&mut disk)?;
+        let journal = Self {
+            disk,
+            settings,
+            trimmed: series.iter().all(|series| series.depth() <= settings.capacity),
+            series,
+            cursors,
+            saves: saved::Saves::default(),
+            readings: BTreeMap::new(),
+            replies: VecDeque::new(),
+            next_seq: recovered.next_seq,
+            unconfirmed: None,
+            sync_at: None,
+            cursors_at: None,
+            prepared: false,
+            event_fault: None,
+            side_fault: None,
+            dropped: 0,
+            overflow_until: None,
+            status: Status::default(),
+            alarms: alarms::Alarms::new(),
+        };
+        Ok((journal, recovered))
+    }
+
+    /// Writes nothing: call `commit` after each run of requests.
+    pub fn handle(&mut self, request: Request, now: Instant) {
+        match request {
+            Request::Append(record) => self.append(&record, now),
+            Request::Read { reader, from, until } => self.read(reader, from, until, now),
+            Request::Acknowledge { reader, next } => self.cursors.acknowledge(reader, next),
+            Request::Readers(readers) => {
+                self.readings.retain(|reader, _| readers.iter().any(|(id, ..)| id == reader));
+                self.cursors.set_readers(readers);
+                self.trim(now);
+            }
+            Request::Save { key, content } => self.saves.push(key, content),
+            Request::Configure(settings) => self.settings = settings,
+        }
+    }
+
+    pub fn poll_reply(&mut self) -> Option<Reply> {
+        self.replies.pop_front()
+    }
+
+    fn append(&mut self, record: &Record, now: Instant) {
+        let mut asdu = Vec::new();
+        record.asdu.encode_104(&mut asdu);
+        if record.seq >= self.next_seq && format::ASDU_LEN.contains(&asdu.len()) {
+            self.series[Class::of(record.asdu.type_id) as usize].append(record.seq, &asdu);
+            self.next_seq = record.seq + 1;
+        } else {
+            self.alarms.refused(record.seq, now);
+        }
+        self.unconfirmed = self.unconfirmed.max(Some(record.seq));
+    }
+}
+
+/// Deletes the events, cursors and saved files, and nothing else in the folder.
+pub fn clear(disk: &mut impl Disk) -> io::Result<()> {
+    let mut names = disk.list()?;
+    names.retain(|name| format::is_journal_file(name));
+    // Cursors go last: events left behind without them would be sent again.
+    names.sort_by_key(|name| format::CURSOR_FILES.contains(&name.as_str()));
+    names.iter().try_for_each(|name| disk.remove(name))?;
+    disk.sync_folder()
 }

@@ -22,7 +22,7 @@ pub use self::signals::termination;
 use crate::config::Config;
 use crate::engine::{Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
-use crate::journal::Journal;
+use crate::journal::{FileDisk, Journal};
 
 /// Messages that may wait for the engine. A task with more to say stops reading meanwhile.
 const INBOX: usize = 256;
@@ -69,9 +69,14 @@ impl Runtime {
             let patience = config.gateway.command_timeout / 2;
             tasks.spawn(port::keep_open(LineId(index), line.port.clone(), patience, inbox.clone()));
         }
+        let opened = FileDisk::open(&config.state_dir);
+        let journal = match opened.and_then(|disk| Journal::open(disk, config.journal)) {
+            Ok((journal, _)) => journal,
+            Err(error) => return tracing::error!("{error}"),
+        };
         let mut driver = Driver {
             engine: Engine::new(&config, now()),
-            journal: Journal::new(config.journal.capacity),
+            journal: journal,
             outboxes: BTreeMap::new(),
         };
         drop(config);
@@ -107,7 +112,7 @@ impl Runtime {
 
 struct Driver {
     engine: Engine,
-    journal: Journal,
+    journal: Journal<FileDisk>,
     outboxes: BTreeMap<Channel, Outbox>,
 }
 
@@ -129,7 +134,9 @@ impl Driver {
                 }
                 Output::Close(channel) => _ = self.outboxes.remove(&channel),
                 Output::Journal(request) => {
-                    if let Some(reply) = self.journal.handle(request) {
+                    self.journal.handle(request, now().instant);
+                    self.journal.commit(now().instant);
+                    while let Some(reply) = self.journal.poll_reply() {
                         self.engine.handle(Input::Journal(reply), now());
                     }
                 }

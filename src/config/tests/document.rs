@@ -32,7 +32,7 @@ fn absent_keys_take_their_defaults() {
     assert_eq!(config.gateway.command_timeout, ms(10_000));
     assert_eq!(config.gateway.clock.source, ClockSource::Master);
     assert_eq!(config.gateway.clock.sync_stations_every, Some(ms(600_000)));
-    assert_eq!(config.journal, JournalSettings { capacity: 1_000_000, sync_period: None });
+    assert_eq!(config.journal, crate::journal::Settings { capacity: 1_000_000, sync_period: None });
 }
 
 #[test]

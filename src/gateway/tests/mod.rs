@@ -28,7 +28,7 @@ const RTU: &str = "iec101: {line: bus, common_address: 1}";
 
 struct Bench {
     gateway: Gateway,
-    journal: Journal,
+    journal: Journal<journal::MemoryDisk>,
     config: Config,
     now: Now,
     orders: Vec<(Ticket, Order)>,
@@ -57,7 +57,7 @@ impl Bench {
         }
         Self {
             gateway,
-            journal: Journal::new(config.journal.capacity),
+            journal: Journal::open(Default::default(), config.journal).unwrap().0,
             config,
             now,
             orders: Vec::new(),
@@ -138,8 +138,9 @@ impl Bench {
                 }
                 Action::Field(ticket, order) => self.orders.push((ticket, order)),
                 Action::Journal(request) => {
+                    self.journal.handle(request, self.now.instant);
                     if let Some(journal::Reply::Batch { reader, records, next }) =
-                        self.journal.handle(request)
+                        self.journal.poll_reply()
                     {
                         self.gateway.handle_batch(reader, records, next);
                     }

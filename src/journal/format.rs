@@ -1,0 +1,175 @@
+//! The octets and names of the journal's files, as `docs/journal.md` describes them.
+
+use std::collections::BTreeMap;
+
+use crc::{CRC_32_ISCSI, Crc};
+
+use super::{Class, OpenError};
+
+static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISCSI);
+
+const MAGIC: &[u8; 6] = b"GW104J";
+pub const VERSION: u16 = 1;
+pub const HEADER: usize = 12;
+/// Length, number and index before a record's ASDU.
+const PREFIX: usize = 8;
+pub const RECORD_OVERHEAD: usize = PREFIX + 4;
+pub const ASDU_LEN: std::ops::RangeInclusive<usize> = 6..=1024;
+/// No journal counts this far, and sums below it cannot overflow.
+const MAX_NUMBER: u64 = 1 << 62;
+
+/// Written in turn, so that a torn write leaves the other.
+pub const CURSOR_FILES: [&str; 2] = ["cursors-a", "cursors-b"];
+pub const SAVED_SUFFIX: &str = ".saved";
+pub const TEMPORARY: &str = "saving.tmp";
+
+pub fn is_journal_file(name: &str) -> bool {
+    SegmentId::parse(name).is_some()
+        || CURSOR_FILES.contains(&name)
+        || name.ends_with(SAVED_SUFFIX)
+        || name == TEMPORARY
+}
+
+pub fn header(version: u16) -> Vec<u8> {
+    let mut octets = [&MAGIC[..], &version.to_le_bytes()].concat();
+    octets.extend(CRC.checksum(&octets).to_le_bytes());
+    octets
+}
+
+/// Refuses an intact header of another version. A damaged header is no reason to stop.
+pub fn check_version(file: &str, octets: &[u8]) -> Result<(), OpenError> {
+    let Some(&[low, high]) = octets.get(MAGIC.len()..MAGIC.len() + 2) else { return Ok(()) };
+    let version = u16::from_le_bytes([low, high]);
+    if version != VERSION && octets.starts_with(&header(version)) {
+        return Err(OpenError::Version { file: file.to_owned(), version });
+    }
+    Ok(())
+}
+
+/// What a segment's name tells, so that it need not be read at the start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SegmentId {
+    pub class: Class,
+    pub first_seq: u64,
+    /// How many events of this class came before it.
+    pub first_index: u64,
+}
+
+/// A record whose CRC is right.
+pub struct Framed<'a> {
+    pub seq: u64,
+    pub index: u64,
+    pub asdu: &'a [u8],
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Framed<'_> {
+    pub fn end_index(&self) -> u64 {
+        self.index + events(self.asdu)
+    }
+}
+
+/// The objects in an encoded ASDU, and at least one.
+pub fn events(asdu: &[u8]) -> u64 {
+    asdu.get(1).map_or(1, |qualifier| u64::from(qualifier & 0x7F).max(1))
+}
+
+impl SegmentId {
+    pub fn name(self) -> String {
+        format!("{}-{:016x}-{:016x}.seg", self.class.name(), self.first_seq, self.first_index)
+    }
+
+    pub fn parse(name: &str) -> Option<Self> {
+        let (class, numbers) = name.strip_suffix(".seg")?.split_once('-')?;
+        let (seq, index) = numbers.split_once('-')?;
+        let number = |text| u64::from_str_radix(text, 16).ok().filter(|&n| n < MAX_NUMBER);
+        let class = Class::ALL.into_iter().find(|known| known.name() == class)?;
+        let id = Self { class, first_seq: number(seq)?, first_index: number(index)? };
+        (id.name() == name).then_some(id)
+    }
+
+    /// Covers the segment's number too: blocks left over from another file never pass.
+    fn checksum(self, octets: &[u8]) -> [u8; 4] {
+        let mut digest = CRC.digest();
+        digest.update(&self.first_seq.to_le_bytes());
+        digest.update(octets);
+        digest.finalize().to_le_bytes()
+    }
+
+    /// Appends a record, or nothing if its numbers are too far from the segment's.
+    pub fn encode(self, seq: u64, index: u64, asdu: &[u8], out: &mut Vec<u8>) -> Option<()> {
+        let len = u16::try_from(asdu.len()).ok()?;
+        let seq = u32::try_from(seq.checked_sub(self.first_seq)?).ok()?;
+        let index = u16::try_from(index.checked_sub(self.first_index)?).ok()?;
+        let start = out.len();
+        out.extend(len.to_le_bytes());
+        out.extend(seq.to_le_bytes());
+        out.extend(index.to_le_bytes());
+        out.extend_from_slice(asdu);
+        out.extend(self.checksum(&out[start..]));
+        Some(())
+    }
+
+    /// The first intact record at or after `offset`.
+    pub fn find(self, content: &[u8], offset: usize) -> Option<Framed<'_>> {
+        (offset..content.len()).find_map(|start| self.decode(content, start))
+    }
+
+    fn decode(self, content: &[u8], start: usize) -> Option<Framed<'_>> {
+        let mut rest = &content[start..];
+        let len = usize::from(u16::from_le_bytes(take(&mut rest)?));
+        if !ASDU_LEN.contains(&len) {
+            return None;
+        }
+        let seq = self.first_seq + u64::from(u32::from_le_bytes(take(&mut rest)?));
+        let index = self.first_index + u64::from(u16::from_le_bytes(take(&mut rest)?));
+        let asdu = rest.split_off(..len)?;
+        let intact = take(&mut rest)? == self.checksum(&content[start..start + PREFIX + len]);
+        intact.then_some(Framed { seq, index, asdu, start, end: start + RECORD_OVERHEAD + len })
+    }
+}
+
+fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
+    rest.split_off(..N)?.try_into().ok()
+}
+
+/// A whole file around `content`.
+pub fn seal(content: &[u8]) -> Vec<u8> {
+    let mut octets = header(VERSION);
+    octets.extend((content.len() as u32).to_le_bytes());
+    octets.extend_from_slice(content);
+    octets.extend(CRC.checksum(&octets[HEADER..]).to_le_bytes());
+    octets
+}
+
+pub fn unseal(octets: &[u8]) -> Option<&[u8]> {
+    let body = octets.get(HEADER..)?;
+    let mut rest = body;
+    let len = usize::try_from(u32::from_le_bytes(take(&mut rest)?)).ok()?;
+    let content = rest.split_off(..len)?;
+    (take(&mut rest)? == CRC.checksum(&body[..4 + len]).to_le_bytes()).then_some(content)
+}
+
+pub fn encode_cursors(generation: u64, cursors: &BTreeMap<String, u64>) -> Vec<u8> {
+    let mut content = generation.to_le_bytes().to_vec();
+    for (name, next) in cursors {
+        content.extend(next.to_le_bytes());
+        content.extend((name.len() as u32).to_le_bytes());
+        content.extend_from_slice(name.as_bytes());
+    }
+    seal(&content)
+}
+
+pub fn decode_cursors(octets: &[u8]) -> Option<(u64, BTreeMap<String, u64>)> {
+    let number = |rest: &mut &[u8]| take(rest).map(u64::from_le_bytes).filter(|&n| n < MAX_NUMBER);
+    let mut rest = unseal(octets)?;
+    let generation = number(&mut rest)?;
+    let mut cursors = BTreeMap::new();
+    while !rest.is_empty() {
+        let next = number(&mut rest)?;
+        let len = usize::try_from(u32::from_le_bytes(take(&mut rest)?)).ok()?;
+        cursors.insert(str::from_utf8(rest.split_off(..len)?).ok()?.to_owned(), next);
+    }
+    Some((generation, cursors))
+}

@@ -1,0 +1,79 @@
+//! Serves a reader from both classes, in the order of the records' numbers.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::walker::Walker;
+use super::{Class, Disk, Journal, RETRY, Reader, Record, Reply};
+
+const MAX_BATCH: usize = 256;
+
+#[derive(Default)]
+pub struct Reading {
+    walkers: [Walker; 2],
+    /// When to try again a read that failed, and its `from` and `until`.
+    pub postponed: Option<(Instant, u64, u64)>,
+}
+
+impl<D: Disk> Journal<D> {
+    pub(super) fn read(&mut self, reader: Reader, from: u64, until: u64, now: Instant) {
+        self.trim(now);
+        let mut reading = self.readings.remove(&reader).unwrap_or_default();
+        reading.postponed = None;
+        match self.batch(&mut reading.walkers, from, until) {
+            Ok((records, next)) => self.replies.push_back(Reply::Batch { reader, records, next }),
+            Err(error) => {
+                self.alarms.unreadable(&error, self.cursors.name(reader), now);
+                reading.postponed = Some((now + RETRY, from, until));
+            }
+        }
+        for id in reading.walkers.iter_mut().filter_map(|walker| walker.damaged.take()) {
+            self.alarms.damage(id, self.cursors.name(reader), now);
+        }
+        self.readings.insert(reader, reading);
+    }
+
+    pub(super) fn retry_reads(&mut self, now: Instant) {
+        let postponed = self.readings.iter().filter_map(|(&id, it)| Some((id, it.postponed?)));
+        let due: Vec<_> = postponed.filter(|&(_, (at, ..))| at <= now).collect();
+        for (reader, (_, from, until)) in due {
+            self.read(reader, from, until, now);
+        }
+    }
+
+    fn batch(
+        &mut self,
+        walkers: &mut [Walker; 2],
+        from: u64,
+        until: u64,
+    ) -> io::Result<(Vec<Record>, u64)> {
+        let mut seek = |class: usize, from| -> io::Result<_> {
+            let entry = self.series[class].seek(&mut walkers[class], &mut self.disk, from)?;
+            Ok(entry.filter(|entry| entry.seq < until))
+        };
+        let mut heads = [seek(0, from)?, seek(1, from)?];
+        let mut records = Vec::new();
+        loop {
+            let seq = |class: usize| heads[class].as_ref().map_or(u64::MAX, |entry| entry.seq);
+            let class = usize::from(seq(1) < seq(0));
+            let Some(entry) = heads[class].take() else { break };
+            let next = entry.seq + 1;
+            records.push(Record { seq: entry.seq, asdu: Arc::new(entry.asdu) });
+            if records.len() == MAX_BATCH {
+                return Ok((records, next));
+            }
+            heads[class] = seek(class, next)?;
+        }
+        walkers.iter_mut().for_each(Walker::rest);
+        Ok((records, until))
+    }
+
+    /// The events of a class that are numbered `from` or higher.
+    pub fn backlog(&mut self, class: Class, from: u64) -> io::Result<u64> {
+        let series = &mut self.series[class as usize];
+        series.trim(&mut self.disk, 0, self.settings.capacity);
+        let first = series.seek(&mut Walker::default(), &mut self.disk, from)?;
+        Ok(first.map_or(0, |entry| series.end_index().saturating_sub(entry.index)))
+    }
+}
