@@ -7,6 +7,8 @@ mod cli;
 mod config;
 mod deadlines;
 mod engine;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod gateway;
 mod iec101;
 mod iec104;

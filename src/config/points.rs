@@ -11,7 +11,7 @@ use super::point_values::{
 use super::section::Section;
 use super::values::{DAY, boolean, duration, integer, label, millis, real, word};
 use crate::asdu::Ioa;
-use crate::gateway::settings::{Kind, Point};
+use crate::gateway::settings::{Indicator, Kind, Point};
 use crate::modbus::{DeviceSettings, Format, Order, Table};
 
 pub fn ioa(text: &str) -> Result<Ioa, String> {
@@ -35,7 +35,7 @@ pub fn read(
     sections: Vec<Section<'_>>,
     device: &DeviceSettings,
     poll: Duration,
-    link_status_ioa: Option<Ioa>,
+    indicators: &[(Indicator, Ioa)],
 ) -> Arc<[Point]> {
     // A command may share its IOA with the point that reports its effect.
     let mut addresses = Claims::default();
@@ -43,8 +43,9 @@ pub fn read(
     for mut section in sections {
         let (identity, point) = point(&mut section, poll);
         if let Some((ioa, control)) = identity {
-            if Some(ioa) == link_status_ioa {
-                let message = "`ioa` is the station's `link_status_ioa`; give each its own";
+            if let Some((indicator, _)) = indicators.iter().find(|(_, at)| *at == ioa) {
+                let message =
+                    format!("`ioa` is the station's `{}`; give each its own", indicator.key());
                 section.reject("ioa", message);
             }
             addresses.unique((ioa, control), &mut section, "ioa");

@@ -12,7 +12,7 @@ use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
 use super::{Attachment, Station, points};
 use crate::asdu::{CommonAddress, Ioa, Sizes};
-use crate::gateway::settings::{OutstationSettings, Source, StationSettings};
+use crate::gateway::settings::{Indicator, OutstationSettings, Source, StationSettings};
 use crate::iec101::{self, LinkAddress, Mode};
 use crate::modbus::DeviceSettings;
 
@@ -67,7 +67,7 @@ impl Reader<'_> {
         let addresses = integer(1..=Sizes::IEC104.max_common_address().0);
         let address = section.required("common_address", "the one that masters see", addresses);
         let time_zone = section.or("time_zone", self.default_zone.clone(), time_zone);
-        let link_status_ioa = section.optional("link_status_ioa", points::ioa);
+        let indicators = indicators(&mut section);
         let offline_quality = section
             .list("offline_quality", word(&QUALITIES))
             .map_or(NOT_TOPICAL | INVALID, |bits| bits.iter().fold(0, |all, (_, bit)| all | bit));
@@ -100,7 +100,7 @@ impl Reader<'_> {
                 if points.is_empty() {
                     section.reject("points", "there are no `points`; list what to read and write");
                 }
-                self.device(modbus, points, link_status_ioa)
+                self.device(modbus, points, &indicators)
             }
             (true, true) => {
                 section.reject("modbus", "both `iec101` and `modbus` are given; keep one of them");
@@ -118,7 +118,7 @@ impl Reader<'_> {
             name: name?,
             common_address: address?,
             time_zone,
-            link_status_ioa,
+            indicators,
             offline_quality,
             source,
         });
@@ -204,7 +204,7 @@ impl Reader<'_> {
         &mut self,
         mut section: Section<'_>,
         points: Vec<Section<'_>>,
-        link_status_ioa: Option<Ioa>,
+        indicators: &[(Indicator, Ioa)],
     ) -> Option<Route> {
         if !section.has("line") {
             section.require("address", "the device's host or host:port");
@@ -224,10 +224,23 @@ impl Reader<'_> {
         section.unsupported("line");
         section.close();
 
-        let points = points::read(points, &device, poll, link_status_ioa);
+        let points = points::read(points, &device, poll, indicators);
         let line = self.lines.attach_modbus(address?, &mut section);
         Some((line, Attachment::Unit(device), Source::Modbus(points)))
     }
+}
+
+fn indicators(section: &mut Section<'_>) -> Vec<(Indicator, Ioa)> {
+    let mut given: Vec<(Indicator, Ioa)> = Vec::new();
+    for indicator in Indicator::ALL {
+        let key = indicator.key();
+        let Some(ioa) = section.optional(key, points::ioa) else { continue };
+        if let Some((other, _)) = given.iter().find(|other| other.1 == ioa) {
+            section.reject(key, format!("`{key}` is also `{}`; give each its own", other.key()));
+        }
+        given.push((indicator, ioa));
+    }
+    given
 }
 
 fn check_common_address(address: CommonAddress, sizes: Sizes, section: &mut Section<'_>) {

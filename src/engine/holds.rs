@@ -1,29 +1,54 @@
 //! Links that wait for the journal before they confirm what they received.
 
 use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
 use super::LineId;
 use crate::iec101::LinkAddress;
 
+/// A disk that takes longer counts as failed, so that it cannot stop the stations for good.
+pub const PATIENCE: Duration = Duration::from_secs(5);
+
+struct Hold {
+    /// The last record that it waits for.
+    seq: u64,
+    line: LineId,
+    link: LinkAddress,
+    since: Instant,
+}
+
 #[derive(Default)]
 pub struct Holds {
-    /// Each with the last record that it waits for. A held link delivers no more, so this
-    /// is no longer than the number of links.
-    waiting: VecDeque<(u64, LineId, LinkAddress)>,
+    /// A held link delivers no more, so this is no longer than the number of links.
+    waiting: VecDeque<Hold>,
     stored: u64,
+    /// Nothing is held until the journal answers again.
+    stalled: bool,
 }
 
 impl Holds {
-    pub fn hold(&mut self, seq: u64, line: LineId, link: LinkAddress) {
-        self.waiting.push_back((seq, line, link));
+    pub fn hold(&mut self, seq: u64, line: LineId, link: LinkAddress, since: Instant) {
+        self.waiting.push_back(Hold { seq, line, link, since });
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        self.stalled
     }
 
     pub fn handle_stored(&mut self, seq: u64) {
-        self.stored = seq;
+        (self.stored, self.stalled) = (seq, false);
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.waiting.front().map(|hold| hold.since + PATIENCE)
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.stalled |= self.next_deadline().is_some_and(|deadline| deadline <= now);
     }
 
     pub fn poll_released(&mut self) -> Option<(LineId, LinkAddress)> {
-        let (_, line, link) = self.waiting.pop_front_if(|(seq, ..)| *seq <= self.stored)?;
-        Some((line, link))
+        let hold = self.waiting.pop_front_if(|hold| self.stalled || hold.seq <= self.stored)?;
+        Some((hold.line, hold.link))
     }
 }

@@ -113,7 +113,7 @@ impl Iec101Line {
             }
         }
         match context.gateway.next_seq() {
-            next if next > first_new => context.holds.hold(next - 1, id, link),
+            next if next > first_new => context.holds.hold(next - 1, id, link, context.now),
             _ => self.link.confirm(link, context.now),
         }
     }

@@ -16,10 +16,10 @@ use self::holds::Holds;
 use self::line::Line;
 use self::sessions::Sessions;
 use crate::asdu::CommonAddress;
-use crate::config::Config;
+use crate::config::{Config, Master};
 use crate::deadlines::{Deadlines, earliest};
 use crate::gateway::{Action, Gateway, Now};
-use crate::journal::{self, Reader};
+use crate::journal::{self, Reader, Recovered};
 
 /// The `tracing` target of decoded frames, at level trace.
 pub const FRAMES: &str = "frames";
@@ -49,6 +49,8 @@ pub enum Input {
     Journal(journal::Reply),
     /// `next_deadline` has come.
     Timeout,
+    /// The process is about to end.
+    Shutdown,
 }
 
 #[derive(Debug)]
@@ -75,11 +77,15 @@ pub struct Engine {
     /// Lines that may have something to send or report.
     stirred: BTreeSet<LineId>,
     sessions: Sessions,
+    journal: journal::Status,
+    /// The overflow and the fault, as the gateway knows them.
+    alarms: (bool, bool),
 }
 
 impl Engine {
-    pub fn new(config: &Config, now: Now) -> Self {
-        let mut gateway = Gateway::new(config.gateway.clone(), 1, now);
+    pub fn new(config: &Config, mut recovered: Recovered, now: Now) -> Self {
+        let cursors = std::mem::take(&mut recovered.cursors);
+        let mut gateway = Gateway::new(config.gateway.clone(), recovered, now);
         let mut lines: BTreeMap<_, _> =
             (0..).map(LineId).zip(config.lines.iter().map(Line::new)).collect();
         let mut line_of = BTreeMap::new();
@@ -88,14 +94,20 @@ impl Engine {
             line_of.insert(station.settings.common_address, LineId(station.line));
             lines.entry(LineId(station.line)).and_modify(|line| line.attach(station, now.instant));
         }
-        for (index, master) in config.masters.iter().enumerate() {
-            gateway.add_group(Reader(index), master.group.clone(), 1);
+        // A new name may be an old group, which must miss nothing.
+        let oldest = cursors.values().copied().min().unwrap_or(1);
+        let mut readers = Vec::new();
+        for (reader, Master { group, .. }) in (0..).map(Reader).zip(&config.masters) {
+            let cursor = cursors.get(&group.name).copied().unwrap_or(oldest);
+            gateway.add_group(reader, group.clone(), cursor);
+            readers.push((reader, group.name.clone(), cursor));
         }
+        gateway.handle_journal_alarms(false, false);
         Self {
             context: Context {
                 gateway,
                 holds: Holds::default(),
-                outputs: VecDeque::new(),
+                outputs: [Output::Journal(journal::Request::Readers(readers))].into(),
                 now: now.instant,
             },
             lines,
@@ -103,6 +115,8 @@ impl Engine {
             line_deadlines: Deadlines::default(),
             stirred: BTreeSet::new(),
             sessions: Sessions::new(config),
+            journal: journal::Status::default(),
+            alarms: (false, false),
         }
     }
 
@@ -132,8 +146,11 @@ impl Engine {
                 }
                 self.sessions.handle_timeout(&mut self.context);
                 self.context.gateway.handle_timeout();
+                self.context.holds.handle_timeout(now);
             }
+            Input::Shutdown => self.context.gateway.handle_shutdown(),
         }
+        self.update_alarms();
         self.settle();
     }
 
@@ -145,6 +162,7 @@ impl Engine {
         earliest([
             self.line_deadlines.next(),
             self.sessions.next_deadline(),
+            self.context.holds.next_deadline(),
             self.context.gateway.next_deadline(),
         ])
     }
@@ -156,7 +174,24 @@ impl Engine {
             journal::Reply::Batch { reader, records, next } => {
                 self.context.gateway.handle_batch(reader, records, next)
             }
+            journal::Reply::Status(status) => self.journal = status,
         }
+    }
+
+    fn update_alarms(&mut self) {
+        let stalled = self.context.holds.is_stalled();
+        let alarms = (self.journal.overflowing, self.journal.fault.is_some() || stalled);
+        if alarms == self.alarms {
+            return;
+        }
+        if stalled && !self.alarms.1 {
+            let patience = holds::PATIENCE;
+            tracing::error!(
+                "journal: no answer from the disk in {patience:?}; events wait in memory"
+            );
+        }
+        self.alarms = alarms;
+        self.context.gateway.handle_journal_alarms(alarms.0, alarms.1);
     }
 
     fn stir(&mut self, id: LineId, change: impl FnOnce(&mut Line)) {

@@ -14,7 +14,7 @@ use super::request::{Refusal, Request};
 use super::settings::Settings;
 use super::{Action, GroupId, Order, Ticket};
 use crate::asdu::{Asdu, CommonAddress, Cp56, Role, Sizes, TypeId};
-use crate::journal::{self, Record};
+use crate::journal::{self, Record, Recovered};
 
 pub struct Hub {
     pub settings: Settings,
@@ -24,14 +24,23 @@ pub struct Hub {
     pub actions: VecDeque<Action>,
     /// The number of the next record in the journal.
     pub next_seq: u64,
+    /// The gateway has run before, so masters may hold values from then.
+    pub warm_start: bool,
+    /// What the stations stored, until each has taken its own.
+    pub saved: BTreeMap<String, Vec<u8>>,
     tickets: u64,
 }
 
 impl Hub {
-    pub fn new(settings: Settings, next_seq: u64, now: Now) -> Self {
+    pub fn new(settings: Settings, recovered: Recovered, now: Now) -> Self {
         let clock = Clock::new(settings.clock.clone());
         let (groups, actions) = Default::default();
-        Self { settings, now, clock, groups, actions, next_seq, tickets: 0 }
+        let Recovered { next_seq, saved, used_before: warm_start, .. } = recovered;
+        Self { settings, now, clock, groups, actions, next_seq, warm_start, saved, tickets: 0 }
+    }
+
+    pub fn save(&mut self, key: String, content: Vec<u8>) {
+        self.actions.push_back(Action::Journal(journal::Request::Save { key, content }));
     }
 
     pub fn time(&self) -> Timestamp {

@@ -25,6 +25,16 @@ impl Key {
             .then_some(Self(u32::from(family.0) << 24 | ioa.0))
     }
 
+    /// As it is stored: the IOA, lowest octet first, and the type.
+    pub fn to_octets(self) -> [u8; 4] {
+        self.0.to_le_bytes()
+    }
+
+    pub fn from_octets(octets: [u8; 4]) -> Option<Self> {
+        let stored = Self(u32::from_le_bytes(octets));
+        Self::of(stored.family(), stored.ioa())
+    }
+
     pub fn family(self) -> TypeId {
         TypeId((self.0 >> 24) as u8)
     }
@@ -137,16 +147,19 @@ struct Entry {
     freshness: Freshness,
     /// The newest event of the point carries this value.
     from_event: bool,
+    /// It has had a value since the start.
+    heard: bool,
 }
 
 pub struct Image {
     entries: BTreeMap<Key, Entry>,
     offline_quality: u8,
+    heard: usize,
 }
 
 impl Image {
     pub fn new(offline_quality: u8) -> Self {
-        Self { entries: BTreeMap::new(), offline_quality }
+        Self { entries: BTreeMap::new(), offline_quality, heard: 0 }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -159,6 +172,7 @@ impl Image {
             value: Value::new(key.family(), &[]).flagged(quality::INVALID),
             freshness: Freshness::Unheard,
             from_event: false,
+            heard: false,
         };
         // Collecting fills the tree's nodes; inserting in order leaves them half empty.
         let mut entries: BTreeMap<_, _> = keys.map(|key| (key, unheard(key))).collect();
@@ -167,13 +181,18 @@ impl Image {
     }
 
     pub fn update(&mut self, key: Key, value: Value, carrier: Carrier) -> Update {
-        let fresh =
-            Entry { value, freshness: Freshness::Fresh, from_event: carrier == Carrier::Event };
+        let fresh = Entry {
+            value,
+            freshness: Freshness::Fresh,
+            from_event: carrier == Carrier::Event,
+            heard: true,
+        };
         let Some(entry) = self.entries.get_mut(&key) else {
             if self.entries.len() >= MAX_LEARNED_POINTS {
                 return Update::NotLearned;
             }
             self.entries.insert(key, fresh);
+            self.heard += 1;
             return Update::First;
         };
         let update = match entry.freshness {
@@ -181,6 +200,7 @@ impl Image {
             Freshness::Fresh if entry.value.says_the_same(&value) => Update::Same,
             _ => Update::Changed,
         };
+        self.heard += usize::from(!entry.heard);
         let event_stands = entry.from_event && (update == Update::Same || carrier == Carrier::None);
         *entry = Entry { from_event: fresh.from_event || event_stands, ..fresh };
         update
@@ -216,6 +236,23 @@ impl Image {
 
     pub fn is_fresh(&self, key: Key) -> bool {
         self.entries.get(&key).is_some_and(|entry| entry.freshness == Freshness::Fresh)
+    }
+
+    /// Whether the masters have been told nothing of it yet, and will be.
+    pub fn is_unheard(&self, key: Key) -> bool {
+        self.entries.get(&key).is_some_and(|entry| entry.freshness == Freshness::Unheard)
+    }
+
+    /// How many points have had a value since the start.
+    pub fn heard(&self) -> usize {
+        self.heard
+    }
+
+    pub fn keys(&self, only_heard: bool) -> impl Iterator<Item = Key> {
+        self.entries
+            .iter()
+            .filter(move |(_, entry)| entry.heard || !only_heard)
+            .map(|(&key, _)| key)
     }
 
     pub fn is_from_event(&self, key: Key) -> bool {

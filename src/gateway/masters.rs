@@ -7,7 +7,7 @@ use tracing::info;
 
 use super::group::Group;
 use super::request::{self, Refusal, Request};
-use super::settings::GroupSettings;
+use super::settings::{GroupSettings, Indicator};
 use super::{Action, Gateway, GroupId};
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, TypeId};
 use crate::journal::Record;
@@ -49,7 +49,26 @@ impl Gateway {
     }
 
     pub fn handle_batch(&mut self, id: GroupId, records: Vec<Record>, next: u64) {
-        self.with_group(id, |group| group.handle_batch(records, next));
+        let mut first_loss = false;
+        self.with_group(id, |group| first_loss = group.handle_batch(records, next));
+        if first_loss {
+            self.announce_overflow(id);
+        }
+    }
+
+    /// The overflow point's own event may be among those that were dropped.
+    fn announce_overflow(&mut self, id: GroupId) {
+        let Some(group) = self.hub.groups.get_mut(&id) else { return };
+        for (&address, station) in &self.stations {
+            let picture = &station.core.picture;
+            if let Some(key) = picture.indicator(Indicator::JournalOverflow)
+                && let Some(on) = picture.image.get(key).filter(|value| value.data() == [1])
+                && group.sees(address)
+            {
+                let asdu = on.header(Cause::SPONTANEOUS, address).with(key.ioa(), on.data());
+                group.push_ahead(Arc::new(asdu));
+            }
+        }
     }
 
     /// The next ASDU for the group's started connection, which must have room for it.
@@ -117,9 +136,7 @@ impl Gateway {
         let time = request::time_in(&request.asdu, &self.hub)?;
         if !request.asdu.test && self.hub.clock.synchronise(time, self.hub.now) {
             info!("clock set to {time} by {}", request.peer);
-            for other in self.stations.keys().copied().collect::<Vec<_>>() {
-                self.with_station(other, |station, hub| station.set_clock(hub));
-            }
+            self.with_each_station(|station, hub| station.set_clock(hub));
         }
         Ok(())
     }

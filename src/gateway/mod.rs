@@ -27,7 +27,7 @@ pub use self::clock::Now;
 use self::group::Images;
 use self::hub::Hub;
 use self::image::Image;
-use self::settings::{Settings, StationSettings};
+use self::settings::{Indicator, Settings, StationSettings};
 use self::station::Station;
 use crate::asdu::{Asdu, CommonAddress};
 use crate::deadlines::Deadlines;
@@ -90,14 +90,25 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// `next_seq` is the number of the next record in the journal.
-    pub fn new(settings: Settings, next_seq: u64, now: Now) -> Self {
-        let hub = Hub::new(settings, next_seq, now);
+    pub fn new(settings: Settings, recovered: journal::Recovered, now: Now) -> Self {
+        let hub = Hub::new(settings, recovered, now);
         Self { stations: Stations::new(), deadlines: Deadlines::default(), hub }
     }
 
     pub fn add_station(&mut self, settings: Arc<StationSettings>) {
-        self.stations.insert(settings.common_address, Station::new(settings));
+        self.stations.insert(settings.common_address, Station::new(settings, &mut self.hub));
+    }
+
+    /// Sets the journal's alarm points, on the stations that have them.
+    pub fn handle_journal_alarms(&mut self, overflow: bool, fault: bool) {
+        self.with_each_station(|station, hub| {
+            station.core.picture.indicate(Indicator::JournalOverflow, overflow, hub);
+            station.core.picture.indicate(Indicator::JournalFault, fault, hub);
+        });
+    }
+
+    pub fn handle_shutdown(&mut self) {
+        self.with_each_station(Station::handle_shutdown);
     }
 
     /// All calls that follow happen at this moment.
@@ -125,6 +136,12 @@ impl Gateway {
     pub fn handle_timeout(&mut self) {
         for station in self.deadlines.due(self.hub.now.instant) {
             self.with_station(station, Station::handle_timeout);
+        }
+    }
+
+    fn with_each_station(&mut self, mut change: impl FnMut(&mut Station, &mut Hub)) {
+        for address in self.stations.keys().copied().collect::<Vec<_>>() {
+            self.with_station(address, &mut change);
         }
     }
 

@@ -8,7 +8,7 @@ use tracing::{info, warn};
 use super::hub::Hub;
 use super::image::{Carrier, Freshness, Image, Key, Update, Value};
 use super::request::{Refusal, Request};
-use super::settings::StationSettings;
+use super::settings::{Indicator, StationSettings};
 use crate::asdu::{Asdu, Cause, TypeId};
 
 const MAX_WAITING: usize = 64;
@@ -40,22 +40,32 @@ pub struct Picture {
     waiting: Vec<Waiting>,
 }
 
+fn is_indicator(settings: &StationSettings, key: Key) -> bool {
+    key.family() == TypeId::SINGLE && settings.indicator_at(key.ioa()).is_some()
+}
+
 impl Picture {
-    pub fn new(settings: Arc<StationSettings>) -> Self {
+    pub fn new(settings: Arc<StationSettings>, hub: &Hub) -> Self {
         let mut picture = Self {
             image: Image::new(settings.offline_quality),
             settings,
             presence: Presence::Unknown,
             complete: false,
-            shown: false,
+            shown: hub.warm_start,
             waiting: Vec::new(),
         };
-        picture.image.expect(picture.link_status().into_iter());
+        let indicators = picture.settings.indicators.iter();
+        picture.image.expect(indicators.filter_map(|&(_, ioa)| Key::of(TypeId::SINGLE, ioa)));
         picture
     }
 
-    pub fn link_status(&self) -> Option<Key> {
-        Key::of(TypeId::SINGLE, self.settings.link_status_ioa?)
+    pub fn is_indicator(&self, key: Key) -> bool {
+        is_indicator(&self.settings, key)
+    }
+
+    pub fn indicator(&self, wanted: Indicator) -> Option<Key> {
+        let (_, ioa) = self.settings.indicators.iter().find(|(given, _)| *given == wanted)?;
+        Key::of(TypeId::SINGLE, *ioa)
     }
 
     pub fn is_online(&self) -> bool {
@@ -78,21 +88,20 @@ impl Picture {
     pub fn go_online(&mut self, hub: &mut Hub) {
         info!("station {}: online", self.settings.name);
         (self.presence, self.complete) = (Presence::Online, false);
-        self.report_link_status(hub);
+        self.indicate(Indicator::Link, true, hub);
         self.serve_waiting(hub);
     }
 
     pub fn go_offline(&mut self, reason: &str, hub: &mut Hub) {
         warn!("station {}: offline: {reason}", self.settings.name);
         (self.presence, self.shown) = (Presence::Offline, true);
-        self.report_link_status(hub);
+        self.indicate(Indicator::Link, false, hub);
         self.flag_all(hub);
         self.serve_waiting(hub);
     }
 
     pub fn flag_all(&mut self, hub: &mut Hub) {
-        let link_status = self.link_status();
-        let aged = self.image.age(|key, _| Some(key) != link_status);
+        let aged = self.image.age(|key, _| !is_indicator(&self.settings, key));
         self.publish_present(&aged, hub);
     }
 
@@ -107,13 +116,16 @@ impl Picture {
         self.serve_waiting(hub);
     }
 
-    fn report_link_status(&mut self, hub: &mut Hub) {
-        let Some(key) = self.link_status() else { return };
-        let value = Value::new(TypeId::SINGLE, &[u8::from(self.is_online())]);
-        if self.shown {
+    /// Sets one of the gateway's own points, if the station has it.
+    pub fn indicate(&mut self, indicator: Indicator, on: bool, hub: &mut Hub) {
+        let Some(key) = self.indicator(indicator) else { return };
+        let value = Value::new(TypeId::SINGLE, &[u8::from(on)]);
+        let all_is_well = on == (indicator == Indicator::Link);
+        if self.image.is_unheard(key) && all_is_well {
+            let update = self.image.update(key, value, Carrier::Untimed);
+            self.publish_present(self.is_news(update).then_some(key).as_slice(), hub);
+        } else if self.image.get(key) != Some(value) {
             self.publish_events(&[(key, value)], Cause::SPONTANEOUS, hub);
-        } else {
-            self.image.update(key, value, Carrier::Untimed);
         }
     }
 

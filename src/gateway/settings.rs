@@ -52,11 +52,41 @@ pub struct StationSettings {
     pub common_address: CommonAddress,
     /// Of the station's own clock.
     pub time_zone: TimeZone,
-    pub link_status_ioa: Option<Ioa>,
+    pub indicators: Vec<(Indicator, Ioa)>,
     /// Quality bits set while offline: 0x80 invalid, 0x40 not topical, 0x20 substituted,
     /// 0x10 blocked. Never zero.
     pub offline_quality: u8,
     pub source: Source,
+}
+
+/// A single point that the gateway itself adds to a station.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Indicator {
+    /// On while the station answers.
+    Link,
+    /// On from the loss of an event until every group has caught up.
+    JournalOverflow,
+    /// On while the disk takes no writes.
+    JournalFault,
+}
+
+impl Indicator {
+    pub const ALL: [Self; 3] = [Self::Link, Self::JournalOverflow, Self::JournalFault];
+
+    /// In the configuration.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Link => "link_status_ioa",
+            Self::JournalOverflow => "journal_overflow_ioa",
+            Self::JournalFault => "journal_fault_ioa",
+        }
+    }
+}
+
+impl StationSettings {
+    pub fn indicator_at(&self, ioa: Ioa) -> Option<Indicator> {
+        self.indicators.iter().find(|(_, at)| *at == ioa).map(|&(indicator, _)| indicator)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

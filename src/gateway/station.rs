@@ -41,12 +41,12 @@ pub struct Station {
 }
 
 impl Station {
-    pub fn new(settings: Arc<StationSettings>) -> Self {
-        let picture = Picture::new(Arc::clone(&settings));
+    pub fn new(settings: Arc<StationSettings>, hub: &mut Hub) -> Self {
+        let picture = Picture::new(Arc::clone(&settings), hub);
         let mut core = Core { picture, pending: Pending::default(), log: Throttle::default() };
         let source = match &settings.source {
             settings::Source::Outstation(own) => {
-                Source::Outstation(Box::new(Outstation::new(own.clone())))
+                Source::Outstation(Box::new(Outstation::new(own.clone(), &mut core, hub)))
             }
             settings::Source::Modbus(points) => {
                 Source::Device(Device::new(Arc::clone(points), &mut core))
@@ -110,6 +110,13 @@ impl Station {
         }
     }
 
+    /// Stores what has waited for a later write.
+    pub fn handle_shutdown(&mut self, hub: &mut Hub) {
+        if let Source::Outstation(outstation) = &mut self.source {
+            outstation.inventory.save(&self.core.picture, hub);
+        }
+    }
+
     pub fn handle_timeout(&mut self, hub: &mut Hub) {
         self.core.picture.serve_waiting(hub);
         self.core.pending.handle_timeout(hub);
@@ -123,9 +130,10 @@ impl Station {
         let own = match &mut self.source {
             Source::Outstation(outstation) if self.core.picture.is_online() => {
                 outstation.proceed(&self.core, hub);
-                outstation.next_deadline()
+                earliest([outstation.next_deadline(), outstation.inventory.due])
             }
-            _ => None,
+            Source::Outstation(outstation) => outstation.inventory.due,
+            Source::Device(_) => None,
         };
         earliest([own, self.core.picture.next_deadline(), self.core.pending.next_deadline()])
     }

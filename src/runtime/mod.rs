@@ -4,6 +4,7 @@ mod listener;
 mod port;
 mod relay;
 mod signals;
+mod storage;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -19,10 +20,11 @@ use tracing::info;
 
 use self::relay::Outbox;
 pub use self::signals::termination;
+use self::storage::Storage;
 use crate::config::Config;
 use crate::engine::{Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
-use crate::journal::{FileDisk, Journal};
+use crate::journal::{self, FileDisk, Journal, Recovered};
 
 /// Messages that may wait for the engine. A task with more to say stops reading meanwhile.
 const INBOX: usize = 256;
@@ -35,11 +37,15 @@ type Inbox = mpsc::Sender<Message>;
 pub enum StartError {
     #[error("cannot listen on {0}: {1}")]
     Listen(SocketAddr, io::Error),
+    #[error(transparent)]
+    Journal(#[from] journal::OpenError),
 }
 
 pub struct Runtime {
     config: Config,
     listeners: Vec<TcpListener>,
+    journal: Journal<FileDisk>,
+    recovered: Recovered,
 }
 
 fn now() -> Now {
@@ -49,10 +55,12 @@ fn now() -> Now {
 impl Runtime {
     /// Takes hold of all that the gateway cannot run without. Lines are opened later.
     pub async fn start(config: Config) -> Result<Self, StartError> {
+        let disk = FileDisk::open(&config.state_dir)?;
+        let (journal, recovered) = Journal::open(disk, config.journal)?;
         let bind =
             |&address| listener::bind(address).map_err(|error| StartError::Listen(address, error));
         let listeners = config.listen.iter().map(bind).collect::<Result<_, _>>()?;
-        Ok(Self { config, listeners })
+        Ok(Self { config, listeners, journal, recovered })
     }
 
     pub fn addresses(&self) -> Vec<SocketAddr> {
@@ -61,7 +69,7 @@ impl Runtime {
 
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
         self.addresses().iter().for_each(|address| info!("listening on {address}"));
-        let Self { config, listeners } = self;
+        let Self { config, listeners, journal, recovered } = self;
         let (inbox, mut messages) = mpsc::channel(INBOX);
         let mut tasks = JoinSet::new();
         tasks.spawn(listener::accept(listeners, inbox.clone()));
@@ -69,17 +77,14 @@ impl Runtime {
             let patience = config.gateway.command_timeout / 2;
             tasks.spawn(port::keep_open(LineId(index), line.port.clone(), patience, inbox.clone()));
         }
-        let opened = FileDisk::open(&config.state_dir);
-        let journal = match opened.and_then(|disk| Journal::open(disk, config.journal)) {
-            Ok((journal, _)) => journal,
-            Err(error) => return tracing::error!("{error}"),
-        };
         let mut driver = Driver {
-            engine: Engine::new(&config, now()),
-            journal: journal,
+            engine: Engine::new(&config, recovered, now()),
+            storage: Storage::start(journal, inbox.clone()),
+            requests: Vec::new(),
             outboxes: BTreeMap::new(),
         };
         drop(config);
+        driver.handle((Input::Timeout, None));
 
         let (mut shutdown, mut timer) =
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
@@ -105,14 +110,26 @@ impl Runtime {
                 }
             }
         }
+        // Acknowledgements that have already come spare their masters a repeat.
+        tokio::task::yield_now().await;
         tasks.shutdown().await;
+        messages.close();
+        while let Ok(message) = messages.try_recv() {
+            if let (Input::Bytes(Channel::Connection(_), _), _) = message {
+                driver.handle(message);
+            }
+        }
+        driver.handle((Input::Shutdown, None));
+        driver.storage.close().await;
         info!("stopped");
     }
 }
 
 struct Driver {
     engine: Engine,
-    journal: Journal<FileDisk>,
+    storage: Storage,
+    /// Gathered, so that the journal is woken once for each input.
+    requests: Vec<journal::Request>,
     outboxes: BTreeMap<Channel, Outbox>,
 }
 
@@ -133,14 +150,9 @@ impl Driver {
                     }
                 }
                 Output::Close(channel) => _ = self.outboxes.remove(&channel),
-                Output::Journal(request) => {
-                    self.journal.handle(request, now().instant);
-                    self.journal.commit(now().instant);
-                    while let Some(reply) = self.journal.poll_reply() {
-                        self.engine.handle(Input::Journal(reply), now());
-                    }
-                }
+                Output::Journal(request) => self.requests.push(request),
             }
         }
+        self.storage.submit(&mut self.requests);
     }
 }

@@ -12,7 +12,7 @@ from peers.gateway import Gateway
 from peers.raw import RawMaster, RawOutstation
 
 STATION = 513
-# tshark takes a request with a one-octet IOA for malformed, so test_hat.py alone covers that size.
+# tshark takes a request with a one-octet IOA for malformed, so tests/e2e covers that size.
 SIZES = {"usual": sites.USUAL, "mixed": sites.USUAL | {"cot_size": 2}, "wide": sites.WIDE}
 ALL_COMMANDS = [*COMMANDS, *(type_id + TIMED_COMMAND_OFFSET for type_id in COMMANDS)]
 FORWARDED = {100: 100, 101: 101}

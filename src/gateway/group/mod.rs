@@ -252,10 +252,18 @@ impl Group {
         self.interrogations.len() < before
     }
 
-    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) {
-        if self.feed.handle_batch(records, next) {
-            self.repair_after.get_or_insert(self.feed.end());
+    /// Tells whether this is the first that the group learns of a loss of events.
+    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
+        let first_loss = self.feed.handle_batch(records, next) && self.repair_after.is_none();
+        if first_loss {
+            self.repair_after = Some(self.feed.end());
         }
+        first_loss
+    }
+
+    /// A present value that does not wait for the backlog.
+    pub fn push_ahead(&mut self, asdu: Arc<Asdu>) {
+        self.resend.push_back(Item { kind: Kind::Change, asdu });
     }
 
     pub fn poll_journal(&mut self, reader: Reader) -> Option<journal::Request> {

@@ -47,7 +47,7 @@ impl Outdated {
     pub fn review(&mut self, event: &Asdu, image: &Image, after: u64) {
         for object in event.objects() {
             let Some(key) = Key::of(event.type_id, object.ioa) else { continue };
-            let Some(present) = image.get(key) else { continue };
+            let Some(present) = image.get(key).filter(|_| !image.is_unheard(key)) else { continue };
             if image.is_from_event(key) {
                 self.points.remove(&(event.common_address, key));
             } else if !present.says_the_same(&Value::of(event, object)) {

@@ -1,6 +1,7 @@
 //! A station whose source is a 101 outstation.
 
 mod convert;
+mod inventory;
 mod monitor;
 mod reads;
 mod refresh;
@@ -12,6 +13,7 @@ use std::time::Instant;
 use tracing::info;
 
 use self::convert::AnnouncedHour;
+use self::inventory::Inventory;
 use self::reads::Reads;
 use self::refresh::Refresh;
 use self::sweep::{Ended, Sweeps};
@@ -33,13 +35,24 @@ pub struct Outstation {
     refresh: Refresh,
     reads: Reads,
     timekeeper: Timekeeper,
+    pub inventory: Inventory,
 }
 
 impl Outstation {
-    pub fn new(settings: OutstationSettings) -> Self {
+    pub fn new(settings: OutstationSettings, core: &mut Core, hub: &mut Hub) -> Self {
+        let inventory = Inventory::restore(&mut core.picture, hub);
         let (hour, interrogations, counter_interrogations, refresh, reads, timekeeper) =
             Default::default();
-        Self { settings, hour, interrogations, counter_interrogations, refresh, reads, timekeeper }
+        Self {
+            settings,
+            hour,
+            interrogations,
+            counter_interrogations,
+            refresh,
+            reads,
+            timekeeper,
+            inventory,
+        }
     }
 
     /// The link has come up, or the outstation has restarted.
@@ -85,7 +98,7 @@ impl Outstation {
             }
             TypeId::READ
                 if !picture.is_online()
-                    || picture.settings.link_status_ioa == Some(asked.first().ioa) =>
+                    || picture.settings.indicator_at(asked.first().ioa).is_some() =>
             {
                 return picture.read(request, hub).or(asdu.and(Err(Refusal::Offline)));
             }
@@ -146,8 +159,9 @@ impl Outstation {
 
     fn handle_ended(&mut self, ended: Option<Ended>, core: &mut Core, hub: &mut Hub) {
         let Some(Ended(outcome)) = ended else { return };
-        if let Err(refusal) = &outcome {
-            core.warn(hub, format_args!("its interrogation failed: {refusal}"));
+        match &outcome {
+            Ok(()) => self.inventory.handle_listed(&core.picture, hub),
+            Err(refusal) => core.warn(hub, format_args!("its interrogation failed: {refusal}")),
         }
         self.refresh.handle_end(outcome.is_ok(), self.settings.interrogate_every, hub.now.instant);
         core.picture.complete(hub);
@@ -184,6 +198,7 @@ impl Outstation {
     pub fn handle_timeout(&mut self, core: &mut Core, hub: &mut Hub) {
         let now = hub.now.instant;
         self.reads.fall_back(|_, deadline| deadline <= now, &Refusal::Timeout, &core.picture, hub);
+        self.inventory.handle_timeout(&core.picture, hub);
         self.counter_interrogations.handle_timeout(hub);
         let ended = self.interrogations.handle_timeout(hub);
         self.handle_ended(ended, core, hub);

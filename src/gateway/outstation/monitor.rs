@@ -13,6 +13,14 @@ use crate::gateway::station::Core;
 
 impl Outstation {
     pub fn handle_asdu(&mut self, asdu: Asdu, core: &mut Core, hub: &mut Hub) {
+        let heard = core.picture.image.heard();
+        self.dispatch(asdu, core, hub);
+        if core.picture.image.heard() > heard {
+            self.inventory.handle_change(hub.now.instant);
+        }
+    }
+
+    fn dispatch(&mut self, asdu: Asdu, core: &mut Core, hub: &mut Hub) {
         let now = hub.now.instant;
         if asdu.type_id == TypeId::CLOCK {
             return self.handle_clock(&asdu, core, hub);
@@ -115,10 +123,15 @@ fn learn(asdu: &Asdu, carrier: Carrier, core: &mut Core, hub: &Hub) -> Vec<Key> 
     let mut news = Vec::new();
     for object in asdu.objects() {
         let Some(key) = Key::of(asdu.type_id, object.ioa) else { break };
-        if Some(key) == core.picture.link_status() {
+        if let Some(own) = core
+            .picture
+            .settings
+            .indicator_at(object.ioa)
+            .filter(|_| core.picture.is_indicator(key))
+        {
             core.warn(
                 hub,
-                format_args!("it uses IOA {} itself; choose another link_status_ioa", object.ioa),
+                format_args!("it uses IOA {} itself; choose another {}", object.ioa, own.key()),
             );
             continue;
         }

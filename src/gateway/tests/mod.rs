@@ -50,18 +50,13 @@ impl Bench {
         let config =
             config::parse(&text, Path::new("test.yaml")).unwrap_or_else(|error| panic!("{error}"));
         let now = Now { instant: Instant::now(), wall: "2026-03-10T13:00:01Z".parse().unwrap() };
-        let mut gateway = Gateway::new(config.gateway.clone(), 1, now);
+        let (journal, recovered) = Journal::open(Default::default(), config.journal).unwrap();
+        let mut gateway = Gateway::new(config.gateway.clone(), recovered, now);
         config.stations.iter().for_each(|station| gateway.add_station(station.settings.clone()));
         for (index, master) in config.masters.iter().enumerate() {
             gateway.add_group(Reader(index), master.group.clone(), 1);
         }
-        Self {
-            gateway,
-            journal: Journal::open(Default::default(), config.journal).unwrap().0,
-            config,
-            now,
-            orders: Vec::new(),
-        }
+        Self { gateway, journal, config, now, orders: Vec::new() }
     }
 
     /// An outstation that has been interrogated: single point 1 is on. All groups are started.

@@ -1,0 +1,198 @@
+//! Drives each parser with arbitrary octets, for `cargo fuzz` and for seeded property tests.
+
+use std::path::Path;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+
+use crate::asdu::{Asdu, Sizes};
+use crate::config::{self, Config};
+use crate::engine::{Channel, ConnectionId, Engine, Input, LineId, Output};
+use crate::gateway::Now;
+use crate::journal::{self, Journal, MemoryDisk};
+
+pub fn asdu(data: &[u8]) {
+    let Some((&choice, octets)) = data.split_first() else { return };
+    let choice = usize::from(choice);
+    let sizes = Sizes {
+        cause: 1 + choice % 2,
+        common_address: 1 + choice / 2 % 2,
+        ioa: 1 + choice / 4 % 3,
+    };
+    if let Ok(asdu) = Asdu::decode(octets, sizes) {
+        let mut encoded = Vec::new();
+        assert_eq!(asdu.encode(sizes, &mut encoded), Ok(()), "{asdu}");
+        assert_eq!(encoded, octets, "{asdu}");
+        std::hint::black_box(asdu.to_string());
+    }
+}
+
+pub fn configuration(data: &[u8]) {
+    // An absolute path would let the input name files of this machine.
+    let text = String::from_utf8_lossy(data).replace('/', "_");
+    if let Err(problems) = config::parse(&text, Path::new("/nonexistent/fuzz.yaml")) {
+        assert!(!problems.to_string().is_empty());
+    }
+}
+
+pub fn journal(data: &[u8]) {
+    journal::fuzz(data);
+}
+
+const SITE: &str = "
+version: 1
+iec104: {time_zone: '+01:00', max_apdu: 100, masters: [{allow: [10.0.0.1]}]}
+lines:
+  bus: {port: a, protocol: iec101-unbalanced}
+  link: {port: b, protocol: iec101-balanced}
+stations:
+  - {name: a, common_address: 1, link_status_ioa: 9, iec101: {line: bus}}
+  - {name: b, common_address: 2, time_zone: '-03:00', iec101: {line: link, common_address: 1}}
+  - name: c
+    common_address: 3
+    modbus: {address: 10.0.0.2}
+    points:
+      - {ioa: 1, type: float, table: holding, address: 0}
+      - {ioa: 2, type: counter, table: holding, address: 2, format: bcd16}
+      - {ioa: 3, type: double-command, table: holding, address: 2, bit: 3}
+      - {ioa: 4, type: float-setpoint, table: holding, address: 3, format: i16}
+";
+const MODBUS: usize = 2;
+
+/// The whole gateway. Each step is a kind, a length, and that many octets. Half of the kinds wrap
+/// the octets in a valid frame, so that they get past checksums and sequence numbers.
+pub fn wires(mut data: &[u8]) {
+    let mut site = Site::new();
+    while let [kind, len, rest @ ..] = data {
+        let octets;
+        (octets, data) = rest.split_at(usize::from(*len).min(250).min(rest.len()));
+        let line = usize::from(kind >> 3) % site.asked.len();
+        let channel = Channel::Line(LineId(line));
+        match kind & 7 {
+            0 => site.handle(Input::Bytes(channel, octets.to_vec())),
+            1..=3 => site.handle(Input::Bytes(channel, site.frame(line, octets))),
+            4 => site.handle(Input::Bytes(Channel::Connection(site.master), octets.to_vec())),
+            5 | 6 => site.send_information(octets),
+            _ => site.pass(Duration::from_millis(1 << (kind >> 4))),
+        }
+    }
+}
+
+struct Site {
+    engine: Engine,
+    journal: Journal<MemoryDisk>,
+    now: Now,
+    /// The last frame that the gateway sent on each line.
+    asked: Vec<Vec<u8>>,
+    master: ConnectionId,
+    sent: u16,
+    closed: bool,
+}
+
+impl Site {
+    fn new() -> Self {
+        static CONFIG: LazyLock<Config> = LazyLock::new(|| {
+            config::parse(SITE, Path::new("fuzz.yaml")).unwrap_or_else(|error| panic!("{error}"))
+        });
+        let now = Now { instant: Instant::now(), wall: Timestamp::constant(1_800_000_000, 0) };
+        let (journal, recovered) = Journal::open(MemoryDisk::default(), CONFIG.journal).unwrap();
+        let engine = Engine::new(&CONFIG, recovered, now);
+        let asked = vec![Vec::new(); CONFIG.lines.len()];
+        let mut site =
+            Self { engine, journal, now, asked, master: ConnectionId(0), sent: 0, closed: true };
+        for line in 0..site.asked.len() {
+            site.handle(Input::Opened(LineId(line)));
+        }
+        // Link status, then the acknowledgement of the reset.
+        for (line, control) in [(0, 0x0B), (0, 0x00), (1, 0x0B), (1, 0x00), (1, 0x40)] {
+            site.handle(Input::Bytes(Channel::Line(LineId(line)), site.frame(line, &[control])));
+        }
+        site
+    }
+
+    fn frame(&self, line: usize, octets: &[u8]) -> Vec<u8> {
+        if line == MODBUS {
+            let transaction = self.asked[line].get(..2).unwrap_or(&[0, 0]);
+            return [transaction, &[0, 0, 0, octets.len() as u8 + 1, 1], octets].concat();
+        }
+        let (control, asdu) = octets.split_first().unwrap_or((&0, &[]));
+        let body = [&[*control, 1], asdu].concat();
+        let sum = body.iter().fold(0_u8, |sum, octet| sum.wrapping_add(*octet));
+        let len = body.len() as u8;
+        let start: &[u8] = if asdu.is_empty() { &[0x10] } else { &[0x68, len, len, 0x68] };
+        [start, &body, &[sum, 0x16]].concat()
+    }
+
+    fn send_information(&mut self, asdu: &[u8]) {
+        if std::mem::take(&mut self.closed) {
+            (self.master, self.sent) = (ConnectionId(self.master.0 + 1), 0);
+            self.handle(Input::Accepted(self.master, ([10, 0, 0, 1], 1).into()));
+            self.handle(Input::Bytes(Channel::Connection(self.master), vec![0x68, 4, 7, 0, 0, 0]));
+        }
+        let [low, high] = (self.sent << 1).to_le_bytes();
+        self.sent = self.sent.wrapping_add(1);
+        let apdu = [&[0x68, asdu.len() as u8 + 4, low, high, 0, 0], asdu].concat();
+        self.handle(Input::Bytes(Channel::Connection(self.master), apdu));
+    }
+
+    fn pass(&mut self, time: Duration) {
+        self.now = Now { instant: self.now.instant + time, wall: self.now.wall + time };
+        self.handle(Input::Timeout);
+    }
+
+    fn handle(&mut self, input: Input) {
+        self.engine.handle(input, self.now);
+        while let Some(output) = self.engine.poll_output() {
+            match output {
+                Output::Bytes(Channel::Line(line), frame) => self.asked[line.0] = frame,
+                Output::Close(channel) => {
+                    self.closed |= channel == Channel::Connection(self.master)
+                }
+                Output::Journal(request) => self.journal.handle(request, self.now.instant),
+                _ => {}
+            }
+        }
+        self.journal.commit(self.now.instant);
+        while let Some(reply) = self.journal.poll_reply() {
+            self.handle(Input::Journal(reply));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use crate::testing::seeded;
+
+    /// Mostly small numbers, as lengths, counts and addresses are.
+    fn octets() -> impl Strategy<Value = Vec<u8>> {
+        vec(prop_oneof![0..12_u8, 0..3_u8, any::<u8>()], 0..200)
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn whatever_decodes_as_an_asdu_encodes_to_the_same_octets(data in octets()) {
+            super::asdu(&data);
+        }
+
+        #[test]
+        fn no_file_panics_the_reader_or_is_refused_in_silence(data in octets()) {
+            super::configuration(&data);
+        }
+
+        #[test]
+        fn no_content_of_the_disk_panics_the_journal(data in octets()) {
+            super::journal(&data);
+        }
+
+        #[test]
+        fn no_traffic_panics_the_gateway(data in octets()) {
+            super::wires(&data);
+        }
+    }
+}

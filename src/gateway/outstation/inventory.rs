@@ -1,0 +1,68 @@
+//! Which points an outstation has, kept so that they show even if it is dead after a restart.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::time::{Duration, Instant};
+
+use crate::gateway::hub::Hub;
+use crate::gateway::image::Key;
+use crate::gateway::picture::Picture;
+
+/// Points learned one by one share a write.
+const GATHERING: Duration = Duration::from_millis(500);
+/// Spares the flash while a garbled outstation invents points.
+const REST: Duration = Duration::from_secs(10);
+
+pub struct Inventory {
+    pub due: Option<Instant>,
+    rested: Option<Instant>,
+    /// Of what is stored.
+    fingerprint: u64,
+    /// The outstation has listed its points, so one that it left out need not be remembered.
+    listed: bool,
+}
+
+fn name(picture: &Picture) -> String {
+    format!("inventory-{}", picture.settings.common_address)
+}
+
+fn fingerprint(content: &[u8]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    content.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Inventory {
+    pub fn restore(picture: &mut Picture, hub: &mut Hub) -> Self {
+        let content = hub.saved.remove(&name(picture)).unwrap_or_default();
+        picture.image.expect(content.as_chunks().0.iter().copied().filter_map(Key::from_octets));
+        Self { due: None, rested: None, fingerprint: fingerprint(&content), listed: false }
+    }
+
+    pub fn handle_change(&mut self, now: Instant) {
+        self.due = self.due.or(self.rested.max(Some(now + GATHERING)));
+    }
+
+    /// A station interrogation has come to its end.
+    pub fn handle_listed(&mut self, picture: &Picture, hub: &mut Hub) {
+        if !std::mem::replace(&mut self.listed, true) {
+            self.save(picture, hub);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, picture: &Picture, hub: &mut Hub) {
+        if self.due.is_some_and(|due| due <= hub.now.instant) {
+            self.rested = Some(hub.now.instant + REST);
+            self.save(picture, hub);
+        }
+    }
+
+    pub fn save(&mut self, picture: &Picture, hub: &mut Hub) {
+        self.due = None;
+        let keys = picture.image.keys(self.listed).filter(|&key| !picture.is_indicator(key));
+        let content: Vec<u8> = keys.flat_map(Key::to_octets).collect();
+        let fingerprint = fingerprint(&content);
+        if std::mem::replace(&mut self.fingerprint, fingerprint) != fingerprint {
+            hub.save(name(picture), content);
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! The journal on a thread of its own, so that no disk can hold up a frame.
+
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::oneshot;
+use tracing::error;
+
+use super::Inbox;
+use crate::engine::Input;
+use crate::journal::{FileDisk, Journal, Request};
+use crate::throttle::Throttle;
+
+/// Requests that may wait for a disk that hangs.
+const MAX_WAITING: usize = 100_000;
+const LAST_SYNC: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+struct Queue {
+    requests: Vec<Request>,
+    closed: bool,
+}
+
+#[derive(Default)]
+struct Shared {
+    queue: Mutex<Queue>,
+    filled: Condvar,
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits for requests, the end or the deadline. Tells whether the end has come.
+    fn take(&self, requests: &mut Vec<Request>, deadline: Option<Instant>) -> bool {
+        let patience = deadline.map_or(Duration::MAX, |at| at.duration_since(Instant::now()));
+        let idle = |queue: &mut Queue| queue.requests.is_empty() && !queue.closed;
+        let waited = self.filled.wait_timeout_while(self.lock(), patience, idle);
+        let (mut queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        std::mem::swap(requests, &mut queue.requests);
+        queue.closed
+    }
+}
+
+pub struct Storage {
+    shared: Arc<Shared>,
+    finished: oneshot::Receiver<()>,
+    log: Throttle,
+}
+
+impl Storage {
+    pub fn start(journal: Journal<FileDisk>, inbox: Inbox) -> Self {
+        let (shared, (finish, finished)) = (Arc::<Shared>::default(), oneshot::channel());
+        let theirs = Arc::clone(&shared);
+        std::thread::spawn(move || {
+            serve(journal, &theirs, &inbox);
+            _ = finish.send(());
+        });
+        Self { shared, finished, log: Throttle::default() }
+    }
+
+    pub fn submit(&mut self, requests: &mut Vec<Request>) {
+        if requests.is_empty() {
+            return;
+        }
+        let mut queue = self.shared.lock();
+        if queue.requests.len() >= MAX_WAITING {
+            // The other kinds are few, and somebody waits for each.
+            requests.retain(|request| {
+                !matches!(request, Request::Append(_) | Request::Acknowledge { .. })
+            });
+            let message = format_args!("journal: the disk hangs, and new events are not stored");
+            self.log.warn(Instant::now(), message);
+        }
+        queue.requests.append(requests);
+        drop(queue);
+        self.shared.filled.notify_one();
+    }
+
+    /// Returns once all is on the disk. The inbox must be closed.
+    pub async fn close(self) {
+        self.shared.lock().closed = true;
+        self.shared.filled.notify_one();
+        if tokio::time::timeout(LAST_SYNC, self.finished).await.is_err() {
+            error!("journal: the disk hangs; the newest events may not be stored");
+        }
+    }
+}
+
+/// Whatever came during one sync shares the next.
+fn serve(mut journal: Journal<FileDisk>, shared: &Shared, inbox: &Inbox) {
+    let mut requests = Vec::new();
+    loop {
+        while let Some(reply) = journal.poll_reply() {
+            _ = inbox.blocking_send((Input::Journal(reply), None));
+        }
+        let closed = shared.take(&mut requests, journal.next_deadline());
+        let now = Instant::now();
+        requests.drain(..).for_each(|request| journal.handle(request, now));
+        if closed {
+            return journal.close();
+        }
+        journal.commit(now);
+    }
+}
