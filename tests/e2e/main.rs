@@ -7,10 +7,14 @@
 mod bad_input;
 mod commands;
 mod conversion;
+mod journal;
+mod kills;
 mod lines;
 mod masters;
 mod modbus;
 mod ports;
 mod process;
+mod quality;
+mod redundancy;
 mod support;
 mod wire;

@@ -6,6 +6,7 @@ use super::{Device, Gateway, Line, Outstation};
 #[derive(Default)]
 pub struct Config {
     iec104: Vec<String>,
+    journal: Vec<String>,
     groups: Vec<String>,
     lines: Vec<String>,
     stations: Vec<String>,
@@ -18,6 +19,11 @@ impl Config {
 
     pub fn iec104(mut self, keys: &str) -> Self {
         self.iec104.push(keys.into());
+        self
+    }
+
+    pub fn journal(mut self, keys: &str) -> Self {
+        self.journal.push(keys.into());
         self
     }
 
@@ -78,6 +84,9 @@ impl Config {
              iec104: {{listen: '127.0.0.1:0', masters: [{{{}}}]{iec104}}}\n",
             groups.join("}, {"),
         );
+        if !self.journal.is_empty() {
+            yaml += &format!("journal: {{{}}}\n", self.journal.join(", "));
+        }
         if !self.lines.is_empty() {
             yaml += &format!("lines:\n  {}\n", self.lines.join("\n  "));
         }

@@ -1,24 +1,32 @@
 //! The real binary, as a process in a folder of its own.
 
-use std::fs::{self, File};
+use std::fs;
 use std::net::SocketAddr;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::path::PathBuf;
+use std::process::{Command, ExitStatus, Stdio};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
 use super::Master;
+use super::process::{BINARY, Process};
 use super::wait::eventually;
 
 const FILE: &str = "gateway.yaml";
-const LOG: &str = "stderr.log";
 
 /// Killed when dropped. A failing test prints its file and its log.
 /// `GW104_ARGS="--log debug --frames"` adds arguments to every `run`.
 pub struct Gateway {
-    process: Child,
+    process: Process,
     folder: TempDir,
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub succeeded: bool,
+    pub output: String,
+    pub errors: String,
 }
 
 impl Gateway {
@@ -46,9 +54,62 @@ impl Gateway {
         self.address();
     }
 
+    /// Like [`Self::restart`], but no file can grow or change.
+    #[track_caller]
+    pub fn restart_without_disk(&mut self) {
+        self.kill();
+        let mut command = Command::new("prlimit");
+        command.args(["--fsize=0:", BINARY, "run", "--config", FILE]).current_dir(&self.folder);
+        self.process = Process::spawn(&mut command);
+        self.address();
+    }
+
+    /// Makes every write to a file fail, or succeed again. This needs no privilege.
+    pub fn set_disk_writable(&self, writable: bool) {
+        let limit = if writable { "--fsize=unlimited:" } else { "--fsize=0:" };
+        let pid = self.process.id().to_string();
+        assert!(Command::new("prlimit").args(["--pid", &pid, limit]).status().unwrap().success());
+    }
+
+    /// Replaces the file that the next start reads.
+    pub fn reconfigure(&self, yaml: &str) {
+        fs::write(self.folder.path().join(FILE), yaml).unwrap();
+    }
+
+    /// Runs another process on the same file to its end, as in `"journal list"`.
+    #[track_caller]
+    pub fn run_beside(&self, arguments: &str) -> Outcome {
+        let mut words = arguments.split_whitespace();
+        let printed = tempfile::NamedTempFile::new().unwrap();
+        let mut command = Command::new(BINARY);
+        command.args(words.next()).args(["--config", FILE]).args(words).current_dir(&self.folder);
+        let mut process = Process::spawn(command.stdout(printed.reopen().unwrap()));
+        let succeeded = process.wait_for_exit().success();
+        let errors = process.log().join("\n");
+        assert!(!errors.contains("panicked"), "{errors}");
+        Outcome { succeeded, output: fs::read_to_string(printed).unwrap(), errors }
+    }
+
+    pub fn state_dir(&self) -> PathBuf {
+        self.folder.path().join("state")
+    }
+
+    /// The processor time used so far, in hundredths of a second.
+    pub fn processor_ticks(&self) -> u64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
+        let (_, after_name) = stat.rsplit_once(") ").unwrap();
+        after_name.split(' ').skip(11).take(2).map(|ticks| ticks.parse::<u64>().unwrap()).sum()
+    }
+
     pub fn kill(&mut self) {
-        self.process.kill().unwrap();
-        self.process.wait().unwrap();
+        self.process.kill();
+    }
+
+    /// Stops it in good order.
+    #[track_caller]
+    pub fn terminate(&mut self) {
+        self.signal(Signal::SIGTERM);
+        assert_eq!(self.wait_for_exit().code(), Some(0));
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -57,13 +118,19 @@ impl Gateway {
 
     #[track_caller]
     pub fn wait_for_exit(&mut self) -> ExitStatus {
-        eventually(|| self.process.try_wait().unwrap()).expect("the gateway exits")
+        self.process.wait_for_exit()
     }
 
     /// A started master at 127.0.0.1.
     #[track_caller]
     pub fn master(&self) -> Master {
-        let master = self.connect_from("127.0.0.1");
+        self.master_at("127.0.0.1")
+    }
+
+    /// A started master at a loopback address.
+    #[track_caller]
+    pub fn master_at(&self, source: &str) -> Master {
+        let master = self.connect_from(source);
         master.start();
         master
     }
@@ -76,12 +143,7 @@ impl Gateway {
 
     /// The whole lines on standard error so far.
     pub fn log(&self) -> Vec<String> {
-        let log = fs::read(self.folder.path().join(LOG)).unwrap();
-        let log = String::from_utf8_lossy(&log);
-        log.split_inclusive('\n')
-            .filter_map(|line| line.strip_suffix('\n'))
-            .map(Into::into)
-            .collect()
+        self.process.log()
     }
 
     /// The warnings and errors in the log.
@@ -112,17 +174,15 @@ impl Gateway {
     }
 }
 
-fn spawn_in(folder: &TempDir, subcommand: &str) -> Child {
+fn spawn_in(folder: &TempDir, subcommand: &str) -> Process {
     let extra = std::env::var("GW104_ARGS").ok().filter(|_| subcommand == "run");
-    Command::new(env!("CARGO_BIN_EXE_gw104"))
-        .args([subcommand, "--config", FILE])
-        .args(extra.unwrap_or_default().split_whitespace())
-        .current_dir(folder)
-        .stdin(Stdio::null())
-        .stdout(Stdio::null())
-        .stderr(File::create(folder.path().join(LOG)).unwrap())
-        .spawn()
-        .unwrap()
+    Process::spawn(
+        Command::new(BINARY)
+            .args([subcommand, "--config", FILE])
+            .args(extra.unwrap_or_default().split_whitespace())
+            .current_dir(folder)
+            .stdout(Stdio::null()),
+    )
 }
 
 impl Drop for Gateway {

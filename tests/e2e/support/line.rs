@@ -170,7 +170,9 @@ impl FarEnd {
         };
         let Some(octets) = read_step(&*wire) else {
             self.input.clear();
-            return self.state.lock().port.hang_up();
+            let mut state = self.state.lock();
+            state.outstations.iter().for_each(Outstation::handle_hang_up);
+            return state.port.hang_up();
         };
         self.input.extend(octets);
         let outstations = self.state.lock().outstations.clone();

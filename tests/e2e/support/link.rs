@@ -42,11 +42,13 @@ struct Primary {
     fcb: bool,
     sent_at: Option<Instant>,
     attempts: u32,
+    /// The gateway closed its port without answering.
+    lost: bool,
 }
 
 impl Primary {
     fn at(function: u8, fcb: bool) -> Self {
-        Self { function, fcb, sent_at: None, attempts: 0 }
+        Self { function, fcb, sent_at: None, attempts: 0, lost: false }
     }
 }
 
@@ -115,7 +117,12 @@ impl Link {
         }
         self.primary.sent_at = Some(Instant::now());
         self.primary.attempts += 1;
+        self.primary.lost = false;
         Some(self.encode(control, asdu))
+    }
+
+    pub fn handle_hang_up(&mut self) {
+        self.primary.lost = true;
     }
 
     fn handle_response(&mut self, function: u8) {
@@ -144,6 +151,9 @@ impl Link {
         self.last = Some((false, Vec::new()));
         if !self.profile.balanced {
             self.in_flight = None;
+        } else if self.primary.lost {
+            // The gateway is back, so the retry need not wait for its time.
+            self.primary.sent_at = None;
         }
         self.reply(ACK, Octets::default())
     }

@@ -91,6 +91,13 @@ impl Master {
         self.expect_u_frame("68 04 0B 00 00 00");
     }
 
+    /// Returns once the gateway has read all that was sent so far, acknowledgements included.
+    #[track_caller]
+    pub fn round_trip(&self) {
+        self.send_raw("68 04 43 00 00 00");
+        self.expect_u_frame("68 04 83 00 00 00");
+    }
+
     /// Sends an ASDU in the next I frame.
     pub fn send(&self, asdu: impl Into<Octets>) {
         let (asdu, mut connection) = (asdu.into(), self.connection.lock());

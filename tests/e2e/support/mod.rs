@@ -5,6 +5,7 @@
 
 mod config;
 mod device;
+mod events;
 mod ft12;
 mod gateway;
 mod line;
@@ -13,10 +14,12 @@ mod master;
 mod octets;
 mod outstation;
 mod port;
+mod process;
 mod wait;
 
 pub use config::Config;
 pub use device::{Device, Table};
+pub use events::Series;
 pub use gateway::Gateway;
 pub use line::{Echo, Line, Profile};
 pub use master::{Master, Point};

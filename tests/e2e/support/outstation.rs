@@ -105,10 +105,15 @@ impl Outstation {
         link.confirmed.iter().filter(|asdu| asdu.matches(pattern)).cloned().collect()
     }
 
+    /// How many ASDUs wait to be sent or confirmed.
+    pub fn unconfirmed(&self) -> usize {
+        self.state.lock().link.queues.iter().map(|queue| queue.len()).sum()
+    }
+
     #[track_caller]
     pub fn wait_until_all_confirmed(&self) {
         wait_until("the gateway has confirmed all that the outstation holds", || {
-            self.state.lock().link.queues.iter().all(|queue| queue.is_empty())
+            self.unconfirmed() == 0
         });
     }
 
@@ -120,6 +125,10 @@ impl Outstation {
             self.inbox.push(request.clone());
             (application.script)(request).unwrap_or_else(|| application.answer(request))
         })
+    }
+
+    pub(super) fn handle_hang_up(&self) {
+        self.state.lock().link.handle_hang_up();
     }
 
     pub(super) fn poll_request(&self) -> Option<Vec<u8>> {
