@@ -169,7 +169,6 @@ impl Engine {
 
     fn handle_journal(&mut self, reply: journal::Reply) {
         match reply {
-            journal::Reply::Status(_) => {}
             journal::Reply::Stored(seq) => self.context.holds.handle_stored(seq),
             journal::Reply::Batch { reader, records, next } => {
                 self.context.gateway.handle_batch(reader, records, next)
