@@ -2,6 +2,7 @@
 
 mod check;
 mod demo;
+mod journal;
 mod logging;
 mod run;
 
@@ -19,6 +20,8 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration without opening any port
     Check(check::Args),
+    /// Show the stored events and each group's backlog, or clear them
+    Journal(journal::Args),
     /// Show the gateway at work on simulated devices, with no hardware
     Demo(demo::Args),
 }
@@ -28,6 +31,7 @@ pub fn main() -> ExitCode {
     match Command::parse() {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Journal(args) => journal::run(args),
         Command::Demo(args) => demo::run(args),
     }
 }

@@ -86,12 +86,14 @@ impl<D: Disk> Journal<D> {
     /// Cursors and saved files. A failure here does not keep events from the disk.
     fn commit_side_files(&mut self, now: Instant) {
         if self.side_fault.as_ref().is_none_or(|fault| fault.retry_at <= now) {
+            let retry = self.side_fault.take().is_some();
+            let prepared = if retry { self.disk.prepare() } else { Ok(()) };
             // A stored cursor should not point into a deleted segment.
-            let cursors = self.side_fault.take().is_some()
+            let cursors = retry
                 || self.cursors_at.is_some_and(|at| at <= now)
                 || self.cursors.is_urgent()
                 || self.series.iter().any(Series::has_obsolete);
-            if let Err(error) = self.write_side_files(cursors) {
+            if let Err(error) = prepared.and_then(|()| self.write_side_files(cursors)) {
                 self.alarms.fault("cursors and learned points", &error, now);
                 self.side_fault = Some(Fault::new(&error, now));
             }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
@@ -151,7 +151,13 @@ impl Disk for FileDisk {
     }
 
     fn sync(&mut self, name: &str) -> io::Result<()> {
-        self.file(name)?.sync_data()
+        let file = self.file(name)?;
+        file.sync_data()?;
+        // Writes to a deleted file succeed, and keep nothing.
+        match file.metadata()?.nlink() {
+            0 => Err(io::Error::other(format!("{name} has been deleted"))),
+            _ => Ok(()),
+        }
     }
 
     fn rename(&mut self, from: &str, to: &str) -> io::Result<()> {

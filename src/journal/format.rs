@@ -8,6 +8,7 @@ use super::{Class, OpenError};
 
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISCSI);
 
+const ZEROS: [u8; 128] = [0; 128];
 const MAGIC: &[u8; 6] = b"GW104J";
 pub const VERSION: u16 = 1;
 pub const HEADER: usize = 12;
@@ -113,7 +114,15 @@ impl SegmentId {
 
     /// The first intact record at or after `offset`.
     pub fn find(self, content: &[u8], offset: usize) -> Option<Framed<'_>> {
-        (offset..content.len()).find_map(|start| self.decode(content, start))
+        let mut start = offset;
+        while start < content.len() {
+            if let Some(record) = self.decode(content, start) {
+                return Some(record);
+            }
+            // A length may begin with a zero, so the last of a run is tried.
+            start += if content[start..].starts_with(&ZEROS) { ZEROS.len() - 1 } else { 1 };
+        }
+        None
     }
 
     fn decode(self, content: &[u8], start: usize) -> Option<Framed<'_>> {
@@ -128,6 +137,12 @@ impl SegmentId {
         let intact = take(&mut rest)? == self.checksum(&content[start..start + PREFIX + len]);
         intact.then_some(Framed { seq, index, asdu, start, end: start + RECORD_OVERHEAD + len })
     }
+}
+
+/// Whether only padding follows `offset`.
+pub fn is_blank_from(content: &[u8], offset: usize) -> bool {
+    let rest = content.get(offset..).unwrap_or_default();
+    rest.chunks(ZEROS.len()).all(|chunk| ZEROS.starts_with(chunk))
 }
 
 fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {

@@ -17,6 +17,8 @@ mod recovery;
 mod saved;
 mod segment;
 mod series;
+#[cfg(test)]
+mod tests;
 mod walker;
 
 use std::collections::{BTreeMap, VecDeque};

@@ -71,8 +71,7 @@ impl<D: Disk> Journal<D> {
 
     /// The events of a class that are numbered `from` or higher.
     pub fn backlog(&mut self, class: Class, from: u64) -> io::Result<u64> {
-        let series = &mut self.series[class as usize];
-        series.trim(&mut self.disk, 0, self.settings.capacity);
+        let series = &self.series[class as usize];
         let first = series.seek(&mut Walker::default(), &mut self.disk, from)?;
         Ok(first.map_or(0, |entry| series.end_index().saturating_sub(entry.index)))
     }

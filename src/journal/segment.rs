@@ -56,7 +56,7 @@ impl Segment {
             end_index = end_index.max(record.end_index());
             end = record.end;
         }
-        let torn = content.iter().skip(end).any(|&octet| octet != 0);
+        let torn = !format::is_blank_from(&content, end);
         let file_len = if torn { end } else { content.len() };
         content.truncate(end);
         if end == HEADER && damaged {

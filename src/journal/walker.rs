@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 
 use super::Disk;
-use super::format::{HEADER, SegmentId};
+use super::format::{self, HEADER, SegmentId};
 use super::segment::{MAX_LEN, Segment};
 use crate::asdu::{Asdu, Sizes};
 
@@ -82,7 +82,7 @@ impl Walker {
             }
             self.offset = record.end;
         }
-        if content.iter().skip(self.offset).any(|&octet| octet != 0) {
+        if !format::is_blank_from(content, self.offset) {
             self.damaged = Some(segment.id);
         }
         Ok(None)
