@@ -201,7 +201,7 @@ fn an_idle_gateway_writes_nothing() {
 fn status_and_list_show_the_backlog_of_a_running_gateway() {
     let (gateway, _rtu, _line) = start_with_backlog(Config::new());
     let status = gateway.run_beside("journal status");
-    let shows_group = |line: &str| line.contains("centre") && line.contains("20");
+    let shows_group = |line: &str| line.contains("centre") && line.contains("backlog 20 states");
     assert!(status.succeeded && status.output.lines().any(shows_group), "{status:?}");
     assert_eq!(gateway.run_beside("journal").output, status.output);
     let list = gateway.run_beside("journal list");
