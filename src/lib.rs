@@ -17,6 +17,8 @@ mod modbus;
 mod runtime;
 mod sim;
 #[cfg(test)]
+mod simulation;
+#[cfg(test)]
 mod testing;
 mod throttle;
 

@@ -1,0 +1,23 @@
+//! The whole gateway on a virtual clock, between models of its peers. See `docs/simulation.md`.
+//!
+//! Only `process` and `world` know the gateway's code. The models and the checks work on raw
+//! octets, so that a mistake in a codec or a state machine cannot hide behind itself.
+
+mod calendar;
+mod history;
+mod log;
+mod master;
+mod meter;
+mod outstation;
+mod plan;
+mod plant;
+mod process;
+mod promises;
+mod random;
+mod scene;
+mod tests;
+mod wire;
+mod world;
+
+/// Milliseconds since the run began.
+type Ms = u64;

@@ -1,0 +1,299 @@
+//! The five promises, judged from the history.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::Ms;
+use super::history::{Command, Execution, Heard, History, News, Phase};
+use super::plan::{
+    BREAKER, COMMAND_TIMEOUT, GROUPS, LINK_STATUS, SELECT_TIMEOUT, SETPOINTS, SPARED_GROUP,
+    STATIONS,
+};
+use super::scene::Scene;
+
+/// An acknowledgement is on the disk this long after it came, unless the disk is slow.
+const CURSOR_DELAY: Ms = 1200;
+/// The spared station's events take no longer to reach the spared group.
+const SERVICE_TIME: Ms = 3000;
+/// How long a start of the gateway, or a slow disk, may be felt afterwards.
+const RECOVERY_TIME: Ms = 4000;
+/// Not topical and invalid.
+const OFFLINE: u8 = 0xC0;
+
+#[derive(Debug)]
+pub struct Breach {
+    pub promise: u8,
+    pub detail: String,
+}
+
+impl Breach {
+    pub fn new(promise: u8, detail: String) -> Self {
+        Self { promise, detail }
+    }
+}
+
+impl fmt::Display for Breach {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "promise {}: {}", self.promise, self.detail)
+    }
+}
+
+macro_rules! require {
+    ($promise:literal, $condition:expr, $($detail:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err(Breach::new($promise, format!($($detail)+)));
+        }
+    };
+}
+
+/// What must be true once things have settled.
+pub fn check_end(scene: &Scene) -> Result<(), Breach> {
+    no_event_is_lost(&scene.history)?;
+    no_value_lies(scene)?;
+    every_command_is_answered(&scene.history)
+}
+
+/// What must have been true all along.
+pub fn check_course(scene: &Scene) -> Result<(), Breach> {
+    let history = &scene.history;
+    require!(4, history.malformed.is_empty(), "the gateway sent {}", history.malformed[0]);
+    (0..GROUPS.len()).try_for_each(|group| events_are_true_and_in_order(group, scene))?;
+    no_command_strays(history)?;
+    answers_are_true(history)?;
+    a_selected_breaker_is_left_alone(history)?;
+    no_fault_spreads(scene)?;
+    no_refusal_is_silent(history)
+}
+
+fn overlaps(a: &Range<Ms>, b: &Range<Ms>) -> bool {
+    a.start <= b.end && b.start <= a.end
+}
+
+fn any_overlaps(periods: &[Range<Ms>], period: &Range<Ms>) -> bool {
+    periods.iter().any(|other| overlaps(other, period))
+}
+
+fn first_heard(history: &History, group: usize, event: usize) -> Option<Ms> {
+    history.heard.iter().find_map(|heard| match heard.news {
+        News::Event { reading, .. } if heard.group == group && usize::from(reading.0) == event => {
+            Some(heard.at)
+        }
+        _ => None,
+    })
+}
+
+fn answers(history: &History, index: usize) -> impl Iterator<Item = (&Heard, bool)> {
+    history.heard.iter().filter_map(move |heard| match heard.news {
+        News::Answer { command, positive } if command == index => Some((heard, positive)),
+        _ => None,
+    })
+}
+
+/// The commands that reached the gateway, with their index and the time.
+fn arrived(history: &History) -> impl Iterator<Item = (usize, &Command, Ms)> {
+    let commands = history.commands.iter().enumerate();
+    commands.filter_map(|(index, command)| Some((index, command, command.arrived?)))
+}
+
+fn execution<'a>(history: &'a History, command: &Command) -> Option<&'a Execution> {
+    history.executions.iter().find(|execution| execution.order == command.order)
+}
+
+fn no_event_is_lost(history: &History) -> Result<(), Breach> {
+    let mut reached = vec![[false; GROUPS.len()]; history.events.len()];
+    for heard in &history.heard {
+        if let News::Event { reading, .. } = heard.news
+            && let Some(groups) = reached.get_mut(usize::from(reading.0))
+        {
+            groups[heard.group] = true;
+        }
+    }
+    for (index, (event, groups)) in history.events.iter().zip(reached).enumerate() {
+        let arrived = groups == [true; GROUPS.len()];
+        require!(1, arrived || !event.confirmed, "lost event {index}, {event:?}: {groups:?}");
+    }
+    Ok(())
+}
+
+/// Whether the gateway saw the acknowledgement, and had the time to store it.
+fn is_final(heard: &Heard, history: &History) -> bool {
+    heard.acknowledged.is_some_and(|at| {
+        let mut stored = at + CURSOR_DELAY;
+        for slow in &history.disk_troubles {
+            if overlaps(slow, &(at..stored)) {
+                stored = stored.max(slow.end + CURSOR_DELAY);
+            }
+        }
+        !any_overlaps(&history.crashes, &(at..stored))
+    })
+}
+
+fn events_are_true_and_in_order(group: usize, scene: &Scene) -> Result<(), Breach> {
+    let (history, plan, name) = (&scene.history, &scene.plan, GROUPS[group]);
+    let mut newest = [None; STATIONS.len()];
+    // For each event that has been heard, how many of its copies were the last of their offer.
+    let mut finals = vec![None; history.events.len()];
+    for heard in history.heard.iter().filter(|heard| heard.group == group) {
+        let News::Event { station, ioa, reading, tag } = heard.news else { continue };
+        let index = usize::from(reading.0);
+        let raised = history.events.get(index);
+        let raised =
+            raised.filter(|it| (it.station, it.ioa, it.quality) == (station, ioa, reading.1));
+        let Some(event) = raised else {
+            return Err(Breach::new(1, format!("no such event was raised: {heard:?}")));
+        };
+        let true_tag = plan.calendar.tag(event.at, plan.masters_in_prague);
+        let known = if event.short_tag && plan.wild_clock { 3 } else { 7 };
+        require!(1, tag[..known] == true_tag[..known], "wrong tag: {heard:?}, not {true_tag:?}");
+        if finals[index].is_none() {
+            let earlier = newest[station].replace(index);
+            require!(1, earlier < Some(index), "{name} heard event {index} after {earlier:?}");
+        }
+        let finals = finals[index].get_or_insert(0);
+        require!(1, *finals < event.offers, "repeated without cause: {heard:?}, {event:?}");
+        *finals += usize::from(is_final(heard, history));
+    }
+    Ok(())
+}
+
+fn no_value_lies(scene: &Scene) -> Result<(), Breach> {
+    for (picture, name) in scene.history.pictures.iter().zip(GROUPS) {
+        for (point @ &(station, ioa), truth) in &scene.history.truth {
+            let (heard, dead) = (picture.get(point), scene.plan.dead == Some(station));
+            let status = picture.get(&(station, LINK_STATUS));
+            let station = STATIONS[station];
+            if dead {
+                let flagged = heard.is_none_or(|(_, quality)| quality & OFFLINE == OFFLINE);
+                require!(2, flagged, "{name} has {heard:?} for IOA {ioa} of dead {station}");
+            } else {
+                let present = heard == Some(truth);
+                require!(2, present, "{name} has {heard:?} for IOA {ioa} of {station}: {truth:?}");
+            }
+            let right = status == Some(&(u16::from(!dead), 0));
+            require!(2, right, "{name} has {status:?} for the link status of {station}");
+        }
+    }
+    Ok(())
+}
+
+fn no_command_strays(history: &History) -> Result<(), Breach> {
+    for (index, execution) in history.executions.iter().enumerate() {
+        let mut earlier = history.executions[..index].iter();
+        require!(3, earlier.all(|it| it.order != execution.order), "twice: {execution:?}");
+        let asked = arrived(history).find(|(_, command, _)| command.order == execution.order);
+        let prompt = asked.is_some_and(|(.., at)| execution.at <= at + COMMAND_TIMEOUT);
+        require!(3, prompt, "late or unasked: {execution:?}, {asked:?}");
+    }
+    Ok(())
+}
+
+fn answers_are_true(history: &History) -> Result<(), Breach> {
+    for (index, command) in history.commands.iter().enumerate() {
+        let done = execution(history, command).filter(|execution| execution.obeyed);
+        let mut previous: Option<(&Heard, bool)> = None;
+        for (heard, positive) in answers(history, index) {
+            let founded = !positive || done.is_some_and(|done| done.at < heard.at);
+            require!(3, founded, "confirmed at {} but not done: {command:?}", heard.at);
+            // An answer is sent again after a switchover, like any unacknowledged frame.
+            let first =
+                previous.is_none_or(|(it, was)| it.acknowledged.is_none() && was == positive);
+            require!(3, first, "answered again at {}: {command:?}", heard.at);
+            previous = Some((heard, positive));
+        }
+    }
+    Ok(())
+}
+
+/// A crash forgets commands, and an answer is not kept for a master that stays away.
+fn every_command_is_answered(history: &History) -> Result<(), Breach> {
+    for (index, command, at) in arrived(history) {
+        let mut open = at..at + COMMAND_TIMEOUT + 500;
+        let mut stayed_away = false;
+        for (_, outage) in history.outages.iter().filter(|(group, _)| *group == command.group) {
+            if overlaps(outage, &open) {
+                stayed_away |= outage.end - outage.start + 400 >= COMMAND_TIMEOUT;
+                open.end = open.end.max(outage.end + 500);
+            }
+        }
+        let answered = answers(history, index).any(|(heard, _)| heard.at <= open.end);
+        let excused = stayed_away || any_overlaps(&history.crashes, &open);
+        require!(3, answered || excused, "no answer by {}: {command:?}", open.end);
+    }
+    Ok(())
+}
+
+fn a_selected_breaker_is_left_alone(history: &History) -> Result<(), Breach> {
+    for (index, select, at) in arrived(history).filter(|it| it.1.order.phase == Phase::Select) {
+        let confirmed = answers(history, index).any(|(_, positive)| positive);
+        let Some(taken) = execution(history, select).filter(|_| confirmed) else { continue };
+        let same_breaker = || {
+            let object = (select.order.station, BREAKER);
+            arrived(history).filter(move |it| (it.1.order.station, it.1.order.ioa) == object)
+        };
+        let own_next = same_breaker().find(|it| it.0 > index && it.1.group == select.group);
+        let held = at..own_next.map_or(Ms::MAX, |it| it.2).min(at + SELECT_TIMEOUT);
+        for (_, rival, _) in same_breaker().filter(|it| it.1.group != select.group) {
+            // A link that has been down, and so reset, holds no selection.
+            let intrudes = execution(history, rival).is_some_and(|it| {
+                it.resets == taken.resets && (taken.at..held.end).contains(&it.at)
+            });
+            require!(3, !intrudes, "{rival:?} got past {select:?}");
+        }
+    }
+    Ok(())
+}
+
+fn no_fault_spreads(scene: &Scene) -> Result<(), Breach> {
+    let (history, spared) = (&scene.history, scene.plan.spared);
+    // The gateway itself and its disk are shared by all.
+    let is_owed_service = |at: Ms| {
+        let around = at.saturating_sub(RECOVERY_TIME)..at + SERVICE_TIME;
+        at > RECOVERY_TIME
+            && !any_overlaps(&history.crashes, &around)
+            && !any_overlaps(&history.disk_troubles, &around)
+    };
+    for (index, event) in history.events.iter().enumerate() {
+        if event.station == spared && is_owed_service(event.at) {
+            let heard = first_heard(history, SPARED_GROUP, index);
+            let in_time = heard.is_some_and(|at| at <= event.at + SERVICE_TIME);
+            require!(4, in_time, "a healthy station's {event:?} was heard at {heard:?}");
+        }
+    }
+    for (index, command, at) in arrived(history) {
+        // A time-tagged command is rightly refused after a clock step.
+        let plain = SETPOINTS.contains(&command.order.ioa) && !command.timed;
+        if plain
+            && (command.group, command.order.station) == (SPARED_GROUP, spared)
+            && is_owed_service(at)
+        {
+            let verdict = execution(history, command).map(|execution| execution.obeyed);
+            let served = answers(history, index).any(|(_, positive)| Some(positive) == verdict);
+            require!(4, served, "a healthy station did not get to answer {command:?}");
+        }
+    }
+    for heard in history.heard.iter().filter(|it| it.group == SPARED_GROUP) {
+        let flagged = matches!(heard.news, News::Flagged { station } if station == spared);
+        require!(4, !flagged || !is_owed_service(heard.at), "flagged though healthy: {heard:?}");
+    }
+    for (_, outage) in history.outages.iter().filter(|(group, _)| *group == SPARED_GROUP) {
+        require!(4, !is_owed_service(outage.start), "a healthy group was cut off in {outage:?}");
+    }
+    Ok(())
+}
+
+fn no_refusal_is_silent(history: &History) -> Result<(), Breach> {
+    let refused =
+        arrived(history).filter(|it| answers(history, it.0).any(|(_, positive)| !positive));
+    let mut lines: Vec<_> = history.log.iter().filter(|line| line.contains("refused: ")).collect();
+    for (_, command, _) in refused {
+        let names = [
+            format!("group {},", GROUPS[command.group]),
+            format!("station {},", STATIONS[command.order.station]),
+            format!("IOA {},", command.order.ioa),
+        ];
+        let line = lines.iter().position(|line| names.iter().all(|name| line.contains(name)));
+        require!(5, line.map(|line| lines.remove(line)).is_some(), "not logged: {command:?}");
+    }
+    Ok(())
+}

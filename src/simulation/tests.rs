@@ -1,0 +1,146 @@
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{env, panic, thread};
+
+use super::history::{News, Phase};
+use super::process::Sabotage;
+use super::world::World;
+
+const QUICK: Range<u64> = 0..300;
+
+/// `GW104_SEEDS` is a range such as `0..100000`, or one seed to replay with a trace.
+fn seeds() -> Range<u64> {
+    let Ok(text) = env::var("GW104_SEEDS") else { return QUICK };
+    let number = |text: &str| text.parse().expect("GW104_SEEDS is like `17` or `0..100000`");
+    match text.split_once("..") {
+        Some((first, end)) => number(first)..number(end),
+        None => number(&text)..number(&text) + 1,
+    }
+}
+
+fn passes(seed: u64, traced: bool) -> bool {
+    let outcome = panic::catch_unwind(|| {
+        let mut world = World::new(seed, None, traced);
+        if traced {
+            println!("{:?}", world.scene.plan);
+        }
+        world.run()
+    });
+    match &outcome {
+        Ok(Ok(())) => return true,
+        Ok(Err(breach)) => println!("seed {seed} breaks {breach}"),
+        Err(_) => println!("seed {seed} panics"),
+    }
+    false
+}
+
+#[test]
+fn every_seed_keeps_the_five_promises() {
+    let (seeds, failures) = (seeds(), AtomicUsize::new(0));
+    assert!(!seeds.is_empty(), "GW104_SEEDS holds no seed");
+    let (cores, traced) =
+        (thread::available_parallelism().unwrap().get(), seeds.end - seeds.start == 1);
+    thread::scope(|scope| {
+        for core in 0..cores {
+            let (share, failures) = (seeds.clone().skip(core).step_by(cores), &failures);
+            scope.spawn(move || {
+                let failed = share.filter(|&seed| !passes(seed, traced)).count();
+                failures.fetch_add(failed, Ordering::Relaxed);
+            });
+        }
+    });
+    assert_eq!(failures.into_inner(), 0, "seeds failed; replay one with GW104_SEEDS=N");
+}
+
+#[test]
+fn a_seed_always_gives_the_same_run() {
+    let [first, second] = [7, 7].map(|seed| {
+        let mut world = World::new(seed, None, false);
+        _ = world.run();
+        format!("{:?} {:?}", world.scene.history.heard, world.scene.history.log)
+    });
+    assert_eq!(first, second);
+}
+
+#[test]
+fn the_quick_seeds_reach_the_hard_cases() {
+    let mut missing = vec![
+        "another group has selected the object",
+        "it may have been carried out",
+        "the station is offline",
+        "took over",
+        "the outstation has restarted",
+        "a repeated event",
+        "an executed breaker",
+        "a short tag across the change of hour",
+    ];
+    for seed in QUICK {
+        let mut world = World::new(seed, None, false);
+        _ = world.run();
+        let (history, change) = (&world.scene.history, world.scene.plan.calendar.change);
+        let across = |index: u16, heard_at| {
+            let event = &history.events[usize::from(index)];
+            event.short_tag && event.at < change && heard_at > change
+        };
+        missing.retain(|&case| !match case {
+            "a repeated event" => history.events.iter().any(|event| event.offers > 1),
+            "an executed breaker" => {
+                history.executions.iter().any(|it| it.order.phase == Phase::Execute)
+            }
+            "a short tag across the change of hour" => history.heard.iter().any(
+                |it| matches!(it.news, News::Event { reading, .. } if across(reading.0, it.at)),
+            ),
+            text => history.log.iter().any(|line| line.contains(text)),
+        });
+        if missing.is_empty() {
+            return;
+        }
+    }
+    panic!("never reached: {missing:?}");
+}
+
+/// Some quick seed that passes without the sabotage must fail with it, and for this reason.
+#[track_caller]
+fn assert_caught(sabotage: Sabotage, promise: u8, reason: &str) {
+    let caught = QUICK.into_iter().any(|seed| {
+        let outcome = World::new(seed, Some(sabotage), false).run();
+        outcome.is_err_and(|breach| breach.promise == promise && breach.detail.contains(reason))
+            && passes(seed, false)
+    });
+    assert!(caught, "no seed notices {sabotage:?}");
+}
+
+#[test]
+fn a_journal_write_moved_after_the_confirmation_is_caught() {
+    assert_caught(Sabotage::ConfirmBeforeWrite, 1, "lost event");
+}
+
+#[test]
+fn a_cursor_that_is_never_stored_is_caught() {
+    assert_caught(Sabotage::ForgetAcknowledgements, 1, "repeated without cause");
+}
+
+#[test]
+fn a_time_tag_in_the_wrong_zone_is_caught() {
+    assert_caught(Sabotage::IgnoreTimeZone, 1, "wrong tag");
+}
+
+#[test]
+fn a_dead_station_that_looks_good_is_caught() {
+    assert_caught(Sabotage::StripQuality, 2, "of dead");
+}
+
+#[test]
+fn a_write_that_is_sent_twice_is_caught() {
+    assert_caught(Sabotage::WriteTwice, 3, "twice");
+}
+
+#[test]
+fn a_stalled_master_that_holds_up_the_others_is_caught() {
+    assert_caught(Sabotage::WaitForEveryMaster, 4, "a healthy station");
+}
+
+#[test]
+fn a_refusal_that_is_not_logged_is_caught() {
+    assert_caught(Sabotage::MuteRefusals, 5, "not logged");
+}
