@@ -22,6 +22,8 @@ pub(super) struct Balanced {
     unconfirmed: u32,
     /// The peer waits for the acknowledgement of the last of them.
     owes_ack: bool,
+    /// It has asked for the status since, and would take an ACK for that of its next frame.
+    gave_up: bool,
     last_answer: Option<Instant>,
     /// When the link last proved to work. `None` makes a test due.
     idle_since: Option<Instant>,
@@ -39,7 +41,9 @@ impl Balanced {
         self.unconfirmed = self.unconfirmed.saturating_sub(1);
         if self.unconfirmed == 0 && self.owes_ack {
             self.owes_ack = false;
-            self.reply = Some(reply::ACK);
+            if !self.gave_up {
+                self.reply = Some(reply::ACK);
+            }
         }
     }
 
@@ -56,6 +60,7 @@ impl Balanced {
         now: Instant,
     ) {
         let Some(demand) = self.secondary.demand(control, data) else { return };
+        self.gave_up = demand == Demand::Status;
         let function = match demand {
             Demand::Repeat if self.owes_ack => return,
             Demand::Data if self.unconfirmed > 0 => return,

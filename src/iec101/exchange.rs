@@ -26,6 +26,8 @@ struct Guard {
     owed: u32,
     /// The time between two tries, and a margin.
     length: Duration,
+    /// Two replies at one moment may be copies of one, and count as one.
+    last_reply: Option<Instant>,
 }
 
 #[derive(Default)]
@@ -90,14 +92,17 @@ impl Exchange {
         self.wait = None;
         // If this was the reply to an earlier try, the next one is as late.
         if let Some(guard) = &mut self.guard {
-            guard.until = now + guard.length;
+            (guard.until, guard.last_reply) = (now + guard.length, Some(now));
         }
     }
 
     /// A reply came from `link`, or as E5, when none was awaited.
     pub fn handle_late_reply(&mut self, link: Option<usize>, now: Instant) {
         let Some(guard) = &mut self.guard else { return };
-        if now < guard.until && link.is_none_or(|link| link == guard.link) {
+        if now < guard.until
+            && link.is_none_or(|link| link == guard.link)
+            && guard.last_reply.replace(now) != Some(now)
+        {
             guard.owed = guard.owed.saturating_sub(1);
             guard.until = if guard.owed == 0 { now } else { now + guard.length };
         }
@@ -112,7 +117,13 @@ impl Exchange {
         } else if wait.ambiguous {
             let owed = self.guard.as_ref().map_or(0, |guard| guard.owed) + 1;
             let length = settings.guard_time() + lasted.saturating_sub(settings.response_timeout);
-            self.guard = Some(Guard { link: wait.link, until: now + length, owed, length });
+            self.guard = Some(Guard {
+                link: wait.link,
+                until: now + length,
+                owed,
+                length,
+                last_reply: None,
+            });
         }
         Some((wait.link, lasted))
     }

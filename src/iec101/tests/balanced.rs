@@ -147,3 +147,17 @@ fn a_poll_is_answered_as_not_implemented() {
     master.receive("10 7B 01 7C 16");
     master.expect("10 8F 01 90 16");
 }
+
+#[test]
+fn a_peer_that_has_given_up_on_its_frame_gets_no_late_ack() {
+    let mut master = up();
+    master.confirms = false;
+    master.receive(EVENT_FCB_1);
+    master.receive("10 49 01 4A 16");
+    master.expect(STATUS);
+    master.confirm(ONE);
+    master.expect_silence(ms(100));
+    master.receive(EVENT_FCB_1);
+    master.expect(ACK);
+    assert_eq!(master.events, [received()]);
+}

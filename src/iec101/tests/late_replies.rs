@@ -79,3 +79,11 @@ fn a_command_cuts_in_between_the_retries_of_another_station_after_the_guard() {
     master.receive("E5");
     master.expect("10 7B 01 7C 16");
 }
+
+#[test]
+fn a_copy_of_a_late_reply_does_not_end_the_wait_for_the_second() {
+    let mut master = Master::polling_two();
+    master.expect("10 7B 01 7C 16");
+    master.receive("E5 E5");
+    master.expect_silence(ms(500));
+}
