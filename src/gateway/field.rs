@@ -32,9 +32,11 @@ impl Gateway {
 
     /// The frame of an `Order::Send` is about to go on the wire for the first time.
     pub fn handle_leaving(&mut self, ticket: Ticket, asdu: &mut Asdu) {
-        if let Some(Station { core, .. }) = self.stations.get_mut(&ticket.station()) {
+        if let Some(Station { core, source: Source::Outstation(outstation) }) =
+            self.stations.get_mut(&ticket.station())
+        {
             core.pending.mark_sent(ticket);
-            Outstation::handle_leaving(asdu, core, &self.hub);
+            outstation.handle_leaving(ticket, asdu, core, &self.hub);
         }
     }
 

@@ -63,15 +63,11 @@ impl Entry {
             return None;
         }
         let same_phase = is_select(asked) == is_select(answer);
-        let same_value =
-            asked.first().number(asked.type_id) == answer.first().number(answer.type_id);
-        let switches =
-            (TypeId::SINGLE_COMMAND..=TypeId::STEP_COMMAND).contains(&asked.type_id.family());
         // Outstations round setpoints and rewrite qualifiers, but "off" never confirms "on".
         let plausible = answer.negative
             || answer.cause.is_unknown()
             || asked.cause == Cause::DEACTIVATION
-            || (same_phase && (same_value || !switches));
+            || (same_phase && has_value_of(answer, asked));
         plausible.then(|| same_phase && operation(asked).2 == operation(answer).2)
     }
 }
@@ -94,15 +90,16 @@ impl Pending {
 
     /// The caller sends the request under the ticket.
     pub fn open(&mut self, request: &Request, hub: &mut Hub) -> Result<Ticket, Refusal> {
+        let (ticket, deadline) = (hub.ticket(request.asdu.common_address), hub.answer_by());
+        self.selections.bind(request, ticket);
         if self.entries.len() >= MAX_PENDING {
             let Some(answered) = self.entries.iter().position(|entry| !entry.is_unanswered())
             else {
-                self.selections.release(request);
+                self.selections.release(ticket);
                 return Err(Refusal::Busy);
             };
             self.entries.remove(answered);
         }
-        let (ticket, deadline) = (hub.ticket(request.asdu.common_address), hub.answer_by());
         self.entries.push(Entry {
             ticket,
             request: request.clone(),
@@ -136,7 +133,7 @@ impl Pending {
     fn abandon(&mut self, index: usize, refusal: &Refusal, hub: &mut Hub) {
         let entry = &mut self.entries[index];
         hub.refuse(&entry.request, refusal);
-        self.selections.release(&entry.request);
+        self.selections.release(entry.ticket);
         hub.order(entry.ticket, Order::Withdraw);
         if entry.stage == Stage::Queued {
             self.entries.remove(index);
@@ -181,7 +178,7 @@ impl Pending {
                 let terminated = answer.cause == Cause::TERMINATION;
                 let cause = if terminated { Cause::CONFIRMATION } else { answer.cause };
                 hub.refuse(request, &Refusal::ByOutstation(cause));
-                self.selections.release(request);
+                self.selections.release(entry.ticket);
             }
             // A termination with no confirmation before it says both.
             _ if answer.cause == Cause::TERMINATION => {
@@ -217,6 +214,21 @@ impl Pending {
             self.abandon(index, if sent { &Refusal::Timeout } else { &Refusal::NotSent }, hub);
         }
     }
+}
+
+/// Whether the answer carries the value asked for, or that setpoint rounded. Any other value is
+/// the answer to an earlier command, perhaps one from before the gateway's start.
+fn has_value_of(answer: &Asdu, asked: &Asdu) -> bool {
+    const ROUNDING: f64 = 0.01;
+    let number = |asdu: &Asdu| asdu.first().number(asdu.type_id);
+    let (Some(said), Some(meant)) = (number(answer), number(asked)) else { return true };
+    let family = asked.type_id.family();
+    let switches = (TypeId::SINGLE_COMMAND..=TypeId::STEP_COMMAND).contains(&family)
+        || family == TypeId::BITSTRING_COMMAND;
+    let is_near = (said - meant).abs() <= meant.abs() * ROUNDING;
+    let is_whole =
+        family == TypeId::FLOAT_SETPOINT && [meant.round(), meant.trunc()].contains(&said);
+    said == meant || (!switches && (is_near || is_whole))
 }
 
 /// The outstation's answer in the type that the master used, with the master's own time tag.

@@ -2,9 +2,9 @@
 
 use std::time::Instant;
 
-use super::GroupId;
 use super::hub::Hub;
 use super::request::{Refusal, Request, is_select, operation};
+use super::{GroupId, Ticket};
 use crate::asdu::{Cause, Ioa, TypeId};
 
 const MAX_SELECTIONS: usize = 256;
@@ -14,6 +14,8 @@ struct Selection {
     group: GroupId,
     operation: (TypeId, bool, Vec<u8>),
     expires: Instant,
+    /// Of the select, once that has gone to the field.
+    ticket: Option<Ticket>,
 }
 
 #[derive(Default)]
@@ -39,19 +41,24 @@ impl Selections {
                 return Err(Refusal::Busy);
             }
             let expires = now + hub.settings.select_timeout;
-            self.0.push(Selection { ioa, group: command.group, operation, expires });
+            self.0.push(Selection { ioa, group: command.group, operation, expires, ticket: None });
         } else if held.as_ref().is_some_and(|held| held.operation != operation) {
             return Err(Refusal::Mismatch);
         }
         Ok(held.is_some())
     }
 
-    /// A select that failed holds nothing.
-    pub fn release(&mut self, failed: &Request) {
-        if is_select(&failed.asdu) {
-            let ioa = failed.asdu.first().ioa;
-            self.0.retain(|selection| selection.ioa != ioa || selection.group != failed.group);
+    /// Ties a select that was just admitted to its ticket.
+    pub fn bind(&mut self, request: &Request, ticket: Ticket) {
+        let own = self.0.iter_mut().find(|selection| selection.ioa == request.asdu.first().ioa);
+        if let Some(selection) = own.filter(|_| is_select(&request.asdu)) {
+            selection.ticket = Some(ticket);
         }
+    }
+
+    /// A select that failed holds nothing. One that its group has given since still does.
+    pub fn release(&mut self, failed: Ticket) {
+        self.0.retain(|selection| selection.ticket != Some(failed));
     }
 
     pub fn clear(&mut self) {

@@ -156,8 +156,10 @@ impl Group {
     /// must hear what became of a command.
     pub fn leave(&mut self) {
         self.visit += 1;
-        self.drop_answers_under_way();
-        self.replies.retain(|reply| reply.asdu.type_id.role() == Role::Command);
+        let is_command = |asdu: &Asdu| asdu.type_id.role() == Role::Command;
+        self.resend.retain(|item| item.kind != Kind::Answer || is_command(&item.asdu));
+        self.replies.retain(|reply| is_command(&reply.asdu));
+        self.interrogations.clear();
     }
 
     fn take_back_unacknowledged(&mut self) {

@@ -7,7 +7,9 @@ use crate::gateway::hub::Hub;
 use crate::gateway::image::Key;
 use crate::gateway::picture::Picture;
 
-/// Points learned one by one share a write.
+/// So many writes do not wait, because masters already show the new point as good.
+const PROMPT_WRITES: u32 = 16;
+/// After those, points learned one by one share a write.
 const GATHERING: Duration = Duration::from_millis(500);
 /// Spares the flash while a garbled outstation invents points.
 const REST: Duration = Duration::from_secs(10);
@@ -15,6 +17,7 @@ const REST: Duration = Duration::from_secs(10);
 pub struct Inventory {
     pub due: Option<Instant>,
     rested: Option<Instant>,
+    prompt_writes: u32,
     /// Of what is stored.
     fingerprint: u64,
     /// The outstation has listed its points, so one that it left out need not be remembered.
@@ -35,11 +38,21 @@ impl Inventory {
     pub fn restore(picture: &mut Picture, hub: &mut Hub) -> Self {
         let content = hub.saved.remove(&name(picture)).unwrap_or_default();
         picture.image.expect(content.as_chunks().0.iter().copied().filter_map(Key::from_octets));
-        Self { due: None, rested: None, fingerprint: fingerprint(&content), listed: false }
+        Self {
+            due: None,
+            rested: None,
+            prompt_writes: PROMPT_WRITES,
+            fingerprint: fingerprint(&content),
+            listed: false,
+        }
     }
 
-    pub fn handle_change(&mut self, now: Instant) {
-        self.due = self.due.or(self.rested.max(Some(now + GATHERING)));
+    pub fn handle_change(&mut self, picture: &Picture, hub: &mut Hub) {
+        if let Some(left) = self.prompt_writes.checked_sub(1) {
+            self.prompt_writes = left;
+            return self.save(picture, hub);
+        }
+        self.due = self.due.or(self.rested.max(Some(hub.now.instant + GATHERING)));
     }
 
     /// A station interrogation has come to its end.

@@ -143,7 +143,9 @@ impl Outstation {
         hub.order(ticket, Order::Send { asdu, urgent, expires });
     }
 
-    pub fn handle_leaving(asdu: &mut Asdu, core: &Core, hub: &Hub) {
+    pub fn handle_leaving(&mut self, ticket: Ticket, asdu: &mut Asdu, core: &Core, hub: &Hub) {
+        self.interrogations.mark_sent(ticket);
+        self.counter_interrogations.mark_sent(ticket);
         Timekeeper::stamp(asdu, &core.picture.settings.time_zone, hub);
     }
 

@@ -16,7 +16,7 @@ impl Outstation {
         let heard = core.picture.image.heard();
         self.dispatch(asdu, core, hub);
         if core.picture.image.heard() > heard {
-            self.inventory.handle_change(hub.now.instant);
+            self.inventory.handle_change(&core.picture, hub);
         }
     }
 

@@ -21,6 +21,8 @@ struct Sweep {
     confirmed: bool,
     /// Set once it is this one's turn.
     ticket: Option<Ticket>,
+    /// It is on the wire, or past it. What comes sooner answers an earlier interrogation.
+    sent: bool,
     /// The outstation has confirmed it or sent data.
     answered: bool,
     deadline: Option<Instant>,
@@ -86,6 +88,7 @@ impl Sweeps {
             asker,
             confirmed: false,
             ticket: None,
+            sent: false,
             answered: false,
             deadline,
         });
@@ -103,6 +106,16 @@ impl Sweeps {
         self.0.front_mut().filter(|sweep| sweep.ticket.is_some())
     }
 
+    pub fn mark_sent(&mut self, ticket: Ticket) {
+        if let Some(sweep) = self.running().filter(|sweep| sweep.ticket == Some(ticket)) {
+            sweep.sent = true;
+        }
+    }
+
+    fn asked(&mut self) -> Option<&mut Sweep> {
+        self.running().filter(|sweep| sweep.sent)
+    }
+
     fn end_running(&mut self, outcome: Result<(), Refusal>, hub: &mut Hub) -> Option<Ended> {
         let sweep = self.0.pop_front()?;
         let whole_station = sweep.is_whole_station();
@@ -112,7 +125,7 @@ impl Sweeps {
 
     /// Gives interrogated data to the group that asked. Tells whether one had.
     pub fn handle_data(&mut self, data: &Asdu, hub: &mut Hub) -> bool {
-        let Some(sweep) = self.running().filter(|sweep| sweep.data_cause() == data.cause) else {
+        let Some(sweep) = self.asked().filter(|sweep| sweep.data_cause() == data.cause) else {
             return false;
         };
         (sweep.answered, sweep.deadline) = (true, Some(hub.answer_by()));
@@ -121,7 +134,7 @@ impl Sweeps {
     }
 
     pub fn handle_answer(&mut self, answer: &Asdu, hub: &mut Hub) -> Option<Ended> {
-        let sweep = self.running().filter(|sweep| sweep.asdu.qualifier() == answer.qualifier())?;
+        let sweep = self.asked().filter(|sweep| sweep.asdu.qualifier() == answer.qualifier())?;
         match answer.cause {
             cause if answer.negative || cause.is_unknown() => {
                 let cause = if cause.is_unknown() { cause } else { Cause::CONFIRMATION };

@@ -162,3 +162,38 @@ fn a_timed_test_goes_down_as_the_fixed_pattern() {
     bench.report("68 01 07 01 00 00 AA 55");
     assert_eq!(bench.up(READ_ONLY), ["6B 01 07 00 01 02 00 00 00 34 12 00 00 00 0D 0A 03 1A"]);
 }
+
+#[test]
+fn a_setpoint_is_confirmed_by_its_rounded_value_but_not_by_another() {
+    let mut bench = Bench::outstation();
+    bench.ask(A, "31 01 06 00 01 02 07 00 00 E9 03 00");
+    bench.down();
+    bench.report("31 01 07 01 07 00 04 00 00");
+    assert_eq!(bench.up(A), NOTHING);
+    bench.report("31 01 07 01 07 00 E8 03 00");
+    assert_eq!(bench.up(A), ["31 01 07 00 01 02 07 00 00 E8 03 00"]);
+}
+
+#[test]
+fn an_answer_that_was_lost_with_the_last_connection_is_sent_again() {
+    let mut bench = Bench::outstation();
+    bench.ask(A, ON);
+    bench.down();
+    bench.report("2D 01 07 01 07 00 01");
+    assert_eq!(bench.window(A, 1), [CONFIRMED]);
+    bench.gateway.handle_stopped(A);
+    bench.gateway.handle_left(A);
+    bench.gateway.handle_started(A);
+    assert_eq!(bench.up(A), [CONFIRMED]);
+}
+
+#[test]
+fn the_refusal_of_an_earlier_select_leaves_a_later_one_standing() {
+    let mut bench = Bench::outstation();
+    bench.ask(A, "2D 01 06 05 01 02 07 00 00 80");
+    bench.ask(A, SELECT);
+    bench.down();
+    bench.report("2D 01 47 01 07 00 80");
+    bench.report("2D 01 07 01 07 00 81");
+    assert_eq!(bench.answers(B, ON), [REFUSED]);
+}

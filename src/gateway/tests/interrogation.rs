@@ -47,6 +47,7 @@ fn it_waits_for_the_first_picture_which_is_no_change() {
     assert_eq!(bench.answers(A, ASK), NOTHING);
     bench.gateway.handle_online(STATION);
     assert_eq!(bench.up(A), [CONFIRMED]);
+    assert_eq!(bench.down(), ["64 01 06 01 00 00 14"]);
     bench.answer_interrogation(&["1E 01 14 01 01 00 01 00 00 00 0D 0A 03 1A"]);
     assert_eq!(bench.up(A), ["01 01 14 07 01 02 01 00 00 01", TERMINATED]);
     assert_eq!(bench.up(B), NOTHING);
@@ -144,4 +145,12 @@ fn a_read_gets_only_the_value_from_the_outstation_or_else_from_the_image() {
     bench.ask(A, "66 01 05 00 01 02 02 00 00");
     bench.report("66 01 6F 01 02 00");
     assert_eq!(bench.up(A), ["66 01 6F 00 01 02 02 00 00"]);
+}
+
+#[test]
+fn the_end_of_an_earlier_interrogation_does_not_end_one_that_has_not_left() {
+    let mut bench = Bench::outstation();
+    bench.gateway.handle_online(STATION);
+    bench.report("64 01 0A 01 00 00 14");
+    assert_eq!(bench.down(), ["64 01 06 01 00 00 14"]);
 }
