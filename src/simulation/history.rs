@@ -97,6 +97,8 @@ pub struct History {
     pub truth: Points,
     /// What each group heard last.
     pub pictures: [Points; 3],
+    /// When any group heard a point with good quality.
+    pub told: BTreeMap<(usize, u32), Vec<Ms>>,
     /// When a group was not listening on a started connection.
     pub outages: Vec<(usize, Range<Ms>)>,
     /// When the gateway was down, and when its disk was slow or full.

@@ -173,6 +173,12 @@ impl Plan {
                     Act::StepClock { offset: random.within(0..2 * reach) as i64 - reach as i64 }
                 }
             };
+            // The worst moment for a crash: the disk lags, and a master has heard nothing yet.
+            if matches!(act, Act::Crash { .. }) && random.percent(30) {
+                let (before, lasts) = (at.saturating_sub(random.within(0..1000)), 1000);
+                self.script.push((before, Act::SlowSync { lasts }));
+                self.script.push((before, Act::Leave { group, lasts, with_notice: true }));
+            }
             self.script.push((at, act));
         }
     }

@@ -13,8 +13,11 @@ use super::scene::Scene;
 
 /// An acknowledgement is on the disk this long after it came, unless the disk is slow.
 const CURSOR_DELAY: Ms = 1200;
-/// The spared station's events take no longer to reach the spared group.
-const SERVICE_TIME: Ms = 3000;
+/// The same for a write that does not wait.
+const WRITE_TIME: Ms = 50;
+/// A spared station's events take no longer to reach the spared group. On the shared line they
+/// may wait for the neighbour's retries, its commands and its turn.
+const SERVICE_TIME: [Ms; STATIONS.len()] = [5000, 5000, 2000, 2000];
 /// How long a start of the gateway, or a slow disk, may be felt afterwards.
 const RECOVERY_TIME: Ms = 4000;
 /// Not topical and invalid.
@@ -116,17 +119,15 @@ fn no_event_is_lost(history: &History) -> Result<(), Breach> {
     Ok(())
 }
 
-/// Whether the gateway saw the acknowledgement, and had the time to store it.
-fn is_final(heard: &Heard, history: &History) -> bool {
-    heard.acknowledged.is_some_and(|at| {
-        let mut stored = at + CURSOR_DELAY;
-        for slow in &history.disk_troubles {
-            if overlaps(slow, &(at..stored)) {
-                stored = stored.max(slow.end + CURSOR_DELAY);
-            }
+/// Whether a write that starts within `delay` of `at` was done before any crash.
+fn is_stored(at: Ms, delay: Ms, history: &History) -> bool {
+    let mut stored = at + delay;
+    for slow in &history.disk_troubles {
+        if overlaps(slow, &(at..stored)) {
+            stored = stored.max(slow.end + delay);
         }
-        !any_overlaps(&history.crashes, &(at..stored))
-    })
+    }
+    !any_overlaps(&history.crashes, &(at..stored))
 }
 
 fn events_are_true_and_in_order(group: usize, scene: &Scene) -> Result<(), Breach> {
@@ -152,7 +153,8 @@ fn events_are_true_and_in_order(group: usize, scene: &Scene) -> Result<(), Breac
         }
         let finals = finals[index].get_or_insert(0);
         require!(1, *finals < event.offers, "repeated without cause: {heard:?}, {event:?}");
-        *finals += usize::from(is_final(heard, history));
+        *finals +=
+            usize::from(heard.acknowledged.is_some_and(|at| is_stored(at, CURSOR_DELAY, history)));
     }
     Ok(())
 }
@@ -165,7 +167,14 @@ fn no_value_lies(scene: &Scene) -> Result<(), Breach> {
             let station = STATIONS[station];
             if dead {
                 let flagged = heard.is_none_or(|(_, quality)| quality & OFFLINE == OFFLINE);
-                require!(2, flagged, "{name} has {heard:?} for IOA {ioa} of dead {station}");
+                // A point that was learned at the very moment of a crash is not remembered.
+                let mut told = scene.history.told.get(point).into_iter().flatten();
+                let known = told.any(|&at| is_stored(at, WRITE_TIME, &scene.history));
+                require!(
+                    2,
+                    flagged || !known,
+                    "{name} has {heard:?} for IOA {ioa} of dead {station}"
+                );
             } else {
                 let present = heard == Some(truth);
                 require!(2, present, "{name} has {heard:?} for IOA {ioa} of {station}: {truth:?}");
@@ -248,7 +257,8 @@ fn no_fault_spreads(scene: &Scene) -> Result<(), Breach> {
     let (history, spared) = (&scene.history, scene.plan.spared);
     // The gateway itself and its disk are shared by all.
     let is_owed_service = |at: Ms| {
-        let around = at.saturating_sub(RECOVERY_TIME)..at + SERVICE_TIME;
+        let around =
+            at.saturating_sub(RECOVERY_TIME)..at + SERVICE_TIME[spared].max(COMMAND_TIMEOUT);
         at > RECOVERY_TIME
             && !any_overlaps(&history.crashes, &around)
             && !any_overlaps(&history.disk_troubles, &around)
@@ -256,7 +266,7 @@ fn no_fault_spreads(scene: &Scene) -> Result<(), Breach> {
     for (index, event) in history.events.iter().enumerate() {
         if event.station == spared && is_owed_service(event.at) {
             let heard = first_heard(history, SPARED_GROUP, index);
-            let in_time = heard.is_some_and(|at| at <= event.at + SERVICE_TIME);
+            let in_time = heard.is_some_and(|at| at <= event.at + SERVICE_TIME[spared]);
             require!(4, in_time, "a healthy station's {event:?} was heard at {heard:?}");
         }
     }

@@ -132,6 +132,8 @@ fn take_values(group: usize, station: usize, asdu: &[u8], scene: &mut Scene) -> 
         scene.history.pictures[group].insert((station, ioa), reading);
         if reading.1 & 0xC0 != 0 {
             note(group, News::Flagged { station }, scene);
+        } else {
+            scene.history.told.entry((station, ioa)).or_default().push(scene.now);
         }
         if type_id >= 30 {
             let tag = rest.split_off(..7)?.try_into().ok()?;
