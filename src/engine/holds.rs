@@ -52,3 +52,16 @@ impl Holds {
         Some((hold.line, hold.link))
     }
 }
+
+#[test]
+fn a_silent_disk_holds_a_link_only_until_patience_runs_out() {
+    let (mut holds, now, link) = (Holds::default(), Instant::now(), (LineId(0), LinkAddress(1)));
+    holds.hold(1, link.0, link.1, now);
+    holds.handle_timeout(now + PATIENCE / 2);
+    assert_eq!(holds.poll_released(), None);
+    holds.handle_timeout(now + PATIENCE);
+    assert_eq!((holds.poll_released(), holds.is_stalled()), (Some(link), true));
+    holds.handle_stored(1);
+    holds.hold(2, link.0, link.1, now + PATIENCE);
+    assert_eq!((holds.poll_released(), holds.is_stalled()), (None, false));
+}
