@@ -56,6 +56,8 @@ pub struct Execution {
     pub order: Order,
     pub at: Ms,
     pub obeyed: bool,
+    /// When the outstation saw its confirmation confirmed.
+    pub reported: Option<Ms>,
     /// How often the outstation's link had been reset.
     pub resets: u64,
 }

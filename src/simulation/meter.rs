@@ -32,7 +32,8 @@ impl Meter {
                 let (ioa, code) = (u32::from(address), u16::from_be_bytes([high, low]));
                 let order = Order { station: METER, ioa, phase: Phase::Setpoint, code };
                 let obeyed = scene.random.percent(90);
-                let execution = Execution { order, at: scene.now, obeyed, resets: 0 };
+                let execution =
+                    Execution { order, at: scene.now, obeyed, reported: None, resets: 0 };
                 scene.history.executions.push(execution);
                 if obeyed { request[7..].to_vec() } else { vec![0x86, 4] }
             }

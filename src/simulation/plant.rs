@@ -12,6 +12,8 @@ const BLOCKED: u8 = 0x10;
 struct Message {
     asdu: Vec<u8>,
     event: Option<usize>,
+    /// The execution that it confirms or refuses.
+    execution: Option<usize>,
     /// The state of the link when it was last sent.
     offered_in: Option<[u64; 2]>,
 }
@@ -43,7 +45,7 @@ impl Plant {
     }
 
     fn push(&mut self, asdu: Vec<u8>, event: Option<usize>) {
-        self.queue.push_back(Message { asdu, event, offered_in: None });
+        self.queue.push_back(Message { asdu, event, execution: None, offered_in: None });
     }
 
     /// The oldest ASDU. `link` changes whenever the gateway may take a repeat for new.
@@ -58,7 +60,11 @@ impl Plant {
     }
 
     pub fn confirm(&mut self, scene: &mut Scene) {
-        if let Some(event) = self.queue.pop_front().and_then(|message| message.event) {
+        let Some(message) = self.queue.pop_front() else { return };
+        if let Some(execution) = message.execution {
+            scene.history.executions[execution].reported = Some(scene.now);
+        }
+        if let Some(event) = message.event {
             scene.history.events[event].confirmed = true;
         }
     }
@@ -116,9 +122,17 @@ impl Plant {
         // It has no interlock of its own: keeping two groups apart is left to the gateway.
         let obeyed = known && scene.random.percent(90);
         let order = Order { station: self.station, ioa, phase, code };
-        scene.history.executions.push(Execution { order, at: scene.now, obeyed, resets });
+        scene.history.executions.push(Execution {
+            order,
+            at: scene.now,
+            obeyed,
+            reported: None,
+            resets,
+        });
         let refusal = NEGATIVE | if known { 7 } else { 47 };
-        self.push(mirror(if obeyed { 7 } else { refusal }), None);
+        let (asdu, execution) =
+            (mirror(if obeyed { 7 } else { refusal }), Some(scene.history.executions.len() - 1));
+        self.queue.push_back(Message { asdu, event: None, execution, offered_in: None });
         if obeyed && phase == Phase::Execute {
             self.push(mirror(10), None);
         }

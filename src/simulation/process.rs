@@ -93,7 +93,7 @@ impl Machine {
     }
 
     pub fn boot(&mut self, scene: &Scene) {
-        let (journal, recovered) = Journal::open(self.disk.clone(), self.config.journal.clone())
+        let (journal, recovered) = Journal::open(self.disk.clone(), self.config.journal)
             .unwrap_or_else(|error| panic!("the journal does not open: {error}"));
         let engine = Engine::new(&self.config, recovered, self.now(scene));
         let deadline = Some(scene.now);

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::Ms;
-use super::history::{Command, Execution, Heard, History, News, Phase};
+use super::history::{Command, Execution, Heard, History, News, Order, Phase};
 use super::plan::{
     BREAKER, COMMAND_TIMEOUT, GROUPS, LINK_STATUS, SELECT_TIMEOUT, SETPOINTS, SPARED_GROUP,
     STATIONS,
@@ -197,12 +197,27 @@ fn no_command_strays(history: &History) -> Result<(), Breach> {
     Ok(())
 }
 
+/// A 101 confirmation has no serial number. After a crash, one that the outstation still had for
+/// the same operation of the breaker cannot be told from that of this command.
+fn has_twin_before_crash(command: &Command, answered: Ms, history: &History) -> bool {
+    let operation = |order: Order| (order.station, order.ioa, order.phase, order.code & 3);
+    history.executions.iter().any(|twin| {
+        twin.obeyed
+            && twin.order.ioa == BREAKER
+            && operation(twin.order) == operation(command.order)
+            && twin.reported.is_none_or(|at| Some(at) >= command.arrived)
+            && any_overlaps(&history.crashes, &(twin.at..answered))
+    })
+}
+
 fn answers_are_true(history: &History) -> Result<(), Breach> {
     for (index, command) in history.commands.iter().enumerate() {
         let done = execution(history, command).filter(|execution| execution.obeyed);
         let mut previous: Option<(&Heard, bool)> = None;
         for (heard, positive) in answers(history, index) {
-            let founded = !positive || done.is_some_and(|done| done.at < heard.at);
+            let founded = !positive
+                || done.is_some_and(|done| done.at < heard.at)
+                || has_twin_before_crash(command, heard.at, history);
             require!(3, founded, "confirmed at {} but not done: {command:?}", heard.at);
             // An answer is sent again after a switchover, like any unacknowledged frame.
             let first =

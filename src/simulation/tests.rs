@@ -53,6 +53,11 @@ fn every_seed_keeps_the_five_promises() {
 }
 
 #[test]
+fn seeds_that_once_found_a_fault_keep_passing() {
+    assert!([574, 1858].into_iter().all(|seed| passes(seed, false)));
+}
+
+#[test]
 fn a_seed_always_gives_the_same_run() {
     let [first, second] = [7, 7].map(|seed| {
         let mut world = World::new(seed, None, false);

@@ -160,9 +160,10 @@ impl Outstation {
     }
 
     fn handle_ended(&mut self, ended: Option<Ended>, core: &mut Core, hub: &mut Hub) {
-        let Some(Ended(outcome)) = ended else { return };
+        let Some(Ended { outcome, from_start }) = ended else { return };
         match &outcome {
-            Ok(()) => self.inventory.handle_listed(&core.picture, hub),
+            Ok(()) if from_start => self.inventory.handle_listed(&core.picture, hub),
+            Ok(()) => {}
             Err(refusal) => core.warn(hub, format_args!("its interrogation failed: {refusal}")),
         }
         self.refresh.handle_end(outcome.is_ok(), self.settings.interrogate_every, hub.now.instant);

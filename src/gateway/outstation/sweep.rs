@@ -25,11 +25,16 @@ struct Sweep {
     sent: bool,
     /// The outstation has confirmed it or sent data.
     answered: bool,
+    from_start: bool,
     deadline: Option<Instant>,
 }
 
 /// How a station interrogation ended.
-pub struct Ended(pub Result<(), Refusal>);
+pub struct Ended {
+    pub outcome: Result<(), Refusal>,
+    /// It was heard from its confirmation on, and so is not the tail of an earlier one.
+    pub from_start: bool,
+}
 
 #[derive(Default)]
 pub struct Sweeps(VecDeque<Sweep>);
@@ -90,6 +95,7 @@ impl Sweeps {
             ticket: None,
             sent: false,
             answered: false,
+            from_start: false,
             deadline,
         });
         Ok(())
@@ -118,9 +124,9 @@ impl Sweeps {
 
     fn end_running(&mut self, outcome: Result<(), Refusal>, hub: &mut Hub) -> Option<Ended> {
         let sweep = self.0.pop_front()?;
-        let whole_station = sweep.is_whole_station();
+        let (whole_station, from_start) = (sweep.is_whole_station(), sweep.from_start);
         sweep.end(&outcome, hub);
-        whole_station.then_some(Ended(outcome))
+        whole_station.then_some(Ended { outcome, from_start })
     }
 
     /// Gives interrogated data to the group that asked. Tells whether one had.
@@ -142,6 +148,7 @@ impl Sweeps {
             }
             Cause::TERMINATION => self.end_running(Ok(()), hub),
             _ => {
+                sweep.from_start = true;
                 (sweep.answered, sweep.deadline) = (true, Some(hub.answer_by()));
                 sweep.confirm(hub);
                 None

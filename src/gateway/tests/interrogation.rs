@@ -70,6 +70,7 @@ fn a_station_never_heard_is_refused_and_its_points_follow_when_it_comes() {
     bench.gateway.handle_offline(STATION, "silent");
     assert_eq!(bench.up(A), ["64 01 47 07 01 02 00 00 00 14"]);
     bench.gateway.handle_online(STATION);
+    bench.down();
     bench.answer_interrogation(&["01 01 14 01 01 00 01"]);
     assert_eq!(bench.up(A), ["01 01 03 00 01 02 01 00 00 01"]);
 }
