@@ -53,8 +53,8 @@ fn every_seed_keeps_the_five_promises() {
 }
 
 #[test]
-fn seeds_that_once_found_a_fault_keep_passing() {
-    assert!([574, 1858].into_iter().all(|seed| passes(seed, false)));
+fn seeds_with_rare_coincidences_pass() {
+    assert!([574, 1858, 3733].into_iter().all(|seed| passes(seed, false)));
 }
 
 #[test]

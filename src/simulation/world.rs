@@ -34,9 +34,9 @@ pub struct World {
     outstations: [Outstation; METER],
     meter: Meter,
     masters: [Master; GROUPS.len()],
-    /// The connections that the gateway has, and for each group the one that is started.
+    /// The connections that the gateway has, and for each group the started one, and since when.
     sockets: Vec<Socket>,
-    started: [Option<Socket>; GROUPS.len()],
+    started: [Option<(Socket, Ms)>; GROUPS.len()],
     full_until: Ms,
     sabotage: Option<Sabotage>,
     traced: bool,
@@ -276,10 +276,14 @@ impl World {
         let (now, history) = (self.scene.now, &mut self.scene.history);
         let started = &mut self.started[socket.group];
         if apdu.octets == STARTDT || apdu.octets == STOPDT {
-            *started = (apdu.octets == STARTDT).then_some(socket);
+            *started = (apdu.octets == STARTDT).then_some((socket, now));
         }
-        for heard in apdu.acknowledges.into_iter().filter(|_| *started == Some(socket)) {
-            history.heard[heard].acknowledged = Some(now);
+        for index in apdu.acknowledges {
+            // What was unacknowledged at a switchover has been sent again already.
+            let heard = &mut history.heard[index];
+            if started.is_some_and(|(started, since)| started == socket && since < heard.at) {
+                heard.acknowledged = Some(now);
+            }
         }
         if let Some(command) = apdu.command {
             history.commands[command].arrived = Some(now);
