@@ -144,6 +144,7 @@ impl TypeId {
     pub const FLOAT: Self = Self(13);
     pub const COUNTER: Self = Self(15);
     pub const NORMALIZED_WITHOUT_QUALITY: Self = Self(21);
+    pub const TIMED_COUNTER: Self = Self(37);
     pub const SINGLE_COMMAND: Self = Self(45);
     pub const DOUBLE_COMMAND: Self = Self(46);
     pub const STEP_COMMAND: Self = Self(47);
@@ -160,6 +161,10 @@ impl TypeId {
     pub const RESET_PROCESS: Self = Self(105);
     pub const DELAY_ACQUISITION: Self = Self(106);
     pub const TIMED_TEST: Self = Self(107);
+    pub const NORMALIZED_PARAMETER: Self = Self(110);
+    pub const SCALED_PARAMETER: Self = Self(111);
+    pub const FLOAT_PARAMETER: Self = Self(112);
+    pub const PARAMETER_ACTIVATION: Self = Self(113);
     pub const SEGMENT: Self = Self(125);
 
     pub fn info(self) -> Option<&'static TypeInfo> {

@@ -34,7 +34,7 @@ pub fn run(args: Args) -> ExitCode {
 
 fn summary(config: &Config) -> String {
     let points = config.stations.iter().map(|station| match &station.settings.source {
-        Source::Modbus(points) => points.len(),
+        Source::Modbus(device) => device.points.len(),
         Source::Outstation(_) => 0,
     });
     let counts = [

@@ -1,9 +1,11 @@
 //! The points of a Modbus station. Each is read from keys with text values, whatever their origin.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::claims::Claims;
+use super::point_extras;
 use super::point_values::{
     FORMATS, ORDERS, PointType, TABLES, bits_in, deadband, invalid_code, point_type, reference,
     scale,
@@ -39,7 +41,8 @@ pub fn read(
 ) -> Arc<[Point]> {
     // A command may share its IOA with the point that reports its effect.
     let mut addresses = Claims::default();
-    let mut points = Vec::new();
+    let (mut points, mut with_feedback) = (Vec::new(), Vec::new());
+    let mut monitored = HashSet::new();
     for mut section in sections {
         let (identity, point) = point(&mut section, poll);
         if let Some((ioa, control)) = identity {
@@ -48,12 +51,20 @@ pub fn read(
                     format!("`ioa` is the station's `{}`; give each its own", indicator.key());
                 section.reject("ioa", message);
             }
+            monitored.extend((!control).then_some(ioa));
             addresses.unique((ioa, control), &mut section, "ioa");
         }
         if let Some(point) = point {
             check_span(&point, device, &mut section);
+            with_feedback.extend(point.extras().output.feedback.map(|ioa| (ioa, section)));
             points.push(point);
         }
+    }
+    for (ioa, mut section) in with_feedback.into_iter().filter(|(ioa, _)| !monitored.contains(ioa))
+    {
+        let message =
+            format!("no monitored point has IOA {ioa}; give that of the command's indication");
+        section.reject("feedback_ioa", message);
     }
     points.into()
 }
@@ -92,6 +103,7 @@ fn point(
         deadband: section.or("deadband", 0.0, deadband),
         invalid_when: section.list("invalid_when", code).iter().flatten().map(|it| it.1).collect(),
         poll: section.or("poll", default_poll, poll),
+        extras: point_extras::read(section, kind),
     };
     section.close();
 
@@ -102,6 +114,7 @@ fn point(
             check_table(&point, point_type, section);
         }
         check_format(&point, point_type, section);
+        point_extras::check(&point, &format!("for type {}", point_type.word), section);
     }
     (ioa.zip(point_type.map(|it| it.control)), point_type.and(location).map(|_| point))
 }

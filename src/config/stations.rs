@@ -11,8 +11,8 @@ use super::network::endpoint;
 use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
 use super::{Attachment, Station, points};
-use crate::asdu::{CommonAddress, Ioa, Sizes};
-use crate::gateway::settings::{Indicator, OutstationSettings, Source, StationSettings};
+use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
+use crate::gateway::settings::{self, Indicator, OutstationSettings, Source, StationSettings};
 use crate::iec101::{self, LinkAddress, Mode};
 use crate::modbus::DeviceSettings;
 
@@ -94,6 +94,7 @@ impl Reader<'_> {
                                    remove it, as the points are learned";
                     section.reject("points", message);
                 }
+                section.forbid(&[Indicator::PulseFault.key()], "on a 101 station");
                 self.outstation(iec101, address.filter(|_| section.trusts(&["common_address"])))
             }
             (false, true) => {
@@ -221,12 +222,25 @@ impl Reader<'_> {
             pause: lines::pause(&mut section),
             always_function_16: section.or("always_function_16", false, boolean),
         };
+        let local_control = section.optional("local_control_ioa", points::ioa);
         section.unsupported("line");
         section.close();
 
         let points = points::read(points, &device, poll, indicators);
+        let is_single =
+            |ioa| points.iter().any(|point| (point.ioa, point.type_id()) == (ioa, TypeId::SINGLE));
+        if let Some(ioa) = local_control.filter(|&ioa| !is_single(ioa)) {
+            let message = format!(
+                "no point of type single has IOA {ioa}; add the one that shows local control"
+            );
+            section.reject("local_control_ioa", message);
+        }
         let line = self.lines.attach_modbus(address?, &mut section);
-        Some((line, Attachment::Unit(device), Source::Modbus(points)))
+        Some((
+            line,
+            Attachment::Unit(device),
+            Source::Modbus(settings::DeviceSettings { points, local_control }),
+        ))
     }
 }
 

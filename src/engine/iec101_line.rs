@@ -7,7 +7,7 @@ use super::{Context, LineId};
 use crate::asdu::{Asdu, CommonAddress};
 use crate::config::{self, Attachment};
 use crate::gateway::settings::Source;
-use crate::gateway::{Order, Sent, Ticket};
+use crate::gateway::{Order, Refusal, Sent, Ticket};
 use crate::iec101::{self, Delivery, DownReason, Event, LinkAddress, Outgoing, SendError};
 
 struct Route {
@@ -123,6 +123,6 @@ fn verdict(result: Result<Delivery, SendError>) -> Sent {
     match result {
         Ok(Delivery { repeated: false }) => Sent::AtFirstTry,
         Ok(Delivery { repeated: true }) => Sent::AfterRetry,
-        Err(error) => Sent::Failed(super::line::failure(&error, error.may_have_arrived())),
+        Err(error) => Sent::Failed(Refusal::field(&error, error.may_have_arrived())),
     }
 }

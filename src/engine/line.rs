@@ -157,8 +157,3 @@ impl Line {
         outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame)));
     }
 }
-
-/// Why an order failed, for the audit line.
-pub fn failure(error: &dyn fmt::Display, in_doubt: bool) -> String {
-    format!("{error}{}", if in_doubt { "; it may have been carried out" } else { "" })
-}

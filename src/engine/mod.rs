@@ -154,6 +154,11 @@ impl Engine {
         self.settle();
     }
 
+    /// Whether an output is on that must still be switched off.
+    pub fn is_pulsing(&self) -> bool {
+        self.context.gateway.is_pulsing()
+    }
+
     pub fn poll_output(&mut self) -> Option<Output> {
         self.context.outputs.pop_front()
     }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::line::{PortState, failure};
+use super::line::PortState;
 use super::{Channel, Context, LineId, Output};
 use crate::asdu::CommonAddress;
 use crate::config::{self, Attachment};
@@ -27,10 +27,11 @@ impl ModbusLine {
 
     pub fn attach(&mut self, station: &config::Station, now: Instant) {
         let settings = &station.settings;
-        if let (Attachment::Unit(unit), Source::Modbus(points)) =
+        if let (Attachment::Unit(unit), Source::Modbus(device)) =
             (&station.attachment, &settings.source)
         {
-            let spans = points.iter().filter(|point| !point.control).map(Point::span).collect();
+            let spans =
+                device.points.iter().filter(|point| !point.control).map(Point::span).collect();
             self.client.add_device(DeviceId(settings.common_address.0), unit.clone(), spans, now);
         }
     }
@@ -69,7 +70,6 @@ impl ModbusLine {
                 }
                 Event::Refreshed(device) => gateway.handle_all_read(station(device)),
                 Event::Written { ticket, result, .. } => {
-                    let result = result.map_err(|error| failure(&error, error.may_have_happened()));
                     gateway.handle_written(Ticket(ticket), result);
                 }
                 Event::Fault(fault) => port.warn(context.now, &fault),

@@ -10,6 +10,7 @@ use super::settings::Point;
 use super::station::{Core, Source, Station};
 use super::{Gateway, Sent, Ticket};
 use crate::asdu::{Asdu, CommonAddress};
+use crate::modbus::WriteError;
 
 impl Gateway {
     pub fn handle_online(&mut self, station: CommonAddress) {
@@ -77,7 +78,7 @@ impl Gateway {
         self.with_device(station, |_, core, hub| core.picture.complete(hub));
     }
 
-    pub fn handle_written(&mut self, ticket: Ticket, result: Result<(), String>) {
+    pub fn handle_written(&mut self, ticket: Ticket, result: Result<(), WriteError>) {
         self.with_device(ticket.station(), |device, core, hub| {
             device.handle_written(ticket, result, core, hub)
         });

@@ -13,7 +13,7 @@ use super::group::Group;
 use super::request::{Refusal, Request};
 use super::settings::Settings;
 use super::{Action, GroupId, Order, Ticket};
-use crate::asdu::{Asdu, CommonAddress, Cp56, Role, Sizes, TypeId};
+use crate::asdu::{Asdu, Cause, CommonAddress, Cp56, Ioa, Role, Sizes, TypeId};
 use crate::journal::{self, Record, Recovered};
 
 pub struct Hub {
@@ -26,8 +26,10 @@ pub struct Hub {
     pub next_seq: u64,
     /// The gateway has run before, so masters may hold values from then.
     pub warm_start: bool,
-    /// What the stations stored, until each has taken its own.
-    pub saved: BTreeMap<String, Vec<u8>>,
+    /// What the stations have stored.
+    saved: BTreeMap<String, Vec<u8>>,
+    /// The process is about to end.
+    pub stopping: bool,
     tickets: u64,
 }
 
@@ -36,10 +38,30 @@ impl Hub {
         let clock = Clock::new(settings.clock.clone());
         let (groups, actions) = Default::default();
         let Recovered { next_seq, saved, used_before: warm_start, .. } = recovered;
-        Self { settings, now, clock, groups, actions, next_seq, warm_start, saved, tickets: 0 }
+        Self {
+            settings,
+            now,
+            clock,
+            groups,
+            actions,
+            next_seq,
+            warm_start,
+            saved,
+            stopping: false,
+            tickets: 0,
+        }
     }
 
-    pub fn save(&mut self, key: String, content: Vec<u8>) {
+    /// What a station last saved of this kind; empty if nothing.
+    pub fn restore(&self, kind: &str, station: CommonAddress) -> Vec<u8> {
+        self.saved.get(&format!("{kind}-{station}")).cloned().unwrap_or_default()
+    }
+
+    pub fn save(&mut self, kind: &str, station: CommonAddress, content: Vec<u8>) {
+        let key = format!("{kind}-{station}");
+        if self.saved.insert(key.clone(), content.clone()).unwrap_or_default() == content {
+            return;
+        }
         self.actions.push_back(Action::Journal(journal::Request::Save { key, content }));
     }
 
@@ -92,6 +114,11 @@ impl Hub {
         }
     }
 
+    pub fn announce_initialisation(&mut self, station: CommonAddress, reason: u8) {
+        let asdu = end_of_initialisation(station, reason);
+        self.groups.values_mut().for_each(|group| group.push_initialisation(&asdu));
+    }
+
     pub fn reply(&mut self, request: &Request, mut asdu: Asdu) {
         asdu.originator = request.asdu.originator;
         for asdu in self.parts(asdu) {
@@ -133,6 +160,11 @@ impl Hub {
             write!(f, "{}{}", object.fields(asdu.type_id), if asdu.test { " test" } else { "" })
         })
     }
+}
+
+pub fn end_of_initialisation(station: CommonAddress, reason: u8) -> Arc<Asdu> {
+    let header = Asdu::new(TypeId::END_OF_INITIALISATION, Cause::INITIALISED, station);
+    Arc::new(header.with(Ioa::NONE, &[reason]))
 }
 
 /// Requests that operate or alter a station.

@@ -155,11 +155,13 @@ pub struct Image {
     entries: BTreeMap<Key, Entry>,
     offline_quality: u8,
     heard: usize,
+    /// The interrogation group of the points that are in one.
+    pub groups: BTreeMap<Key, u8>,
 }
 
 impl Image {
     pub fn new(offline_quality: u8) -> Self {
-        Self { entries: BTreeMap::new(), offline_quality, heard: 0 }
+        Self { entries: BTreeMap::new(), offline_quality, heard: 0, groups: BTreeMap::new() }
     }
 
     pub fn is_empty(&self) -> bool {

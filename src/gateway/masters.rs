@@ -6,10 +6,11 @@ use std::sync::Arc;
 use tracing::info;
 
 use super::group::Group;
+use super::hub::end_of_initialisation;
 use super::request::{self, Refusal, Request};
 use super::settings::{GroupSettings, Indicator};
 use super::{Action, Gateway, GroupId};
-use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, TypeId};
+use crate::asdu::{Asdu, Cause, CommonAddress, TypeId};
 use crate::journal::Record;
 
 /// The cause of initialisation for "local power switched on".
@@ -22,8 +23,7 @@ impl Gateway {
         let mut group =
             Group::new(settings, self.stations.len(), cursor, hub.next_seq, hub.now.instant);
         for &station in self.stations.keys() {
-            let header = Asdu::new(TypeId::END_OF_INITIALISATION, Cause::INITIALISED, station);
-            group.push_initialisation(&Arc::new(header.with(Ioa::NONE, &[POWER_ON])));
+            group.push_initialisation(&end_of_initialisation(station, POWER_ON));
         }
         hub.groups.insert(id, group);
     }

@@ -12,6 +12,7 @@ mod masters;
 mod outstation;
 mod pending;
 mod picture;
+mod point;
 mod request;
 mod selection;
 pub mod settings;
@@ -27,6 +28,7 @@ pub use self::clock::Now;
 use self::group::Images;
 use self::hub::Hub;
 use self::image::Image;
+pub use self::request::Refusal;
 use self::settings::{Indicator, Settings, StationSettings};
 use self::station::Station;
 use crate::asdu::{Asdu, CommonAddress};
@@ -74,11 +76,11 @@ pub enum Order {
 }
 
 /// The link layer's word on an `Order::Send`.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq)]
 pub enum Sent {
     AtFirstTry,
     AfterRetry,
-    Failed(String),
+    Failed(Refusal),
 }
 
 type Stations = BTreeMap<CommonAddress, Station>;
@@ -96,7 +98,9 @@ impl Gateway {
     }
 
     pub fn add_station(&mut self, settings: Arc<StationSettings>) {
-        self.stations.insert(settings.common_address, Station::new(settings, &mut self.hub));
+        let address = settings.common_address;
+        self.stations.insert(address, Station::new(settings, &mut self.hub));
+        self.with_station(address, |_, _| {});
     }
 
     /// Sets the journal's alarm points, on the stations that have them.
@@ -108,7 +112,15 @@ impl Gateway {
     }
 
     pub fn handle_shutdown(&mut self) {
+        self.hub.stopping = true;
         self.with_each_station(Station::handle_shutdown);
+    }
+
+    /// Whether an output is on that must still be switched off.
+    pub fn is_pulsing(&self) -> bool {
+        self.stations.values().any(|station| {
+            matches!(&station.source, station::Source::Device(device) if device.is_pulsing())
+        })
     }
 
     /// All calls that follow happen at this moment.

@@ -113,6 +113,14 @@ impl Pending {
         self.entries.iter().position(|entry| entry.ticket == ticket && entry.is_unanswered())
     }
 
+    pub fn is_open(&self, ticket: Ticket) -> bool {
+        self.unanswered(ticket).is_some()
+    }
+
+    pub fn clear_selections(&mut self) {
+        self.selections.clear();
+    }
+
     pub fn mark_sent(&mut self, ticket: Ticket) {
         if let Some(index) = self.unanswered(ticket) {
             self.entries[index].stage = Stage::Sent;

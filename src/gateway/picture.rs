@@ -72,6 +72,10 @@ impl Picture {
         self.presence == Presence::Online
     }
 
+    pub fn is_untried(&self) -> bool {
+        self.presence == Presence::Unknown
+    }
+
     pub fn check_online(&self) -> Result<(), Refusal> {
         if self.is_online() { Ok(()) } else { Err(Refusal::Offline) }
     }
@@ -130,11 +134,14 @@ impl Picture {
     }
 
     /// Sends these points untimed, as they stand in the image.
-    pub fn publish_present(&self, mut keys: &[Key], hub: &mut Hub) {
+    pub fn publish_present(&self, keys: &[Key], hub: &mut Hub) {
+        self.publish_as(keys, Cause::SPONTANEOUS, hub);
+    }
+
+    pub fn publish_as(&self, mut keys: &[Key], cause: Cause, hub: &mut Hub) {
         let (station, max_len) = (self.settings.common_address, hub.settings.max_asdu);
         while !keys.is_empty() {
-            let (asdu, used) =
-                self.image.pack(keys.iter().copied(), Cause::SPONTANEOUS, station, max_len);
+            let (asdu, used) = self.image.pack(keys.iter().copied(), cause, station, max_len);
             asdu.into_iter().for_each(|asdu| hub.publish_change(asdu));
             keys = &keys[used..];
         }

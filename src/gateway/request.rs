@@ -48,6 +48,20 @@ pub enum Refusal {
     Qualifier,
     #[error("the value is out of range")]
     OutOfRange,
+    #[error("the value is outside the point's min and max")]
+    Limits,
+    #[error("the point must be selected first, and within select_timeout")]
+    NotSelected,
+    #[error("the point is still carrying out a command")]
+    Operating,
+    #[error("the device is under local control, or has not said that it is not")]
+    LocalControl,
+    #[error("the counters are frozen by the clock (modes A and B)")]
+    FrozenLocally,
+    #[error("the point has no cyclic period")]
+    NotCyclic,
+    #[error("the gateway is stopping")]
+    Stopping,
     #[error("the time tag is invalid")]
     InvalidTime,
     #[error("the time tag is {0:.1?} off the gateway's clock, more than max_command_age")]
@@ -75,6 +89,13 @@ pub enum Refusal {
 }
 
 impl Refusal {
+    pub fn field(error: &dyn std::fmt::Display, in_doubt: bool) -> Self {
+        Self::Field(format!(
+            "{error}{}",
+            if in_doubt { "; it may have been carried out" } else { "" }
+        ))
+    }
+
     pub fn cause(&self, request: &Asdu) -> Cause {
         match self {
             Self::UnknownType => Cause::UNKNOWN_TYPE,
@@ -150,6 +171,9 @@ pub fn only_reads(asdu: &Asdu) -> bool {
 
 /// Checks what a command says, and when it was given.
 pub fn check_command(command: &Asdu, hub: &Hub) -> Result<(), Refusal> {
+    if hub.stopping {
+        return Err(Refusal::Stopping);
+    }
     let two_states =
         matches!(command.type_id.family(), TypeId::DOUBLE_COMMAND | TypeId::STEP_COMMAND);
     match command.first().number(command.type_id) {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
-use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
-use crate::modbus::{Format, Order, Span, Table};
+pub use super::point::*;
+use crate::asdu::{CommonAddress, Ioa, Sizes};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -68,10 +68,13 @@ pub enum Indicator {
     JournalOverflow,
     /// On while the disk takes no writes.
     JournalFault,
+    /// On while a pulse could not be switched off.
+    PulseFault,
 }
 
 impl Indicator {
-    pub const ALL: [Self; 3] = [Self::Link, Self::JournalOverflow, Self::JournalFault];
+    pub const ALL: [Self; 4] =
+        [Self::Link, Self::JournalOverflow, Self::JournalFault, Self::PulseFault];
 
     /// In the configuration.
     pub fn key(self) -> &'static str {
@@ -79,6 +82,7 @@ impl Indicator {
             Self::Link => "link_status_ioa",
             Self::JournalOverflow => "journal_overflow_ioa",
             Self::JournalFault => "journal_fault_ioa",
+            Self::PulseFault => "pulse_fault_ioa",
         }
     }
 }
@@ -92,7 +96,14 @@ impl StationSettings {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
     Outstation(OutstationSettings),
-    Modbus(Arc<[Point]>),
+    Modbus(DeviceSettings),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceSettings {
+    pub points: Arc<[Point]>,
+    /// A single point that is on while the device is operated on site.
+    pub local_control: Option<Ioa>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -107,73 +118,4 @@ pub struct OutstationSettings {
     pub forward_interrogation: bool,
     /// `None` for never.
     pub interrogate_every: Option<Duration>,
-}
-
-/// One object of a Modbus station.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Point {
-    pub ioa: Ioa,
-    /// May be empty, like `unit`.
-    pub name: Box<str>,
-    pub unit: Box<str>,
-    pub kind: Kind,
-    pub control: bool,
-    pub table: Table,
-    pub address: u16,
-    /// `U16` on the bit tables.
-    pub format: Format,
-    pub order: Order,
-    /// The lowest bit, from 0, of a single or double point in a register value. A double point
-    /// takes two bits or coils: off first, then on.
-    pub bit: Option<u8>,
-    pub invert: bool,
-    /// Engineering value = raw * scale + offset.
-    pub scale: f64,
-    pub offset: f64,
-    pub deadband: f64,
-    /// Raw bit patterns, after byte ordering, that mean "no value".
-    pub invalid_when: Box<[u64]>,
-    pub poll: Duration,
-}
-
-/// What a point holds. With `control` it is the matching command or setpoint.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Single,
-    Double,
-    Step,
-    Bitstring,
-    /// The engineering value is the fraction itself, from -1 to just under 1.
-    Normalized,
-    Scaled,
-    Float,
-    Counter,
-}
-
-impl Point {
-    /// Its type without a time tag.
-    pub fn type_id(&self) -> TypeId {
-        let (monitored, control) = match self.kind {
-            Kind::Single => (TypeId::SINGLE, TypeId::SINGLE_COMMAND),
-            Kind::Double => (TypeId::DOUBLE, TypeId::DOUBLE_COMMAND),
-            Kind::Step => (TypeId::STEP, TypeId::STEP_COMMAND),
-            Kind::Bitstring => (TypeId::BITSTRING, TypeId::BITSTRING_COMMAND),
-            Kind::Normalized => (TypeId::NORMALIZED, TypeId::NORMALIZED_SETPOINT),
-            Kind::Scaled => (TypeId::SCALED, TypeId::SCALED_SETPOINT),
-            Kind::Float => (TypeId::FLOAT, TypeId::FLOAT_SETPOINT),
-            Kind::Counter => return TypeId::COUNTER,
-        };
-        if self.control { control } else { monitored }
-    }
-
-    /// The registers or bits that the point reads or writes.
-    pub fn span(&self) -> Span {
-        let len = match (self.table.holds_bits(), self.kind) {
-            (true, Kind::Double) => 2,
-            (true, Kind::Step) if self.control => 2,
-            (true, _) => 1,
-            (false, _) => self.format.registers(),
-        };
-        Span { table: self.table, address: self.address, len, period: self.poll }
-    }
 }

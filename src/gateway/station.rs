@@ -32,7 +32,7 @@ impl Core {
 
 pub enum Source {
     Outstation(Box<Outstation>),
-    Device(Device),
+    Device(Box<Device>),
 }
 
 pub struct Station {
@@ -48,8 +48,8 @@ impl Station {
             settings::Source::Outstation(own) => {
                 Source::Outstation(Box::new(Outstation::new(own.clone(), &mut core, hub)))
             }
-            settings::Source::Modbus(points) => {
-                Source::Device(Device::new(Arc::clone(points), &mut core))
+            settings::Source::Modbus(own) => {
+                Source::Device(Box::new(Device::new(own, &mut core, hub)))
             }
         };
         Self { core, source }
@@ -133,7 +133,7 @@ impl Station {
                 earliest([outstation.next_deadline(), outstation.inventory.due])
             }
             Source::Outstation(outstation) => outstation.inventory.due,
-            Source::Device(_) => None,
+            Source::Device(device) => device.proceed(&mut self.core, hub),
         };
         earliest([own, self.core.picture.next_deadline(), self.core.pending.next_deadline()])
     }

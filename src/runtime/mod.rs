@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use tokio::net::TcpListener;
@@ -28,6 +28,8 @@ use crate::journal::{self, FileDisk, Journal, Recovered};
 
 /// Messages that may wait for the engine. A task with more to say stops reading meanwhile.
 const INBOX: usize = 256;
+/// How long a stop waits for pulses to be switched off.
+const LAST_WRITES: Duration = Duration::from_secs(3);
 
 /// An input, with the way back if it opens a channel.
 type Message = (Input, Option<(Channel, Outbox)>);
@@ -110,6 +112,17 @@ impl Runtime {
                 }
             }
         }
+        driver.handle((Input::Shutdown, None));
+        let pulses_ended = async {
+            while driver.engine.is_pulsing()
+                && let Some(message) = messages.recv().await
+            {
+                driver.handle(message);
+            }
+        };
+        if tokio::time::timeout(LAST_WRITES, pulses_ended).await.is_err() {
+            tracing::error!("a pulse may still be on; it is switched off at the next start");
+        }
         // Acknowledgements that have already come spare their masters a repeat.
         tokio::task::yield_now().await;
         tasks.shutdown().await;
@@ -119,7 +132,6 @@ impl Runtime {
                 driver.handle(message);
             }
         }
-        driver.handle((Input::Shutdown, None));
         driver.storage.close().await;
         info!("stopped");
     }

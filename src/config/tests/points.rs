@@ -13,7 +13,7 @@ fn station(points: &[&str]) -> String {
 
 fn points(keys: &[&str]) -> Vec<Point> {
     match &good(&station(keys)).stations[0].settings.source {
-        Source::Modbus(points) => points.to_vec(),
+        Source::Modbus(device) => device.points.to_vec(),
         Source::Outstation(_) => panic!("not Modbus"),
     }
 }

@@ -1,18 +1,39 @@
 //! A station whose source is a Modbus device. The gateway is its whole application layer.
 
+mod commands;
+mod counter;
+mod counters;
+mod cycles;
+mod monitor;
+mod parameters;
+mod pulses;
 mod reading;
 mod writing;
 
 use std::sync::Arc;
+use std::time::Instant;
 
+use self::commands::Commands;
+use self::counters::Counters;
+use self::cycles::Cycles;
+use self::parameters::Parameters;
 use self::reading::Reading;
+use super::Ticket;
 use super::hub::Hub;
-use super::image::{Carrier, Key, Value};
-use super::request::{Refusal, Request, WHOLE_STATION, is_select};
-use super::settings::Point;
+use super::image::Key;
+use super::request::{Refusal, Request, WHOLE_STATION};
+use super::settings::{DeviceSettings, Indicator, Point};
 use super::station::Core;
-use super::{Order, Ticket};
-use crate::asdu::{Cause, Role, TypeId, quality};
+use crate::asdu::{Ioa, Role, TypeId};
+use crate::deadlines::earliest;
+use crate::modbus::WriteError;
+
+const GROUPS: u8 = 16;
+/// Qualifiers of a process reset.
+const GENERAL_RESET: u8 = 1;
+const RESET_EVENTS: u8 = 2;
+/// The cause of initialisation after one.
+const REMOTE_RESET: u8 = 2;
 
 struct Monitored {
     /// An index into the station's points.
@@ -22,65 +43,47 @@ struct Monitored {
 
 pub struct Device {
     points: Arc<[Point]>,
+    local_control: Option<Key>,
     /// In the order of the spans that are read.
     monitored: Vec<Monitored>,
+    commands: Commands,
+    counters: Counters,
+    cycles: Cycles,
+    parameters: Parameters,
 }
 
 fn key_of(point: &Point) -> Option<Key> {
     Key::of(point.type_id(), point.ioa)
 }
 
+fn monitored_at(points: &[Point], ioa: Ioa) -> Option<&Point> {
+    points.iter().find(|point| point.ioa == ioa && !point.control)
+}
+
 impl Device {
-    pub fn new(points: Arc<[Point]>, core: &mut Core) -> Self {
-        core.picture.image.expect(points.iter().filter_map(key_of));
+    pub fn new(settings: &DeviceSettings, core: &mut Core, hub: &mut Hub) -> Self {
+        let (points, picture) = (&settings.points, &mut core.picture);
+        picture.image.expect(points.iter().filter_map(key_of));
+        let groups = points.iter().filter_map(|point| key_of(point).zip(point.extras().group));
+        picture.image.groups = groups.collect();
+        picture.indicate(Indicator::PulseFault, false, hub);
         let monitored = (0..).zip(points.iter()).filter(|(_, point)| !point.control);
-        let monitored = monitored.map(|(point, _)| Monitored { point, reported: None }).collect();
-        Self { points, monitored }
-    }
-
-    /// Takes spans by their index, each with its words unless the device refuses to read it.
-    pub fn handle_read<'a>(
-        &mut self,
-        spans: impl Iterator<Item = (usize, Option<&'a [u16]>)>,
-        core: &mut Core,
-        hub: &mut Hub,
-    ) {
-        let picture = &mut core.picture;
-        let (mut events, mut untimed) = (Vec::new(), Vec::new());
-        for (index, words) in spans {
-            let Some(monitored) = self.monitored.get_mut(index) else { continue };
-            let point = &self.points[monitored.point as usize];
-            let Some(key) = key_of(point) else { continue };
-            let reading =
-                words.and_then(|words| reading::read(point, words)).unwrap_or_else(|| {
-                    let zero = Reading { number: 0.0, value: Value::new(point.type_id(), &[]) };
-                    let last = monitored.reported.unwrap_or(zero);
-                    Reading { value: last.value.flagged(quality::INVALID), ..last }
-                });
-            let moved = |reported| reading.has_moved_from(&reported, point.deadband, point.format);
-            if monitored.reported.is_some_and(moved) {
-                events.push((key, reading.value));
-            } else if picture.image.is_fresh(key) {
-                picture.image.update(key, reading.value, Carrier::None);
-                continue;
-            } else {
-                // The first reading, or an unchanged one after an outage: no event.
-                let update = picture.image.update(key, reading.value, Carrier::Untimed);
-                untimed.extend((picture.is_news(update) && !key.is_counter()).then_some(key));
-            }
-            monitored.reported = Some(reading);
+        Self {
+            points: Arc::clone(points),
+            local_control: settings.local_control.and_then(|ioa| Key::of(TypeId::SINGLE, ioa)),
+            monitored: monitored.map(|(point, _)| Monitored { point, reported: None }).collect(),
+            commands: Commands::new(points, picture, hub),
+            counters: Counters::new(points, picture, hub),
+            cycles: Cycles::new(points, hub.now.instant),
+            parameters: Parameters::new(points, picture, hub),
         }
-        events.sort_by_key(|&(key, _)| key);
-        untimed.sort_unstable();
-        picture.publish_events(&events, Cause::SPONTANEOUS, hub);
-        picture.publish_present(&untimed, hub);
     }
 
-    /// The point of a span, unless it has already been reported as invalid.
-    pub fn point_unless_invalid(&self, index: usize) -> Option<&Point> {
-        let Monitored { point, reported } = self.monitored.get(index)?;
-        let valid = reported.is_none_or(|last| last.value.quality() & quality::INVALID == 0);
-        valid.then(|| &self.points[*point as usize])
+    /// `Some(true)` under local control, and `None` while that is not known.
+    fn is_local(&self, core: &Core) -> Option<bool> {
+        let Some(key) = self.local_control else { return Some(false) };
+        let state = core.picture.image.get(key).filter(|state| state.quality() == 0)?;
+        Some(state.data() == [1])
     }
 
     pub fn handle_request(
@@ -89,61 +92,65 @@ impl Device {
         core: &mut Core,
         hub: &mut Hub,
     ) -> Result<(), Refusal> {
-        match request.asdu.type_id.family() {
-            TypeId::INTERROGATION if request.asdu.qualifier() == WHOLE_STATION => {
-                core.picture.interrogate(request, hub)
+        let (asdu, picture) = (&request.asdu, &mut core.picture);
+        match (asdu.type_id.family(), asdu.type_id.role()) {
+            (TypeId::INTERROGATION, _) => match asdu.qualifier().checked_sub(WHOLE_STATION) {
+                Some(0..=GROUPS) => picture.interrogate(request, hub),
+                _ => Err(Refusal::Qualifier),
+            },
+            (TypeId::COUNTER_INTERROGATION, _) => self.counters.interrogate(request, picture, hub),
+            (TypeId::READ, _) => picture.read(request, hub),
+            (TypeId::TEST, _) => picture.check_online().map(|()| hub.confirm(request)),
+            (TypeId::RESET_PROCESS, _) => reset(request, core, hub),
+            (_, Role::Parameter) => self.parameters.handle(request, &self.points, picture, hub),
+            (_, Role::Command) => {
+                let local = self.is_local(core);
+                self.commands.handle(request, &self.points, local, core, hub)
             }
-            TypeId::INTERROGATION => Err(Refusal::Qualifier),
-            TypeId::READ => core.picture.read(request, hub),
-            TypeId::TEST => core.picture.check_online().map(|()| hub.confirm(request)),
-            family if family.role() == Role::Command => self.handle_command(request, core, hub),
             _ => Err(Refusal::UnknownType),
         }
-    }
-
-    fn handle_command(
-        &mut self,
-        request: &Request,
-        core: &mut Core,
-        hub: &mut Hub,
-    ) -> Result<(), Refusal> {
-        let command = &request.asdu;
-        let addressed = (command.type_id.family(), command.first().ioa);
-        let point = self.points.iter().find(|point| (point.type_id(), point.ioa) == addressed);
-        let write = writing::write_for(point.ok_or(Refusal::UnknownObject)?, command)?;
-        core.picture.check_online()?;
-        if command.test {
-            return Err(Refusal::Test);
-        }
-        let was_selected = core.pending.admit_command(request, hub)?;
-        if command.cause == Cause::DEACTIVATION && !was_selected {
-            return Err(Refusal::NothingToCancel);
-        }
-        if command.cause == Cause::DEACTIVATION || is_select(command) {
-            hub.confirm(request);
-        } else {
-            let ticket = core.pending.open(request, hub)?;
-            // The client does not tell when a write leaves, so from now on it may have.
-            core.pending.mark_sent(ticket);
-            hub.order(ticket, Order::Write { write, expires: hub.send_by() });
-        }
-        Ok(())
     }
 
     pub fn handle_written(
         &mut self,
         ticket: Ticket,
-        result: Result<(), String>,
+        result: Result<(), WriteError>,
         core: &mut Core,
         hub: &mut Hub,
     ) {
-        let Some(request) = core.pending.close(ticket) else { return };
-        match result {
-            Ok(()) => {
-                hub.confirm(&request);
-                hub.reply(&request, request.asdu.reply(Cause::TERMINATION));
-            }
-            Err(reason) => hub.refuse(&request, &Refusal::Field(reason)),
-        }
+        self.commands.handle_written(ticket, result, core, hub);
     }
+
+    /// Whether an output is on that must still be switched off.
+    pub fn is_pulsing(&self) -> bool {
+        self.commands.pulses.any()
+    }
+
+    /// Does whatever is due, and returns the next deadline.
+    pub fn proceed(&mut self, core: &mut Core, hub: &mut Hub) -> Option<Instant> {
+        earliest([
+            self.commands.proceed(core, hub),
+            self.counters.proceed(&mut core.picture, hub),
+            self.cycles.proceed(&self.parameters, &core.picture, hub),
+        ])
+    }
+}
+
+/// Resets the station that the gateway plays. The device itself is left alone.
+fn reset(request: &Request, core: &mut Core, hub: &mut Hub) -> Result<(), Refusal> {
+    let (station, qualifier) = (request.asdu.common_address, request.asdu.qualifier());
+    if !matches!(qualifier, GENERAL_RESET | RESET_EVENTS) {
+        return Err(Refusal::Qualifier);
+    }
+    if request.asdu.test {
+        return Err(Refusal::Test);
+    }
+    hub.confirm(request);
+    if qualifier == GENERAL_RESET {
+        core.pending.clear_selections();
+        hub.announce_initialisation(station, REMOTE_RESET);
+    } else if let Some(group) = hub.groups.get_mut(&request.group) {
+        group.discard_events(station);
+    }
+    Ok(())
 }

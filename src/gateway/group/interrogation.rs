@@ -51,7 +51,10 @@ impl Interrogation {
 
     /// The next points with consecutive addresses, as many as one ASDU holds.
     fn next_run(&self, image: &Image, max_len: usize) -> Option<(Key, Asdu)> {
-        let mut points = image.values_from(self.next).filter(|(key, _)| !key.is_counter());
+        let group = self.cause().0 - Cause::INTERROGATED.0;
+        let mut points = image.values_from(self.next).filter(|(key, _)| {
+            !key.is_counter() && (group == 0 || image.groups.get(key) == Some(&group))
+        });
         let (first, form) = points.next()?;
         let mut run = form.header(self.cause(), self.request.common_address);
         run.sequence = true;

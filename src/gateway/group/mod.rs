@@ -77,6 +77,8 @@ pub struct Group {
     ordered_from: u64,
     /// Events were lost, so every point is outdated once those before this number are sent.
     repair_after: Option<u64>,
+    /// The master has discarded these stations' events before a number.
+    discarded: BTreeMap<CommonAddress, u64>,
     interrogations: VecDeque<(Position, Interrogation)>,
     turn: u8,
     /// What the journal has been told.
@@ -108,6 +110,7 @@ impl Group {
             outdated: Outdated::default(),
             ordered_from: end,
             repair_after: None,
+            discarded: BTreeMap::new(),
             interrogations: VecDeque::new(),
             turn: 0,
             cursor,
@@ -213,6 +216,11 @@ impl Group {
         if asdu.cause != Cause::CYCLIC {
             self.outdated.mark(asdu.common_address, outdated::keys(asdu), self.ordered_from);
         }
+    }
+
+    /// Drops the station's events that have not been sent. Present values follow in their place.
+    pub fn discard_events(&mut self, station: CommonAddress) {
+        self.discarded.insert(station, self.feed.end());
     }
 
     pub fn push_initialisation(&mut self, asdu: &Arc<Asdu>) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tracing::warn;
 
-use super::{Group, Images, Item, Kind, Position};
+use super::{Group, Images, Item, Kind, Position, outdated};
 use crate::asdu::{Asdu, Cause, Sizes};
 use crate::gateway::image::Key;
 
@@ -59,6 +59,12 @@ impl Group {
             let record = self.feed.take()?;
             let (kind, asdu) = (Kind::Event(record.seq), record.asdu);
             if !self.sees(asdu.common_address) {
+                continue;
+            }
+            if let Some(&end) =
+                self.discarded.get(&asdu.common_address).filter(|end| record.seq < **end)
+            {
+                self.outdated.mark(asdu.common_address, outdated::keys(&asdu), end);
                 continue;
             }
             match images.image(asdu.common_address) {

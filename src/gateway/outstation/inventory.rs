@@ -1,6 +1,5 @@
 //! Which points an outstation has, kept so that they show even if it is dead after a restart.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::{Duration, Instant};
 
 use crate::gateway::hub::Hub;
@@ -18,33 +17,15 @@ pub struct Inventory {
     pub due: Option<Instant>,
     rested: Option<Instant>,
     prompt_writes: u32,
-    /// Of what is stored.
-    fingerprint: u64,
     /// The outstation has listed its points, so one that it left out need not be remembered.
     listed: bool,
 }
 
-fn name(picture: &Picture) -> String {
-    format!("inventory-{}", picture.settings.common_address)
-}
-
-fn fingerprint(content: &[u8]) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    content.hash(&mut hasher);
-    hasher.finish()
-}
-
 impl Inventory {
-    pub fn restore(picture: &mut Picture, hub: &mut Hub) -> Self {
-        let content = hub.saved.remove(&name(picture)).unwrap_or_default();
+    pub fn restore(picture: &mut Picture, hub: &Hub) -> Self {
+        let content = hub.restore("inventory", picture.settings.common_address);
         picture.image.expect(content.as_chunks().0.iter().copied().filter_map(Key::from_octets));
-        Self {
-            due: None,
-            rested: None,
-            prompt_writes: PROMPT_WRITES,
-            fingerprint: fingerprint(&content),
-            listed: false,
-        }
+        Self { due: None, rested: None, prompt_writes: PROMPT_WRITES, listed: false }
     }
 
     pub fn handle_change(&mut self, picture: &Picture, hub: &mut Hub) {
@@ -73,9 +54,6 @@ impl Inventory {
         self.due = None;
         let keys = picture.image.keys(self.listed).filter(|&key| !picture.is_indicator(key));
         let content: Vec<u8> = keys.flat_map(Key::to_octets).collect();
-        let fingerprint = fingerprint(&content);
-        if std::mem::replace(&mut self.fingerprint, fingerprint) != fingerprint {
-            hub.save(name(picture), content);
-        }
+        hub.save("inventory", picture.settings.common_address, content);
     }
 }

@@ -151,8 +151,7 @@ impl Outstation {
 
     pub fn handle_sent(&mut self, ticket: Ticket, sent: Sent, core: &mut Core, hub: &mut Hub) {
         self.timekeeper.handle_sent(ticket, sent == Sent::AtFirstTry, hub.now.instant);
-        let Sent::Failed(reason) = sent else { return };
-        let refusal = Refusal::Field(reason);
+        let Sent::Failed(refusal) = sent else { return };
         core.pending.fail(ticket, &refusal, hub);
         self.counter_interrogations.fail(ticket, &refusal, hub);
         let ended = self.interrogations.fail(ticket, &refusal, hub);

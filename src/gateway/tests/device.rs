@@ -1,6 +1,6 @@
 use super::*;
 
-fn device(points: &str) -> Bench {
+pub fn device(points: &str) -> Bench {
     let mut bench =
         Bench::new(&format!("modbus: {{address: 127.0.0.1}}, points: [{points}]")).started();
     bench.gateway.handle_online(STATION);
@@ -8,7 +8,7 @@ fn device(points: &str) -> Bench {
 }
 
 /// What goes up when the first point reads so.
-fn read(bench: &mut Bench, words: &[u16]) -> Vec<String> {
+pub fn read(bench: &mut Bench, words: &[u16]) -> Vec<String> {
     bench.gateway.handle_read(STATION, [(0, words)].into_iter());
     bench.gateway.handle_all_read(STATION);
     let fields = |asdu: &Asdu| format!("{}{}", asdu.type_id.0, asdu.first().fields(asdu.type_id));
@@ -152,7 +152,10 @@ fn nothing_is_written_for_a_select_a_test_or_a_value_that_does_not_fit() {
 fn a_failed_write_is_refused_and_one_that_waits_is_withdrawn_with_its_refusal() {
     let mut bench = device("{ioa: 9, type: single-command, table: coil, address: 0}");
     bench.ask(A, "2D 01 06 00 01 02 09 00 00 01");
-    assert_eq!(bench.writes(Err("exception 4")).len(), 1);
+    assert_eq!(
+        bench.writes(Err(WriteError::Refused(crate::modbus::Exception::DEVICE_FAILURE))).len(),
+        1
+    );
     bench.ask(A, "2D 01 06 00 01 02 09 00 00 01");
     bench.gateway.handle_offline(STATION, "silent");
     assert_eq!(bench.up(A), ["2D 01 47 00 01 02 09 00 00 01"; 2]);

@@ -3,9 +3,12 @@
 
 mod commands;
 mod conversion;
+mod counters;
 mod device;
 mod groups;
 mod interrogation;
+mod outputs;
+mod parameters;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -14,8 +17,8 @@ use super::settings::Source;
 use super::{Action, Gateway, GroupId, Now, Order, Sent, Ticket};
 use crate::asdu::{Asdu, CommonAddress, Sizes};
 use crate::config::{self, Config};
-use crate::journal::{self, Journal, Reader};
-use crate::modbus::Write;
+use crate::journal::{self, Journal, MemoryDisk, Reader};
+use crate::modbus::{Write, WriteError};
 use crate::testing::{hex, to_hex};
 
 const A: GroupId = Reader(0);
@@ -28,7 +31,8 @@ const RTU: &str = "iec101: {line: bus, common_address: 1}";
 
 struct Bench {
     gateway: Gateway,
-    journal: Journal<journal::MemoryDisk>,
+    journal: Journal<MemoryDisk>,
+    disk: MemoryDisk,
     config: Config,
     now: Now,
     orders: Vec<(Ticket, Order)>,
@@ -49,14 +53,30 @@ impl Bench {
         );
         let config =
             config::parse(&text, Path::new("test.yaml")).unwrap_or_else(|error| panic!("{error}"));
+        Self::on(MemoryDisk::default(), config)
+    }
+
+    /// A crash that loses no write. The station is then online, and all groups are started.
+    fn restart(&mut self) {
+        self.take_actions();
+        self.journal.close();
+        *self = Self::on(self.disk.clone(), self.config.clone());
+        self.gateway.handle_online(STATION);
+        for group in [A, B, READ_ONLY] {
+            self.gateway.handle_started(group);
+            self.up(group);
+        }
+    }
+
+    fn on(disk: MemoryDisk, config: Config) -> Self {
         let now = Now { instant: Instant::now(), wall: "2026-03-10T13:00:01Z".parse().unwrap() };
-        let (journal, recovered) = Journal::open(Default::default(), config.journal).unwrap();
+        let (journal, recovered) = Journal::open(disk.clone(), config.journal).unwrap();
         let mut gateway = Gateway::new(config.gateway.clone(), recovered, now);
         config.stations.iter().for_each(|station| gateway.add_station(station.settings.clone()));
         for (index, master) in config.masters.iter().enumerate() {
             gateway.add_group(Reader(index), master.group.clone(), 1);
         }
-        Self { gateway, journal, config, now, orders: Vec::new() }
+        Self { gateway, journal, disk, config, now, orders: Vec::new() }
     }
 
     /// An outstation that has been interrogated: single point 1 is on. All groups are started.
@@ -161,11 +181,11 @@ impl Bench {
     }
 
     /// Ends all Modbus writes that wait with this result.
-    fn writes(&mut self, result: Result<(), &str>) -> Vec<Write> {
+    fn writes(&mut self, result: Result<(), WriteError>) -> Vec<Write> {
         self.take_actions();
         let finish = |(ticket, order)| {
             let Order::Write { write, .. } = order else { panic!("{order:?}") };
-            self.gateway.handle_written(ticket, result.map_err(String::from));
+            self.gateway.handle_written(ticket, result);
             write
         };
         std::mem::take(&mut self.orders).into_iter().map(finish).collect()

@@ -1,0 +1,108 @@
+//! One counter: the device's count, what the masters have reset of it, and its frozen reading.
+
+use crate::asdu::{TypeId, quality};
+use crate::gateway::image::Value;
+use crate::gateway::settings::Point;
+use crate::modbus::Format;
+
+const CARRY: u8 = 0x20;
+const ADJUSTED: u8 = 0x40;
+const SEQUENCES: u8 = 32;
+
+#[derive(Default)]
+pub struct Counter {
+    /// The device's last valid count.
+    count: Option<i64>,
+    /// The device's count at the last reset. The device itself is never reset.
+    pub base: Option<i64>,
+    /// CY and CA, until a reading has carried them.
+    flags: u8,
+    sequence: u8,
+    pub frozen: Option<Value>,
+}
+
+/// The count at which the device starts again from zero.
+fn device_range(point: &Point, count: i64) -> Option<i64> {
+    let wrap = point.extras().counting.wrap.map(i64::from).filter(|&wrap| count < wrap);
+    let codes = match point.format {
+        Format::U16 | Format::I16 => Some(65_536.0),
+        Format::U32 | Format::I32 => Some(4_294_967_296.0),
+        Format::Bcd16 => Some(1e4),
+        Format::Bcd32 => Some(1e8),
+        _ => None,
+    };
+    let natural = codes.map(|codes: f64| (codes * point.scale.abs()).round() as i64);
+    wrap.into_iter().chain(natural).min()
+}
+
+impl Counter {
+    /// How often the reported number has overflowed, and that number.
+    fn shown(&self, point: &Point) -> (i64, i32) {
+        let total = self.count.unwrap_or_default().wrapping_sub(self.base.unwrap_or_default());
+        match point.extras().counting.wrap.map(i64::from) {
+            Some(wrap) => (total.div_euclid(wrap), total.rem_euclid(wrap) as i32),
+            None => (total.wrapping_add(1 << 31) >> 32, total as i32),
+        }
+    }
+
+    /// Takes the device's count. Tells whether the base has moved.
+    pub fn update(&mut self, point: &Point, count: i64) -> bool {
+        let (laps, _) = self.shown(point);
+        let Some(previous) = self.count.replace(count) else {
+            // It went back while the gateway was down, by an unknown amount.
+            return self.base.is_some_and(|base| count < base) && self.adjust(Some(count));
+        };
+        let fall = previous.saturating_sub(count);
+        let signed = matches!(point.format, Format::I16 | Format::I32 | Format::I64);
+        match device_range(point, previous).filter(|range| fall > range - range / 4) {
+            Some(range) => {
+                self.flags |= if self.base.is_none() { CARRY } else { 0 };
+                self.base = self.base.map(|base| base.saturating_sub(range));
+            }
+            None if fall > 0 && !signed => {
+                return self.adjust(self.base.map(|base| base.saturating_sub(fall)));
+            }
+            None => {}
+        }
+        self.flags |= if self.shown(point).0 == laps { 0 } else { CARRY };
+        fall > 0 && !signed && self.base.is_some()
+    }
+
+    fn adjust(&mut self, base: Option<i64>) -> bool {
+        self.flags |= ADJUSTED;
+        self.base = base;
+        base.is_some()
+    }
+
+    /// The running count, without flags.
+    pub fn running(&self, point: &Point) -> Value {
+        Value::new(TypeId::COUNTER, &self.shown(point).1.to_le_bytes())
+    }
+
+    /// Adds CY and CA to a reading that goes out, once.
+    pub fn mark(&mut self, reading: Value) -> Value {
+        let mut data = reading.data().to_vec();
+        data[4] |= std::mem::take(&mut self.flags);
+        Value::new(TypeId::COUNTER, &data)
+    }
+
+    /// `valid`: the device's count is up to date.
+    pub fn freeze(&mut self, point: &Point, valid: bool) -> Value {
+        let mut data = self.running(point).data().to_vec();
+        self.sequence = (self.sequence + 1) % SEQUENCES;
+        data[4] = self.sequence | if valid { 0 } else { quality::INVALID };
+        let reading = Value::new(TypeId::COUNTER, &data);
+        // A master may skip an invalid reading, and must not miss the flags with it.
+        let reading = if valid { self.mark(reading) } else { reading };
+        *self.frozen.insert(reading)
+    }
+
+    pub fn reset(&mut self) {
+        self.base = self.count;
+    }
+
+    /// A reset without a freeze loses counts, which the next reading says.
+    pub fn reset_unfrozen(&mut self) {
+        self.adjust(self.count);
+    }
+}

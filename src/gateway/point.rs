@@ -1,0 +1,160 @@
+//! Validated settings of one object of a Modbus station.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use crate::asdu::{Ioa, TypeId};
+use crate::modbus::{Format, Order, Span, Table};
+
+/// One object of a Modbus station.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Point {
+    pub ioa: Ioa,
+    /// May be empty, like `unit`.
+    pub name: Box<str>,
+    pub unit: Box<str>,
+    pub kind: Kind,
+    pub control: bool,
+    pub table: Table,
+    pub address: u16,
+    /// `U16` on the bit tables.
+    pub format: Format,
+    pub order: Order,
+    /// The lowest bit, from 0, of a single or double point in a register value. A double point
+    /// takes two bits or coils: off first, then on.
+    pub bit: Option<u8>,
+    pub invert: bool,
+    /// Engineering value = raw * scale + offset.
+    pub scale: f64,
+    pub offset: f64,
+    pub deadband: f64,
+    /// Raw bit patterns, after byte ordering, that mean "no value".
+    pub invalid_when: Box<[u64]>,
+    pub poll: Duration,
+    /// Boxed, because most points have none and a gateway may have a million.
+    pub extras: Option<Box<Extras>>,
+}
+
+/// What a point holds. With `control` it is the matching command or setpoint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Single,
+    Double,
+    Step,
+    Bitstring,
+    /// The engineering value is the fraction itself, from -1 to just under 1.
+    Normalized,
+    Scaled,
+    Float,
+    Counter,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Extras {
+    /// Of interrogation, from 1; of counter interrogation for a counter.
+    pub group: Option<u8>,
+    pub cyclic: Option<Duration>,
+    pub background: Option<Duration>,
+    pub smoothing: Option<f64>,
+    pub low_limit: Option<f64>,
+    pub high_limit: Option<f64>,
+    pub counting: Counting,
+    pub output: Output,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Counting {
+    /// `None` reports every change, and takes counter interrogations as mode C does.
+    pub mode: Option<CounterMode>,
+    /// Modes A and B.
+    pub freeze_every: Option<Duration>,
+    /// Each local freeze also resets.
+    pub incremental: bool,
+    pub wrap: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CounterMode {
+    /// Frozen by the clock, and sent spontaneously.
+    A,
+    /// Frozen by the clock, and sent when interrogated.
+    B,
+    /// Frozen by the master, and sent when interrogated.
+    C,
+    /// Frozen by the master, and sent spontaneously.
+    D,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Output {
+    pub select_required: bool,
+    /// `None` for a persistent output.
+    pub pulse: Option<Pulse>,
+    /// The coil for "on" or "higher", where it does not follow the other.
+    pub on_address: Option<u16>,
+    pub limits: RangeInclusive<f64>,
+    /// The monitored point that shows the command's effect.
+    pub feedback: Option<Ioa>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pulse {
+    pub short: Duration,
+    pub long: Duration,
+    /// For a command that does not say.
+    pub long_by_default: bool,
+}
+
+pub static NO_EXTRAS: Extras = Extras {
+    group: None,
+    cyclic: None,
+    background: None,
+    smoothing: None,
+    low_limit: None,
+    high_limit: None,
+    counting: Counting { mode: None, freeze_every: None, incremental: false, wrap: None },
+    output: Output {
+        select_required: false,
+        pulse: None,
+        on_address: None,
+        limits: f64::MIN..=f64::MAX,
+        feedback: None,
+    },
+};
+
+impl Point {
+    pub fn extras(&self) -> &Extras {
+        self.extras.as_deref().unwrap_or(&NO_EXTRAS)
+    }
+
+    pub fn is_measurement(&self) -> bool {
+        !self.control && matches!(self.kind, Kind::Normalized | Kind::Scaled | Kind::Float)
+    }
+
+    /// Its type without a time tag.
+    pub fn type_id(&self) -> TypeId {
+        let (monitored, control) = match self.kind {
+            Kind::Single => (TypeId::SINGLE, TypeId::SINGLE_COMMAND),
+            Kind::Double => (TypeId::DOUBLE, TypeId::DOUBLE_COMMAND),
+            Kind::Step => (TypeId::STEP, TypeId::STEP_COMMAND),
+            Kind::Bitstring => (TypeId::BITSTRING, TypeId::BITSTRING_COMMAND),
+            Kind::Normalized => (TypeId::NORMALIZED, TypeId::NORMALIZED_SETPOINT),
+            Kind::Scaled => (TypeId::SCALED, TypeId::SCALED_SETPOINT),
+            Kind::Float => (TypeId::FLOAT, TypeId::FLOAT_SETPOINT),
+            Kind::Counter => return TypeId::COUNTER,
+        };
+        if self.control { control } else { monitored }
+    }
+
+    /// The registers or bits that the point reads or writes.
+    pub fn span(&self) -> Span {
+        let len = match (self.table.holds_bits(), self.kind) {
+            (true, _) if self.extras().output.on_address.is_some() => 1,
+            (true, Kind::Double) => 2,
+            (true, Kind::Step) if self.control => 2,
+            (true, _) => 1,
+            (false, _) => self.format.registers(),
+        };
+        Span { table: self.table, address: self.address, len, period: self.poll }
+    }
+}

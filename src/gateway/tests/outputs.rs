@@ -1,0 +1,140 @@
+use super::device::device;
+use super::*;
+use crate::modbus::Failure;
+use crate::testing::ms;
+
+const UNCONFIRMED: Result<(), WriteError> = Err(WriteError::Unconfirmed(Failure::Timeout));
+
+fn coil(address: u16, on: bool) -> [Write; 1] {
+    [Write::Coils { address, values: vec![on] }]
+}
+
+fn breaker(keys: &str) -> Bench {
+    let mut bench = Bench::new(&format!(
+        "pulse_fault_ioa: 9, modbus: {{address: 127.0.0.1}}, points: [
+         {{ioa: 1, type: double, table: discrete, address: 0}},
+         {{ioa: 2, type: double-command, table: coil, address: 4, {keys}}}]"
+    ))
+    .started();
+    bench.gateway.handle_online(STATION);
+    position(&mut bench, [1, 0]);
+    bench
+}
+
+fn position(bench: &mut Bench, bits: [u16; 2]) {
+    bench.gateway.handle_read(STATION, [(0, &bits[..])].into_iter());
+}
+
+fn command(cause: &str, qualifier: &str) -> String {
+    format!("2E 01 {cause} 00 01 02 02 00 00 {qualifier}")
+}
+
+#[test]
+fn a_pulse_is_confirmed_when_on_and_terminated_when_off() {
+    for (qualifier, length) in [("02", 500), ("06", 500), ("0A", 2000)] {
+        let mut bench = breaker("pulse: short");
+        bench.ask(A, &command("06", qualifier));
+        assert_eq!(bench.writes(Ok(())), coil(5, true));
+        assert_eq!(bench.up(A), [command("07", qualifier)]);
+        assert_eq!(bench.answers(B, &command("06", "01")), [command("47", "01")]);
+        bench.pass(ms(length - 1));
+        assert_eq!(bench.writes(Ok(())), []);
+        bench.pass(ms(1));
+        assert_eq!(bench.writes(Ok(())), coil(5, false));
+        assert_eq!(bench.up(A), [command("0A", qualifier)]);
+    }
+}
+
+#[test]
+fn a_pulse_that_may_have_begun_is_switched_off_and_one_that_was_not_sent_is_not() {
+    let mut bench = breaker("pulse: short, on_address: 20");
+    bench.ask(A, &command("06", "02"));
+    assert_eq!(bench.writes(UNCONFIRMED), coil(20, true));
+    assert_eq!(bench.writes(Ok(())), coil(20, false));
+    bench.ask(A, &command("06", "01"));
+    assert_eq!(bench.writes(Err(WriteError::Expired)), coil(4, true));
+    bench.pass(seconds(60));
+    assert_eq!(bench.writes(Ok(())), []);
+    assert_eq!(bench.up(A), [command("47", "02"), command("47", "01")]);
+}
+
+#[test]
+fn a_pulse_that_cannot_be_ended_raises_the_alarm_until_it_is() {
+    let mut bench = breaker("pulse: long");
+    bench.ask(A, &command("06", "01"));
+    bench.writes(Ok(()));
+    bench.up(A);
+    bench.pass(seconds(2));
+    assert_eq!(bench.writes(UNCONFIRMED), coil(4, false));
+    let up = bench.up(A);
+    assert!(up[0].starts_with("1E 01 03 00 01 02 09 00 00 01"), "{up:?}");
+    assert_eq!(up[1], command("4A", "01"));
+    bench.pass(seconds(1));
+    assert_eq!(bench.writes(Ok(())), coil(4, false));
+    assert!(bench.up(A)[0].starts_with("1E 01 03 00 01 02 09 00 00 00"));
+}
+
+#[test]
+fn a_pulse_is_ended_by_a_stop_and_after_a_crash() {
+    let mut bench = breaker("pulse: long");
+    bench.ask(A, &command("06", "02"));
+    bench.writes(Ok(()));
+    bench.restart();
+    assert_eq!(bench.writes(Ok(())), coil(5, false));
+    bench.restart();
+    assert_eq!(bench.writes(Ok(())), []);
+    bench.ask(A, &command("06", "02"));
+    bench.writes(Ok(()));
+    bench.gateway.handle_shutdown();
+    assert_eq!(bench.writes(Ok(())), coil(5, false));
+    assert!(!bench.gateway.is_pulsing());
+}
+
+#[test]
+fn two_separate_coils_break_before_they_make() {
+    let mut bench = breaker("on_address: 20");
+    bench.ask(A, &command("06", "02"));
+    assert_eq!(bench.writes(Ok(())), coil(4, false));
+    assert_eq!(bench.up(A), NOTHING);
+    assert_eq!(bench.writes(Ok(())), coil(20, true));
+    bench.ask(A, &command("06", "01"));
+    assert_eq!(bench.writes(UNCONFIRMED), coil(20, false));
+    assert_eq!(bench.writes(Ok(())), []);
+}
+
+#[test]
+fn a_point_that_requires_a_select_takes_no_direct_execute() {
+    let mut bench = breaker("select_required: true");
+    assert_eq!(bench.answers(A, &command("06", "02")), [command("47", "02")]);
+    assert_eq!(bench.answers(A, &command("06", "82")), [command("07", "82")]);
+    bench.ask(A, &command("06", "02"));
+    assert_eq!(bench.writes(Ok(())).len(), 1);
+}
+
+#[test]
+fn the_feedback_is_return_information_and_comes_before_the_termination() {
+    let mut bench = breaker("feedback_ioa: 1");
+    bench.ask(A, &command("06", "02"));
+    bench.writes(Ok(()));
+    position(&mut bench, [0, 0]);
+    position(&mut bench, [0, 1]);
+    position(&mut bench, [1, 0]);
+    let heads: Vec<_> = bench.up(A).iter().map(|asdu| asdu[..8].to_owned()).collect();
+    assert_eq!(heads, ["2E 01 07", "1F 01 0B", "1F 01 0B", "2E 01 0A", "1F 01 03"]);
+    bench.ask(A, &command("06", "02"));
+    bench.writes(Ok(()));
+    bench.pass(seconds(10));
+    assert_eq!(bench.up(A), [command("07", "02"), command("4A", "02")]);
+}
+
+#[test]
+fn a_setpoint_outside_its_limits_is_refused() {
+    let mut bench = device("{ioa: 1, type: float-setpoint, reference: 40001, min: 0, max: 0.1}");
+    let setpoint = |cause, value| format!("32 01 {cause} 00 01 02 01 00 00 {value} 00");
+    assert_eq!(bench.answers(A, &setpoint("06", "CE CC CC 3D")), [setpoint("47", "CE CC CC 3D")]);
+    bench.ask(A, &setpoint("06", "CD CC CC 3D"));
+    assert_eq!(
+        bench.writes(Ok(())),
+        [Write::Registers { address: 0, values: vec![0x3DCC, 0xCCCD] }]
+    );
+}
