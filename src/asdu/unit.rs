@@ -102,6 +102,21 @@ impl Asdu {
         Self { cause, negative: true, ..self.clone() }
     }
 
+    /// The objects to which `map` gives an address, unless it drops them all.
+    pub fn renumbered(self, mut map: impl FnMut(Ioa) -> Option<Ioa>) -> Option<Self> {
+        let mut mapped = self.header_as(self.type_id);
+        for object in self.objects() {
+            let Some(ioa) = map(object.ioa) else { continue };
+            let follows = mapped.objects().next_back().is_none_or(|last| last.ioa.0 + 1 == ioa.0);
+            mapped.sequence &= follows;
+            mapped.push(ioa, object.data);
+        }
+        if self.object_size().is_none() {
+            mapped.count = self.count;
+        }
+        (self.body.is_empty() || !mapped.body.is_empty()).then_some(mapped)
+    }
+
     pub fn encoded_len(&self, sizes: Sizes) -> usize {
         let stored = self.objects().count();
         let addresses = if self.sequence { stored.min(1) } else { stored };

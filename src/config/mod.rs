@@ -6,6 +6,7 @@ mod lines;
 mod masters;
 mod model;
 mod network;
+mod numbering;
 mod point_extras;
 mod point_values;
 mod points;

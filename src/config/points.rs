@@ -17,7 +17,23 @@ use crate::gateway::settings::{Indicator, Kind, Point};
 use crate::modbus::{DeviceSettings, Format, Order, Table};
 
 pub fn ioa(text: &str) -> Result<Ioa, String> {
-    integer(1..=Ioa::MAX.0)(text).map(Ioa)
+    let octets: Vec<_> = text.split('.').map(|octet| integer(0..=u8::MAX)(octet).ok()).collect();
+    match octets[..] {
+        [Some(high), Some(middle), Some(low)] if [high, middle, low] != [0; 3] => {
+            Ok(Ioa(u32::from_be_bytes([0, high, middle, low])))
+        }
+        [_, _, _] => {
+            Err("use three octets from 0 to 255, the most significant first, and not all 0".into())
+        }
+        _ => integer(1..=Ioa::MAX.0)(text).map(Ioa),
+    }
+}
+
+pub fn check_indicators(ioa: Ioa, indicators: &[(Indicator, Ioa)], section: &mut Section<'_>) {
+    if let Some((indicator, _)) = indicators.iter().find(|(_, at)| *at == ioa) {
+        let message = format!("`ioa` is the station's `{}`; give each its own", indicator.key());
+        section.reject("ioa", message);
+    }
 }
 
 pub fn poll(text: &str) -> Result<Duration, String> {
@@ -46,11 +62,7 @@ pub fn read(
     for mut section in sections {
         let (identity, point) = point(&mut section, poll);
         if let Some((ioa, control)) = identity {
-            if let Some((indicator, _)) = indicators.iter().find(|(_, at)| *at == ioa) {
-                let message =
-                    format!("`ioa` is the station's `{}`; give each its own", indicator.key());
-                section.reject("ioa", message);
-            }
+            check_indicators(ioa, indicators, &mut section);
             monitored.extend((!control).then_some(ioa));
             addresses.unique((ioa, control), &mut section, "ioa");
         }

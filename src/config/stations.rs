@@ -10,7 +10,7 @@ use super::lines::{self, Lines};
 use super::network::endpoint;
 use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
-use super::{Attachment, Station, points};
+use super::{Attachment, Station, numbering, points};
 use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
 use crate::gateway::settings::{self, Indicator, OutstationSettings, Source, StationSettings};
 use crate::iec101::{self, LinkAddress, Mode};
@@ -71,6 +71,7 @@ impl Reader<'_> {
         let offline_quality = section
             .list("offline_quality", word(&QUALITIES))
             .map_or(NOT_TOPICAL | INVALID, |bits| bits.iter().fold(0, |all, (_, bit)| all | bit));
+        let test_mode = section.or("test_mode", false, boolean);
         let (iec101, modbus) = (section.section("iec101"), section.section("modbus"));
         let points = points::sections(&mut section);
         section.unsupported("mirror_offset");
@@ -89,13 +90,13 @@ impl Reader<'_> {
         }
         let route = match (section.has("iec101"), section.has("modbus")) {
             (true, false) => {
-                if section.has("points") {
-                    let message = "`points` on a 101 station is not supported by this version; \
-                                   remove it, as the points are learned";
-                    section.reject("points", message);
-                }
                 section.forbid(&[Indicator::PulseFault.key()], "on a 101 station");
-                self.outstation(iec101, address.filter(|_| section.trusts(&["common_address"])))
+                self.outstation(
+                    iec101,
+                    address.filter(|_| section.trusts(&["common_address"])),
+                    points,
+                    &indicators,
+                )
             }
             (false, true) => {
                 if points.is_empty() {
@@ -121,6 +122,7 @@ impl Reader<'_> {
             time_zone,
             indicators,
             offline_quality,
+            test_mode,
             source,
         });
         Some(Station { settings, line, attachment })
@@ -130,6 +132,8 @@ impl Reader<'_> {
         &mut self,
         mut section: Section<'_>,
         upstream: Option<CommonAddress>,
+        points: Vec<Section<'_>>,
+        indicators: &[(Indicator, Ioa)],
     ) -> Option<Route> {
         let line = section.required("line", "the name of one of `lines`", name);
         let link_address = section.or("link_address", 1, integer(0..=u16::MAX));
@@ -138,6 +142,9 @@ impl Reader<'_> {
         let forward_interrogation = section.or("interrogation", false, word(&interrogations));
         let period = duration_or("never", millis(100)..=365 * DAY);
         let interrogate_every = section.or("interrogate_every", Some(seconds(900)), period);
+        let delay_acquisition = section.or("delay_acquisition", false, boolean);
+        let stamp_events = section.or("stamp_events", false, boolean);
+        let ioa_offset = section.or("ioa_offset", 0, integer(-0xFF_FFFE..=0xFF_FFFE));
         section.close();
 
         let (index, line) = self.lines.attach(&line?, &mut section)?;
@@ -162,6 +169,14 @@ impl Reader<'_> {
             max_asdu: line.max_frame_length - 1 - line.link_address_size,
             forward_interrogation,
             interrogate_every,
+            delay_acquisition,
+            stamp_events,
+            numbering: Arc::new(numbering::read(
+                points,
+                ioa_offset,
+                line.sizes.max_ioa(),
+                indicators,
+            )),
         };
         Some((index, Attachment::Link(link), Source::Outstation(settings)))
     }

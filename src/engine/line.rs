@@ -149,9 +149,11 @@ impl Line {
     pub fn transmit(&mut self, id: LineId, context: &mut Context) {
         let Context { gateway, outputs, now, .. } = context;
         let frames = std::iter::from_fn(|| match &mut self.driver {
-            Driver::Iec101(line) => line.link.poll_transmit(*now, &mut |ticket, asdu, _| {
-                gateway.handle_leaving(Ticket(ticket), asdu)
-            }),
+            Driver::Iec101(line) => {
+                line.link.poll_transmit(*now, &mut |ticket, asdu, wire_time| {
+                    gateway.handle_leaving(Ticket(ticket), asdu, wire_time)
+                })
+            }
             Driver::Modbus(line) => line.client.poll_transmit(*now),
         });
         outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame)));

@@ -1,6 +1,7 @@
 //! What the lines tell the gateway.
 
 use std::fmt;
+use std::time::Duration;
 
 use super::device::Device;
 use super::hub::Hub;
@@ -32,12 +33,12 @@ impl Gateway {
     }
 
     /// The frame of an `Order::Send` is about to go on the wire for the first time.
-    pub fn handle_leaving(&mut self, ticket: Ticket, asdu: &mut Asdu) {
+    pub fn handle_leaving(&mut self, ticket: Ticket, asdu: &mut Asdu, wire_time: Duration) {
         if let Some(Station { core, source: Source::Outstation(outstation) }) =
             self.stations.get_mut(&ticket.station())
         {
             core.pending.mark_sent(ticket);
-            outstation.handle_leaving(ticket, asdu, core, &self.hub);
+            outstation.handle_leaving(ticket, asdu, wire_time, core, &self.hub);
         }
     }
 

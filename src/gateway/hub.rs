@@ -1,6 +1,6 @@
 //! What all stations share: the clock, the groups, and the way out to lines and journal.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
@@ -30,6 +30,8 @@ pub struct Hub {
     saved: BTreeMap<String, Vec<u8>>,
     /// The process is about to end.
     pub stopping: bool,
+    /// The stations in test mode.
+    pub testing: BTreeSet<CommonAddress>,
     tickets: u64,
 }
 
@@ -48,6 +50,7 @@ impl Hub {
             warm_start,
             saved,
             stopping: false,
+            testing: BTreeSet::new(),
             tickets: 0,
         }
     }
@@ -98,7 +101,9 @@ impl Hub {
     }
 
     /// For every group, however long it takes.
-    pub fn publish_event(&mut self, asdu: Asdu) {
+    pub fn publish_event(&mut self, mut asdu: Asdu) {
+        // The bit is stored, since it tells of the time of the event.
+        asdu.test |= self.testing.contains(&asdu.common_address);
         for asdu in self.parts(asdu) {
             let record = Record { seq: self.next_seq, asdu };
             self.next_seq += 1;

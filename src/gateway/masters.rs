@@ -73,7 +73,11 @@ impl Gateway {
 
     /// The next ASDU for the group's started connection, which must have room for it.
     pub fn poll_upstream(&mut self, id: GroupId) -> Option<Arc<Asdu>> {
-        let asdu = self.hub.groups.get_mut(&id)?.next(&self.stations, self.hub.settings.max_asdu);
+        let asdu = self.hub.groups.get_mut(&id)?.next(
+            &self.stations,
+            &self.hub.testing,
+            self.hub.settings.max_asdu,
+        );
         if asdu.is_none() {
             self.with_group(id, |_| {});
         }

@@ -9,6 +9,7 @@ mod group;
 mod hub;
 mod image;
 mod masters;
+mod numbering;
 mod outstation;
 mod pending;
 mod picture;
@@ -99,6 +100,7 @@ impl Gateway {
 
     pub fn add_station(&mut self, settings: Arc<StationSettings>) {
         let address = settings.common_address;
+        self.hub.testing.extend(settings.test_mode.then_some(address));
         self.stations.insert(address, Station::new(settings, &mut self.hub));
         self.with_station(address, |_, _| {});
     }

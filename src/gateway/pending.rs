@@ -1,5 +1,6 @@
 //! Requests that have gone to the field, each until it has had its one answer.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use tracing::warn;
@@ -13,6 +14,9 @@ use crate::asdu::{Asdu, Cause, Role, TypeId};
 const MAX_PENDING: usize = 256;
 /// A motor-driven disconnector or a tap changer may take this long to report its termination.
 const AFTERMATH: Duration = Duration::from_secs(300);
+
+const MAX_ANSWERED: usize = 16;
+const REPEATS_WITHIN: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Stage {
@@ -36,6 +40,8 @@ struct Entry {
 pub struct Pending {
     entries: Vec<Entry>,
     selections: Selections,
+    /// The last commands that were answered. After a link reset an outstation may answer again.
+    answered: VecDeque<(Asdu, Instant)>,
 }
 
 impl Entry {
@@ -160,13 +166,21 @@ impl Pending {
 
     /// Passes an outstation's answer to the group that asked. Tells whether any had.
     pub fn handle_answer(&mut self, answer: &Asdu, hub: &mut Hub) -> bool {
+        self.answered.retain(|(_, at)| hub.now.instant < *at + REPEATS_WITHIN);
+        let may_be_repeat = self.answered.iter().any(|(earlier, _)| {
+            earlier.first().ioa == answer.first().ioa && operation(earlier) == operation(answer)
+        });
         let candidates = self.entries.iter().enumerate().filter_map(|(index, entry)| {
-            let exact = entry.is_answered_by(answer)?;
+            let exact = entry.is_answered_by(answer).filter(|&exact| exact || !may_be_repeat)?;
             Some((!exact, entry.stage != Stage::Running, entry.stage, index))
         });
         let Some((_, _, stage, index)) = candidates.min() else { return false };
         let mut entry = self.entries.remove(index);
         let request = &entry.request;
+        if self.answered.len() >= MAX_ANSWERED {
+            self.answered.pop_front();
+        }
+        self.answered.push_back((request.asdu.clone(), hub.now.instant));
         let refused = answer.negative || answer.cause.is_unknown();
         match stage {
             Stage::Abandoned => {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
+pub use super::numbering::{Listed, Numbering, shifted};
 pub use super::point::*;
 use crate::asdu::{CommonAddress, Ioa, Sizes};
 
@@ -56,6 +57,8 @@ pub struct StationSettings {
     /// Quality bits set while offline: 0x80 invalid, 0x40 not topical, 0x20 substituted,
     /// 0x10 blocked. Never zero.
     pub offline_quality: u8,
+    /// Everything that it sends upstream has the test bit.
+    pub test_mode: bool,
     pub source: Source,
 }
 
@@ -118,4 +121,9 @@ pub struct OutstationSettings {
     pub forward_interrogation: bool,
     /// `None` for never.
     pub interrogate_every: Option<Duration>,
+    /// Measure the line's delay before each clock synchronisation.
+    pub delay_acquisition: bool,
+    /// Give untimed changes the gateway's time tag.
+    pub stamp_events: bool,
+    pub numbering: Arc<Numbering>,
 }

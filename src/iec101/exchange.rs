@@ -34,6 +34,8 @@ struct Guard {
 pub(super) struct Exchange {
     wait: Option<Wait>,
     guard: Option<Guard>,
+    /// Until then a damaged frame may be a late reply, even to a probe that needs no guard.
+    doubt_until: Option<Instant>,
 }
 
 impl Exchange {
@@ -82,7 +84,9 @@ impl Exchange {
     }
 
     pub fn handle_damaged_reply(&mut self, now: Instant, settings: &Settings) {
-        if let Some(wait) = &mut self.wait {
+        if let Some(wait) = &mut self.wait
+            && self.doubt_until.is_none_or(|until| until <= now)
+        {
             wait.damaged = true;
             self.handle_input(false, now, settings);
         }
@@ -114,7 +118,10 @@ impl Exchange {
         let lasted = wait.deadline.saturating_duration_since(wait.started);
         if wait.damaged {
             self.handle_answer(now);
-        } else if wait.ambiguous {
+            return Some((wait.link, lasted));
+        }
+        self.doubt_until = Some(now + settings.guard_time());
+        if wait.ambiguous {
             let owed = self.guard.as_ref().map_or(0, |guard| guard.owed) + 1;
             let length = settings.guard_time() + lasted.saturating_sub(settings.response_timeout);
             self.guard = Some(Guard {

@@ -158,7 +158,6 @@ fn station_keys_of_absent_features_are_refused() {
         devices(&["line: bus"]),
         device.replace(POINTS, "points: list.csv"),
         device.replace("modbus:", "mirror_offset: 1, modbus:"),
-        on_line(UNBALANCED, &[""]).replace("iec101:", &format!("{POINTS}, iec101:")),
         on_line(&format!("{UNBALANCED}, rs485: {{}}"), &[""]),
     ] {
         assert_refused(&text, "not supported by this version");
@@ -169,4 +168,18 @@ fn station_keys_of_absent_features_are_refused() {
 fn control_characters_in_a_name_are_refused_and_shown_escaped() {
     let text = devices(&["address: plc"]).replace("s1", r#""a\e[2J\nb""#);
     assert_refused(&text, r"`a\u{1b}[2J\nb`; use no control characters");
+}
+
+#[test]
+fn renumbering_that_is_not_one_to_one_is_refused() {
+    for (points, expected) in [
+        ("{ioa: 5, source_ioa: 1}, {ioa: 5, source_ioa: 2}", "`ioa`"),
+        ("{ioa: 5, source_ioa: 1}, {source_ioa: 1, hide: true}", "`source_ioa`"),
+        ("{ioa: 1.0.0}", "on the line it must be 1 to 65535"),
+        ("{ioa: 1.2.256}", "three octets"),
+        ("{name: x}", "the object is missing"),
+    ] {
+        let keys = format!("points: [{points}], iec101:");
+        assert_refused(&on_line(UNBALANCED, &[""]).replace("iec101:", &keys), expected);
+    }
 }

@@ -1,11 +1,12 @@
 //! Chooses the next ASDU for a group.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use tracing::warn;
 
 use super::{Group, Images, Item, Kind, Position, outdated};
-use crate::asdu::{Asdu, Cause, Sizes};
+use crate::asdu::{Asdu, Cause, CommonAddress, Sizes};
 use crate::gateway::image::Key;
 
 /// An answer keeps its place behind this many older ASDUs, so that a command's termination
@@ -16,8 +17,16 @@ const TURNS: u8 = 4;
 
 impl Group {
     /// The caller sends it at once, and later acknowledges it or stops the group.
-    pub fn next(&mut self, images: &impl Images, max_len: usize) -> Option<Arc<Asdu>> {
-        let item = self.resend.pop_front().or_else(|| self.choose(images, max_len))?;
+    pub fn next(
+        &mut self,
+        images: &impl Images,
+        testing: &BTreeSet<CommonAddress>,
+        max_len: usize,
+    ) -> Option<Arc<Asdu>> {
+        let mut item = self.resend.pop_front().or_else(|| self.choose(images, max_len))?;
+        if testing.contains(&item.asdu.common_address) && !matches!(item.kind, Kind::Event(_)) {
+            Arc::make_mut(&mut item.asdu).test = true;
+        }
         let asdu = Arc::clone(&item.asdu);
         self.unacknowledged.push_back(item);
         Some(asdu)

@@ -59,6 +59,18 @@ pub fn upward(mut asdu: Asdu, hour: Option<Cp56>, station: &StationSettings, hub
     converted
 }
 
+/// An untimed change with the gateway's time tag, where its type has a timed twin.
+pub fn stamped(asdu: Asdu, hub: &Hub) -> Asdu {
+    let untimed =
+        asdu.type_id.is_monitored() && asdu.type_id.tag().is_none() && !asdu.cause.is_repeated();
+    let Some(timed) = asdu.type_id.with_full_tag().filter(|_| untimed) else { return asdu };
+    let (mut stamped, tag) = (asdu.header_as(timed), hub.tag());
+    // The standard has no sequences of timed objects.
+    stamped.sequence = false;
+    asdu.objects().for_each(|object| stamped.push(object.ioa, &[object.data, &tag.0].concat()));
+    stamped
+}
+
 /// The same values in the untimed type, where there is one.
 pub fn untimed(asdu: Asdu) -> Asdu {
     let family = asdu.type_id.family();
@@ -72,15 +84,18 @@ pub fn untimed(asdu: Asdu) -> Asdu {
 
 /// A master's request as the outstation takes it.
 pub fn downward(request: &Asdu, outstation: &OutstationSettings) -> Result<Asdu, Refusal> {
-    let mut asdu = match request.type_id {
+    let asdu = match request.type_id {
         TypeId::TIMED_TEST => {
             request.header_as(TypeId::TEST).with(request.first().ioa, &TEST_PATTERN)
         }
         _ => untimed(request.clone()),
     };
+    let numbering = &outstation.numbering;
+    let mut asdu =
+        asdu.renumbered(|ioa| numbering.ioa_downward(ioa)).ok_or(Refusal::UnknownObject)?;
     asdu.common_address = outstation.common_address;
     asdu.check_addresses(outstation.sizes).map_err(|_| Refusal::IoaTooWide)?;
-    if !can_be_recoded(&asdu, outstation.sizes) {
+    if !can_be_recoded(&asdu, outstation) {
         return Err(Refusal::ObjectCount);
     }
     if asdu.encoded_len(outstation.sizes) > outstation.max_asdu {
@@ -90,11 +105,12 @@ pub fn downward(request: &Asdu, outstation: &OutstationSettings) -> Result<Asdu,
 }
 
 /// The IOAs inside an unknown type cannot be found, so only the first can change its size.
-pub fn can_be_recoded(asdu: &Asdu, line: Sizes) -> bool {
-    asdu.type_id.role() != Role::Unknown
+pub fn can_be_recoded(asdu: &Asdu, outstation: &OutstationSettings) -> bool {
+    let sizes_fit = asdu.type_id.role() != Role::Unknown
         || asdu.count() <= 1
         || asdu.sequence
-        || line.ioa == Sizes::IEC104.ioa
+        || outstation.sizes.ioa == Sizes::IEC104.ioa;
+    sizes_fit && outstation.numbering.can_map(asdu)
 }
 
 /// Whether the cause marks the mirror of a request.

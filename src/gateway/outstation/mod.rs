@@ -8,7 +8,7 @@ mod refresh;
 mod sweep;
 mod timekeeper;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tracing::info;
 
@@ -143,10 +143,17 @@ impl Outstation {
         hub.order(ticket, Order::Send { asdu, urgent, expires });
     }
 
-    pub fn handle_leaving(&mut self, ticket: Ticket, asdu: &mut Asdu, core: &Core, hub: &Hub) {
+    pub fn handle_leaving(
+        &mut self,
+        ticket: Ticket,
+        asdu: &mut Asdu,
+        wire_time: Duration,
+        core: &Core,
+        hub: &Hub,
+    ) {
         self.interrogations.mark_sent(ticket);
         self.counter_interrogations.mark_sent(ticket);
-        Timekeeper::stamp(asdu, &core.picture.settings.time_zone, hub);
+        self.timekeeper.stamp(asdu, wire_time, &core.picture.settings.time_zone, hub);
     }
 
     pub fn handle_sent(&mut self, ticket: Ticket, sent: Sent, core: &mut Core, hub: &mut Hub) {
@@ -182,9 +189,12 @@ impl Outstation {
         let due = [
             self.interrogations.start_next(station, hub),
             self.counter_interrogations.start_next(station, hub),
-            self.timekeeper.poll(station, hub),
         ];
-        due.into_iter().flatten().for_each(|(ticket, asdu)| self.send(ticket, asdu, hub));
+        let clock = self.timekeeper.poll(station, self.settings.delay_acquisition, hub);
+        due.into_iter()
+            .flatten()
+            .chain(clock)
+            .for_each(|(ticket, asdu)| self.send(ticket, asdu, hub));
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -193,7 +203,7 @@ impl Outstation {
             self.counter_interrogations.next_deadline(),
             self.reads.next_deadline(),
             self.refresh.due,
-            self.timekeeper.due,
+            self.timekeeper.next_deadline(),
         ])
     }
 

@@ -26,12 +26,14 @@ impl Outstation {
             return self.handle_clock(&asdu, core, hub);
         }
         let too_long = asdu.encoded_len(Sizes::IEC104) > hub.settings.max_asdu;
-        if !convert::can_be_recoded(&asdu, self.settings.sizes)
+        if !convert::can_be_recoded(&asdu, &self.settings)
             || (too_long
                 && (asdu.type_id.role() == Role::Unknown || asdu.type_id == TypeId::SEGMENT))
         {
             return core.warn(hub, format_args!("dropped what cannot be re-coded for 104: {asdu}"));
         }
+        let complain = |unmapped| core.warn(hub, format_args!("dropped an object: {unmapped}"));
+        let Some(asdu) = self.settings.numbering.upward(asdu, complain) else { return };
         let asdu = convert::upward(asdu, self.hour.get(now), &core.picture.settings, hub);
         match (asdu.type_id, asdu.type_id.role()) {
             (TypeId::END_OF_INITIALISATION, _) => self.handle_restart(asdu, core, hub),
@@ -42,6 +44,7 @@ impl Outstation {
             (TypeId::COUNTER_INTERROGATION, _) => {
                 _ = self.counter_interrogations.handle_answer(&asdu, hub)
             }
+            (TypeId::DELAY_ACQUISITION, _) => self.timekeeper.handle_delay(&asdu, hub),
             (TypeId::READ, _) => {
                 let (ioa, refusal) = (asdu.first().ioa, Refusal::ByOutstation(asdu.cause));
                 self.reads.fall_back(|read, _| read == ioa, &refusal, &core.picture, hub);
@@ -53,6 +56,9 @@ impl Outstation {
             }
             _ if asdu.cause.is_interrogated() || asdu.cause == Cause::REQUEST => {
                 self.handle_requested(asdu, core, hub)
+            }
+            _ if self.settings.stamp_events => {
+                handle_unrequested(convert::stamped(asdu, hub), core, hub)
             }
             _ => handle_unrequested(asdu, core, hub),
         }

@@ -1,4 +1,4 @@
-//! Keeps an outstation's clock set.
+//! Keeps an outstation's clock set, after measuring the line's delay if that is wanted.
 
 use std::time::{Duration, Instant};
 
@@ -9,40 +9,119 @@ use crate::gateway::Ticket;
 use crate::gateway::hub::Hub;
 
 const RETRY_AFTER: Duration = Duration::from_secs(5);
+const MINUTE_MS: i64 = 60_000;
+
+#[derive(Default)]
+enum Acquisition {
+    #[default]
+    Idle,
+    /// With the wire time of the request, once it has left.
+    Asked { deadline: Instant, wire: Option<Duration> },
+    /// With the delay in milliseconds, if one was found.
+    Over(Option<u16>),
+}
 
 #[derive(Default)]
 pub struct Timekeeper {
     pub due: Option<Instant>,
     /// The message that is on its way. It takes its time when it leaves, so one is enough.
     ticket: Option<Ticket>,
+    acquisition: Acquisition,
+}
+
+fn within_minute(hub: &Hub) -> i64 {
+    hub.time().as_millisecond().rem_euclid(MINUTE_MS)
 }
 
 impl Timekeeper {
-    /// The message to send if one is due; its time is filled in as it leaves.
-    pub fn poll(&mut self, station: CommonAddress, hub: &mut Hub) -> Option<(Ticket, Asdu)> {
+    /// The messages that are due. Their times are filled in as they leave.
+    pub fn poll(
+        &mut self,
+        station: CommonAddress,
+        acquire: bool,
+        hub: &mut Hub,
+    ) -> Vec<(Ticket, Asdu)> {
         let now = hub.now.instant;
-        self.due.take_if(|due| *due <= now)?;
-        let period =
-            hub.clock.settings.sync_stations_every.filter(|_| hub.clock.is_trusted(hub.now))?;
-        self.due = Some(now + period);
-        if self.ticket.is_some() {
-            return None;
+        let message =
+            |type_id, cause, data: &[u8]| Asdu::new(type_id, cause, station).with(Ioa::NONE, data);
+        let mut messages = Vec::new();
+        if matches!(self.acquisition, Acquisition::Idle) && !self.take_due(hub) {
+            return messages;
         }
-        let message = Asdu::new(TypeId::CLOCK, Cause::ACTIVATION, station).with(Ioa::NONE, &[0; 7]);
-        Some((*self.ticket.insert(hub.ticket(station)), message))
+        match self.acquisition {
+            Acquisition::Asked { deadline, .. } if now < deadline => return messages,
+            Acquisition::Over(Some(delay)) => {
+                let load =
+                    message(TypeId::DELAY_ACQUISITION, Cause::SPONTANEOUS, &delay.to_le_bytes());
+                messages.push((hub.ticket(station), load));
+            }
+            Acquisition::Asked { .. } | Acquisition::Over(None) => {}
+            Acquisition::Idle if acquire => {
+                self.acquisition = Acquisition::Asked { deadline: hub.answer_by(), wire: None };
+                let ask = message(TypeId::DELAY_ACQUISITION, Cause::ACTIVATION, &[0; 2]);
+                return vec![(*self.ticket.insert(hub.ticket(station)), ask)];
+            }
+            Acquisition::Idle => {}
+        }
+        self.acquisition = Acquisition::Idle;
+        let set = message(TypeId::CLOCK, Cause::ACTIVATION, &[0; 7]);
+        messages.push((*self.ticket.insert(hub.ticket(station)), set));
+        messages
+    }
+
+    fn take_due(&mut self, hub: &Hub) -> bool {
+        let now = hub.now.instant;
+        if self.due.take_if(|due| *due <= now).is_none() {
+            return false;
+        }
+        let period =
+            hub.clock.settings.sync_stations_every.filter(|_| hub.clock.is_trusted(hub.now));
+        self.due = period.map(|period| now + period);
+        period.is_some() && self.ticket.is_none()
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        match self.acquisition {
+            Acquisition::Asked { deadline, .. } => Some(deadline),
+            _ => self.due,
+        }
     }
 
     /// The standard wants the time at which the frame's first bit is sent.
-    pub fn stamp(asdu: &mut Asdu, zone: &TimeZone, hub: &Hub) {
-        if asdu.type_id == TypeId::CLOCK {
-            *asdu = asdu.header_as(TypeId::CLOCK).with(Ioa::NONE, &Cp56::new(hub.time(), zone).0);
+    pub fn stamp(&mut self, asdu: &mut Asdu, wire_time: Duration, zone: &TimeZone, hub: &Hub) {
+        let header = asdu.header_as(asdu.type_id);
+        match (asdu.type_id, &mut self.acquisition) {
+            (TypeId::CLOCK, _) => *asdu = header.with(Ioa::NONE, &Cp56::new(hub.time(), zone).0),
+            (TypeId::DELAY_ACQUISITION, Acquisition::Asked { wire, .. })
+                if asdu.cause == Cause::ACTIVATION =>
+            {
+                *wire = Some(wire_time);
+                *asdu = header.with(Ioa::NONE, &(within_minute(hub) as u16).to_le_bytes());
+            }
+            _ => {}
         }
+    }
+
+    /// The answer holds the request's time plus the outstation's own share of the round trip.
+    pub fn handle_delay(&mut self, answer: &Asdu, hub: &Hub) {
+        let Acquisition::Asked { wire: Some(wire), .. } = self.acquisition else { return };
+        let said = answer.first().data.first_chunk().map(|&octets| u16::from_le_bytes(octets));
+        let said = said.filter(|_| answer.cause == Cause::CONFIRMATION && !answer.negative);
+        self.acquisition = Acquisition::Over(said.map(|said| {
+            // It is as long as the request, and its first bit came that much earlier.
+            let both_ways = within_minute(hub) - wire.as_millis() as i64 - i64::from(said);
+            let both_ways = (both_ways + MINUTE_MS / 2).rem_euclid(MINUTE_MS) - MINUTE_MS / 2;
+            (both_ways.max(0) / 2) as u16
+        }));
     }
 
     /// A frame that had to be repeated carried an old time, so a fresh one follows.
     pub fn handle_sent(&mut self, ticket: Ticket, at_first_try: bool, now: Instant) {
         if self.ticket.take_if(|own| *own == ticket).is_some() && !at_first_try {
             self.due = self.due.map(|due| due.min(now + RETRY_AFTER));
+            if matches!(self.acquisition, Acquisition::Asked { .. }) {
+                self.acquisition = Acquisition::Over(None);
+            }
         }
     }
 }

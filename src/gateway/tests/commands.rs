@@ -197,3 +197,16 @@ fn the_refusal_of_an_earlier_select_leaves_a_later_one_standing() {
     bench.report("2D 01 07 01 07 00 81");
     assert_eq!(bench.answers(B, ON), [REFUSED]);
 }
+
+#[test]
+fn a_repeated_confirmation_does_not_confirm_the_next_command() {
+    let mut bench = Bench::outstation();
+    bench.ask(A, "2E 01 06 00 01 02 07 00 00 81");
+    bench.down();
+    bench.report("2E 01 07 01 07 00 81");
+    bench.up(A);
+    bench.ask(A, "2E 01 06 00 01 02 07 00 00 85");
+    bench.down();
+    bench.report("2E 01 07 01 07 00 81");
+    assert_eq!(bench.up(A), NOTHING);
+}

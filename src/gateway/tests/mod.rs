@@ -7,6 +7,7 @@ mod counters;
 mod device;
 mod groups;
 mod interrogation;
+mod options;
 mod outputs;
 mod parameters;
 
@@ -171,7 +172,7 @@ impl Bench {
         let mut sent = Vec::new();
         for (ticket, order) in std::mem::take(&mut self.orders) {
             let Order::Send { mut asdu, .. } = order else { panic!("{order:?}") };
-            self.gateway.handle_leaving(ticket, &mut asdu);
+            self.gateway.handle_leaving(ticket, &mut asdu, Duration::ZERO);
             self.gateway.handle_sent(ticket, Sent::AtFirstTry);
             let mut octets = Vec::new();
             asdu.encode(self.line_sizes(), &mut octets).unwrap();

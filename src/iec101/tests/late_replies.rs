@@ -87,3 +87,11 @@ fn a_copy_of_a_late_reply_does_not_end_the_wait_for_the_second() {
     master.receive("E5 E5");
     master.expect_silence(ms(500));
 }
+
+#[test]
+fn damage_soon_after_a_timeout_may_be_the_late_reply_and_does_not_end_the_wait() {
+    let mut master = Master::polling_two();
+    master.expect("10 7B 01 7C 16");
+    master.receive("10 09 01 0B 16");
+    master.expect_silence(ms(400));
+}

@@ -1,0 +1,86 @@
+//! How an outstation's IOAs become those that masters see. It is one to one in both directions.
+
+use std::collections::BTreeMap;
+
+use crate::asdu::{Asdu, Ioa, Role};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Numbering {
+    /// For every object that is not listed.
+    offset: i32,
+    /// By the outstation's IOA; `None` hides it.
+    up: BTreeMap<Ioa, Option<Ioa>>,
+    /// By the masters' IOA.
+    listed: BTreeMap<Ioa, Listed>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Listed {
+    pub source: Ioa,
+    pub name: Box<str>,
+    pub unit: Box<str>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unmapped {
+    #[error("its IOA {0} is out of range after ioa_offset")]
+    OutOfRange(Ioa),
+    #[error("its IOA {0} would show as {1}, which `points` gives to another; renumber or hide it")]
+    Taken(Ioa, Ioa),
+}
+
+pub fn shifted(ioa: Ioa, offset: i32) -> Option<Ioa> {
+    ioa.0.checked_add_signed(offset).filter(|ioa| (1..=Ioa::MAX.0).contains(ioa)).map(Ioa)
+}
+
+impl Numbering {
+    pub fn new(offset: i32) -> Self {
+        Self { offset, ..Self::default() }
+    }
+
+    pub fn hide(&mut self, source: Ioa) {
+        self.up.insert(source, None);
+    }
+
+    pub fn list(&mut self, ioa: Ioa, listed: Listed) {
+        self.up.insert(listed.source, Some(ioa));
+        self.listed.insert(ioa, listed);
+    }
+
+    /// Whether the later objects of a private type, which cannot be found, may pass as they are.
+    fn is_identity(&self) -> bool {
+        self.offset == 0 && self.up.iter().all(|(source, ioa)| Some(*source) == *ioa)
+    }
+
+    pub fn can_map(&self, asdu: &Asdu) -> bool {
+        asdu.type_id.role() != Role::Unknown || asdu.count() <= 1 || self.is_identity()
+    }
+
+    fn ioa_upward(&self, source: Ioa) -> Result<Option<Ioa>, Unmapped> {
+        match (self.up.get(&source), shifted(source, self.offset)) {
+            _ if source == Ioa::NONE => Ok(Some(source)),
+            (Some(&listed), _) => Ok(listed),
+            (None, Some(ioa)) if self.listed.contains_key(&ioa) => {
+                Err(Unmapped::Taken(source, ioa))
+            }
+            (None, ioa) => ioa.map(Some).ok_or(Unmapped::OutOfRange(source)),
+        }
+    }
+
+    /// `None` for an object that is hidden, or that has moved away from this address.
+    pub fn ioa_downward(&self, ioa: Ioa) -> Option<Ioa> {
+        match self.listed.get(&ioa) {
+            _ if ioa == Ioa::NONE => Some(ioa),
+            Some(listed) => Some(listed.source),
+            None => shifted(ioa, -self.offset).filter(|source| !self.up.contains_key(source)),
+        }
+    }
+
+    /// `None` if no object is left.
+    pub fn upward(&self, asdu: Asdu, mut complain: impl FnMut(Unmapped)) -> Option<Asdu> {
+        if self.offset == 0 && self.up.is_empty() {
+            return Some(asdu);
+        }
+        asdu.renumbered(|source| self.ioa_upward(source).map_err(&mut complain).ok().flatten())
+    }
+}
