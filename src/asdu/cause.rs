@@ -19,6 +19,7 @@ impl Cause {
     pub const TERMINATION: Self = Self(10);
     pub const REMOTE_COMMAND: Self = Self(11);
     pub const LOCAL_COMMAND: Self = Self(12);
+    pub const FILE_TRANSFER: Self = Self(13);
     /// By the station interrogation; groups 1 to 16 follow.
     pub const INTERROGATED: Self = Self(20);
     /// By the general counter interrogation; groups 1 to 4 follow.

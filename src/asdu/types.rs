@@ -165,7 +165,13 @@ impl TypeId {
     pub const SCALED_PARAMETER: Self = Self(111);
     pub const FLOAT_PARAMETER: Self = Self(112);
     pub const PARAMETER_ACTIVATION: Self = Self(113);
+    pub const FILE_READY: Self = Self(120);
+    pub const CALL_FILE: Self = Self(122);
+    pub const LAST_SECTION: Self = Self(123);
+    pub const ACKNOWLEDGE_FILE: Self = Self(124);
     pub const SEGMENT: Self = Self(125);
+    pub const DIRECTORY: Self = Self(126);
+    pub const QUERY_LOG: Self = Self(127);
 
     pub fn info(self) -> Option<&'static TypeInfo> {
         BY_NUMBER[usize::from(self.0)]

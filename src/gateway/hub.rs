@@ -176,5 +176,6 @@ pub fn end_of_initialisation(station: CommonAddress, reason: u8) -> Arc<Asdu> {
 fn is_audited(asdu: &Asdu) -> bool {
     matches!(asdu.type_id.role(), Role::Command | Role::Parameter | Role::Unknown)
         || asdu.type_id == TypeId::RESET_PROCESS
+        || (asdu.type_id.role() == Role::File && !super::request::only_reads(asdu))
         || (asdu.type_id == TypeId::COUNTER_INTERROGATION && !super::request::only_reads(asdu))
 }

@@ -42,6 +42,8 @@ impl Gateway {
     /// The group, which is stopped, has no connection left.
     pub fn handle_left(&mut self, id: GroupId) {
         self.with_group(id, Group::leave);
+        // Its file transfers end.
+        self.with_each_station(|_, _| {});
     }
 
     pub fn handle_acknowledged(&mut self, id: GroupId, count: usize) {

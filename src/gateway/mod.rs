@@ -5,6 +5,7 @@
 mod clock;
 mod device;
 mod field;
+mod file_queue;
 mod group;
 mod hub;
 mod image;

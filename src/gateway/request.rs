@@ -146,10 +146,12 @@ pub fn check_form(asdu: &Asdu) -> Result<(), Refusal> {
         (Role::Command | Role::Parameter, _) | (_, TypeId::INTERROGATION) => EITHER,
         (_, TypeId::READ) => &[Cause::REQUEST],
         (Role::System, _) => ACTIVATION,
+        (_, TypeId::CALL_FILE | TypeId::QUERY_LOG) => &[Cause::FILE_TRANSFER, Cause::REQUEST],
+        (Role::File, type_id) if type_id != TypeId::DIRECTORY => &[Cause::FILE_TRANSFER],
         _ => return Err(Refusal::UnknownType),
     };
     let concerns_station = asdu.type_id.role() == Role::System && asdu.type_id != TypeId::READ;
-    if !causes.contains(&asdu.cause) || asdu.negative {
+    if !causes.contains(&asdu.cause) || (asdu.negative && asdu.type_id.role() != Role::File) {
         Err(Refusal::UnknownCause)
     } else if asdu.count() != 1 {
         Err(Refusal::ObjectCount)
@@ -165,7 +167,7 @@ pub fn only_reads(asdu: &Asdu) -> bool {
     match asdu.type_id.family() {
         TypeId::INTERROGATION | TypeId::READ | TypeId::TEST => true,
         TypeId::COUNTER_INTERROGATION => asdu.qualifier() >> 6 == 0,
-        _ => false,
+        _ => super::outstation::only_fetches(asdu),
     }
 }
 

@@ -7,6 +7,7 @@
 mod bad_input;
 mod commands;
 mod conversion;
+mod files;
 mod journal;
 mod kills;
 mod lines;

@@ -17,6 +17,8 @@ SIZES = {"usual": sites.USUAL, "mixed": sites.USUAL | {"cot_size": 2}, "wide": s
 ALL_COMMANDS = [*COMMANDS, *(type_id + TIMED_COMMAND_OFFSET for type_id in COMMANDS)]
 FORWARDED = {100: 100, 101: 101}
 MIRRORED = {type_id: type_id for type_id in (102, 104, 105, 110, 111, 112, 113)} | {107: 104}
+# These start a transfer. The gateway itself refuses the other file types, since none is running.
+START_TRANSFER = (120, 122, 127)
 
 
 class Seen(NamedTuple):
@@ -78,6 +80,9 @@ def send_requests(rtu, master):
         elif type_id in MIRRORED:
             asdu, _ = rtu.received.expect(of_type(MIRRORED[type_id]))
             rtu.mirror(asdu, 0x6F if type_id == 102 else 7)
+        elif type_id in START_TRANSFER:
+            asdu, _ = rtu.received.expect(of_type(type_id))
+            rtu.mirror(asdu, 0x6F)
         master.received.expect(of_type(type_id))
 
 

@@ -16,6 +16,7 @@ use std::time::{Duration, Instant};
 use self::feed::Feed;
 use self::interrogation::Interrogation;
 use self::outdated::Outdated;
+use super::file_queue::FileQueue;
 use super::image::Image;
 use super::settings::GroupSettings;
 use crate::asdu::{Asdu, Cause, CommonAddress, Role};
@@ -38,6 +39,7 @@ enum Kind {
     Initialisation,
     Change,
     Answer,
+    File,
 }
 
 struct Item {
@@ -68,6 +70,8 @@ pub struct Group {
     initialisations: BTreeMap<CommonAddress, Arc<Asdu>>,
     replies: VecDeque<Reply>,
     max_replies: usize,
+    /// Apart from the answers, so that events need not wait for a file.
+    pub files: FileQueue,
     feed: Feed,
     /// Each with the number of the first event that is newer.
     changes: VecDeque<(u64, Arc<Asdu>)>,
@@ -104,6 +108,7 @@ impl Group {
             initialisations: BTreeMap::new(),
             replies: VecDeque::new(),
             max_replies: MAX_REPLIES + 2 * stations,
+            files: FileQueue::default(),
             feed: Feed::new(cursor, end),
             changes: VecDeque::new(),
             changes_taken: 0,
@@ -159,6 +164,8 @@ impl Group {
     /// must hear what became of a command.
     pub fn leave(&mut self) {
         self.visit += 1;
+        self.files = FileQueue::default();
+        self.resend.retain(|item| item.kind != Kind::File);
         let is_command = |asdu: &Asdu| asdu.type_id.role() == Role::Command;
         self.resend.retain(|item| item.kind != Kind::Answer || is_command(&item.asdu));
         self.replies.retain(|reply| is_command(&reply.asdu));

@@ -12,7 +12,7 @@ use crate::gateway::image::Key;
 /// An answer keeps its place behind this many older ASDUs, so that a command's termination
 /// follows its return information. It overtakes a longer backlog.
 const SHORT_WAIT: u64 = 32;
-/// Present values get one turn in this many while the stream never runs dry.
+/// Present values and files each get one turn in this many while the stream never runs dry.
 const TURNS: u8 = 4;
 
 impl Group {
@@ -47,8 +47,14 @@ impl Group {
         self.turn = (self.turn + 1) % TURNS;
         let present = if self.turn == 0 { self.next_present(images, max_len) } else { None };
         present
+            .or_else(|| (self.turn == 1).then(|| self.next_of_file())?)
             .or_else(|| self.next_in_stream(images, max_len))
             .or_else(|| self.next_present(images, max_len))
+            .or_else(|| self.next_of_file())
+    }
+
+    fn next_of_file(&mut self) -> Option<Item> {
+        Some(Item { kind: Kind::File, asdu: Arc::new(self.files.pop()?) })
     }
 
     fn distance_to(&self, position: Position) -> u64 {

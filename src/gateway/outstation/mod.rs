@@ -1,6 +1,7 @@
 //! A station whose source is a 101 outstation.
 
 mod convert;
+mod files;
 mod inventory;
 mod monitor;
 mod reads;
@@ -13,6 +14,8 @@ use std::time::{Duration, Instant};
 use tracing::info;
 
 use self::convert::AnnouncedHour;
+use self::files::Files;
+pub use self::files::only_fetches;
 use self::inventory::Inventory;
 use self::reads::Reads;
 use self::refresh::Refresh;
@@ -34,6 +37,7 @@ pub struct Outstation {
     counter_interrogations: Sweeps,
     refresh: Refresh,
     reads: Reads,
+    files: Files,
     timekeeper: Timekeeper,
     pub inventory: Inventory,
 }
@@ -50,6 +54,7 @@ impl Outstation {
             counter_interrogations,
             refresh,
             reads,
+            files: Files::default(),
             timekeeper,
             inventory,
         }
@@ -64,6 +69,7 @@ impl Outstation {
 
     pub fn handle_offline(&mut self, core: &Core, hub: &mut Hub) {
         self.abort_interrogations(&Refusal::Offline, hub);
+        self.files.handle_offline(&self.settings, core, hub);
         self.reads.fall_back(|_, _| true, &Refusal::Offline, &core.picture, hub);
         (self.refresh, self.timekeeper) = Default::default();
     }
@@ -84,6 +90,9 @@ impl Outstation {
         hub: &mut Hub,
     ) -> Result<(), Refusal> {
         let asked = &request.asdu;
+        if asked.type_id.role() == Role::File {
+            return self.files.handle_request(request, &self.settings, core, hub);
+        }
         let asdu = convert::downward(asked, &self.settings);
         let picture = &mut core.picture;
         match asked.type_id {
@@ -158,6 +167,7 @@ impl Outstation {
 
     pub fn handle_sent(&mut self, ticket: Ticket, sent: Sent, core: &mut Core, hub: &mut Hub) {
         self.timekeeper.handle_sent(ticket, sent == Sent::AtFirstTry, hub.now.instant);
+        self.files.handle_sent(ticket, &sent, &self.settings, core, hub);
         let Sent::Failed(refusal) = sent else { return };
         core.pending.fail(ticket, &refusal, hub);
         self.counter_interrogations.fail(ticket, &refusal, hub);
@@ -195,6 +205,9 @@ impl Outstation {
             .flatten()
             .chain(clock)
             .for_each(|(ticket, asdu)| self.send(ticket, asdu, hub));
+        if let Some((ticket, asdu, expires)) = self.files.poll(&self.settings, core, hub) {
+            hub.order(ticket, Order::Send { asdu, urgent: false, expires });
+        }
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -202,6 +215,7 @@ impl Outstation {
             self.interrogations.next_deadline(),
             self.counter_interrogations.next_deadline(),
             self.reads.next_deadline(),
+            self.files.next_deadline(),
             self.refresh.due,
             self.timekeeper.next_deadline(),
         ])

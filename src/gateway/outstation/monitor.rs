@@ -27,8 +27,7 @@ impl Outstation {
         }
         let too_long = asdu.encoded_len(Sizes::IEC104) > hub.settings.max_asdu;
         if !convert::can_be_recoded(&asdu, &self.settings)
-            || (too_long
-                && (asdu.type_id.role() == Role::Unknown || asdu.type_id == TypeId::SEGMENT))
+            || (too_long && asdu.type_id.role() == Role::Unknown)
         {
             return core.warn(hub, format_args!("dropped what cannot be re-coded for 104: {asdu}"));
         }
@@ -37,6 +36,7 @@ impl Outstation {
         let asdu = convert::upward(asdu, self.hour.get(now), &core.picture.settings, hub);
         match (asdu.type_id, asdu.type_id.role()) {
             (TypeId::END_OF_INITIALISATION, _) => self.handle_restart(asdu, core, hub),
+            (_, Role::File) => self.files.handle_asdu(asdu, &self.settings, core, hub),
             (TypeId::INTERROGATION, _) => {
                 let ended = self.interrogations.handle_answer(&asdu, hub);
                 self.handle_ended(ended, core, hub);
@@ -81,6 +81,7 @@ impl Outstation {
     fn handle_restart(&mut self, asdu: Asdu, core: &Core, hub: &mut Hub) {
         info!("station {}: the outstation has restarted", core.picture.settings.name);
         self.abort_interrogations(&Refusal::Field("the outstation restarted".into()), hub);
+        self.files.abort("the outstation restarted", &self.settings, core, hub);
         self.greet(hub);
         let asdu = Arc::new(asdu);
         hub.groups.values_mut().for_each(|group| group.push_initialisation(&asdu));

@@ -5,6 +5,7 @@ mod commands;
 mod conversion;
 mod counters;
 mod device;
+mod files;
 mod groups;
 mod interrogation;
 mod options;
