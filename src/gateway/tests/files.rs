@@ -101,3 +101,12 @@ fn an_event_overtakes_a_file_and_a_stalled_master_has_its_transfer_aborted() {
     assert_eq!(bench.up(A), [GIVEN_UP]);
     assert_eq!(bench.down(), [DEACTIVATE_BELOW]);
 }
+
+#[test]
+fn a_query_goes_down_with_the_outstations_ioa_and_local_time() {
+    let station = "time_zone: Europe/Berlin, iec101: {line: bus, common_address: 1, ioa_offset: 5}";
+    let mut bench = Bench::new(station).interrogated();
+    bench.ask(A, "7F 01 0D 00 01 02 09 00 00 02 00 00 00 00 0C 4A 03 1A 00 00 00 00 00 00 00");
+    let query = "7F 01 0D 01 04 00 02 00 00 00 00 0D 4A 03 1A 00 00 00 00 00 00 00";
+    assert_eq!(bench.down(), [query]);
+}

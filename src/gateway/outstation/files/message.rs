@@ -2,6 +2,7 @@
 
 use crate::asdu::{Asdu, Cause, Cp56, Sizes, TypeId};
 use crate::gateway::hub::Hub;
+use crate::gateway::outstation::convert;
 use crate::gateway::request::Refusal;
 use crate::gateway::settings::{OutstationSettings, StationSettings};
 
@@ -122,7 +123,6 @@ pub fn downward(
         }
         asdu = asdu.header_as(TypeId::QUERY_LOG).with(object.ioa, &data);
     }
-    asdu.common_address = outstation.common_address;
-    asdu.check_addresses(outstation.sizes).map_err(|_| Refusal::IoaTooWide)?;
-    Ok(cut(asdu, outstation.sizes, outstation.max_asdu))
+    let parts = cut(asdu, outstation.sizes, outstation.max_asdu);
+    parts.iter().map(|part| convert::downward(part, outstation)).collect()
 }
