@@ -9,7 +9,6 @@ use crate::gateway::settings::{
     CounterMode, Counting, Extras, Kind, NO_EXTRAS, Output, Point, Pulse,
 };
 
-const CYCLES: &[Key] = &["cyclic", "background"];
 const TUNING: &[Key] = &["smoothing", "low_limit", "high_limit"];
 const COUNTING: &[Key] = &["mode", "freeze_every", "incremental", "wrap"];
 const PULSE_LENGTHS: &[Key] = &["short_pulse", "long_pulse"];
@@ -65,9 +64,11 @@ pub fn check(point: &Point, there: &str, section: &mut Section<'_>) {
     let (control, counter) = (point.control, point.kind == Kind::Counter);
     let switches = control && matches!(point.kind, Kind::Single | Kind::Double | Kind::Step);
     let bitstring = point.kind == Kind::Bitstring;
-    let allowed: [(&[Key], bool); 9] = [
+    let allowed: [(&[Key], bool); 10] = [
         (&["group"], !control),
-        (CYCLES, !control && !counter),
+        // The standard has cause 1 for measurements alone.
+        (&["cyclic"], point.is_measurement()),
+        (&["background"], !control && !counter),
         (TUNING, point.is_measurement()),
         (COUNTING, counter),
         (&["feedback_ioa"], control),

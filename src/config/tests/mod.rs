@@ -1,4 +1,5 @@
 mod document;
+mod point_extras;
 mod points;
 mod stations;
 mod yaml;

@@ -3,7 +3,7 @@ use crate::gateway::settings::{Kind, Point, Source};
 use crate::modbus::{Format, Table};
 use crate::testing::ms;
 
-fn station(points: &[&str]) -> String {
+pub fn station(points: &[&str]) -> String {
     let points: String = points.iter().map(|keys| format!("  - {{{keys}}}\n")).collect();
     format!(
         "{HEAD}stations:\n- name: m\n  common_address: 1\n  link_status_ioa: 99\n  \
@@ -18,12 +18,12 @@ fn points(keys: &[&str]) -> Vec<Point> {
     }
 }
 
-fn point(keys: &str) -> Point {
+pub fn point(keys: &str) -> Point {
     points(&[&format!("ioa: 1, {keys}")]).remove(0)
 }
 
 #[track_caller]
-fn assert_point_refused(keys: &str, expected: &str) {
+pub fn assert_point_refused(keys: &str, expected: &str) {
     assert_refused(&station(&[&format!("ioa: 1, {keys}")]), expected);
 }
 

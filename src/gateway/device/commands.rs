@@ -7,7 +7,7 @@ use tracing::warn;
 
 use super::pulses::Pulses;
 use super::{key_of, monitored_at, writing};
-use crate::asdu::{Cause, Ioa, Object};
+use crate::asdu::{Cause, Ioa, Object, TypeId};
 use crate::deadlines::earliest;
 use crate::gateway::hub::Hub;
 use crate::gateway::image::{Key, Value};
@@ -175,15 +175,17 @@ impl Commands {
         if !self.feedback_points.contains(&key.ioa()) || value.quality() != 0 {
             return Cause::SPONTANEOUS;
         }
+        // The standard has return information only for these types.
+        let returns = matches!(value.type_id, TypeId::SINGLE | TypeId::DOUBLE | TypeId::STEP);
         for operation in self.operations.iter_mut().filter(|own| own.confirmed.is_some()) {
             if let Some(feedback) = operation.feedback.as_ref().filter(|own| own.key == key) {
                 if feedback.target.is_none() {
                     operation.feedback = None;
                 }
-                return Cause::REMOTE_COMMAND;
+                return if returns { Cause::REMOTE_COMMAND } else { Cause::SPONTANEOUS };
             }
         }
-        if local { Cause::LOCAL_COMMAND } else { Cause::SPONTANEOUS }
+        if local && returns { Cause::LOCAL_COMMAND } else { Cause::SPONTANEOUS }
     }
 
     /// Ends pulses and operations, and returns when it next may.

@@ -48,12 +48,13 @@ impl Counter {
     /// Takes the device's count. Tells whether the base has moved.
     pub fn update(&mut self, point: &Point, count: i64) -> bool {
         let (laps, _) = self.shown(point);
+        let signed = matches!(point.format, Format::I16 | Format::I32 | Format::I64);
+        let base = self.base;
         let Some(previous) = self.count.replace(count) else {
             // It went back while the gateway was down, by an unknown amount.
-            return self.base.is_some_and(|base| count < base) && self.adjust(Some(count));
+            return !signed && base.is_some_and(|base| count < base) && self.adjust(Some(count));
         };
         let fall = previous.saturating_sub(count);
-        let signed = matches!(point.format, Format::I16 | Format::I32 | Format::I64);
         match device_range(point, previous).filter(|range| fall > range - range / 4) {
             Some(range) => {
                 self.flags |= if self.base.is_none() { CARRY } else { 0 };
@@ -65,7 +66,7 @@ impl Counter {
             None => {}
         }
         self.flags |= if self.shown(point).0 == laps { 0 } else { CARRY };
-        fall > 0 && !signed && self.base.is_some()
+        self.base != base
     }
 
     fn adjust(&mut self, base: Option<i64>) -> bool {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use tracing::warn;
 
-use super::{Group, Images, Item, Kind, Position, outdated};
-use crate::asdu::{Asdu, Cause, CommonAddress, Sizes};
+use super::{Group, Images, Item, Kind, Position, Reply, outdated};
+use crate::asdu::{Asdu, Cause, CommonAddress, Sizes, TypeId};
 use crate::gateway::image::Key;
 
 /// An answer keeps its place behind this many older ASDUs, so that a command's termination
@@ -33,7 +33,12 @@ impl Group {
     }
 
     fn choose(&mut self, images: &impl Images, max_len: usize) -> Option<Item> {
-        if let Some((_, asdu)) = self.initialisations.pop_first() {
+        // A process reset is confirmed before the end of initialisation that it causes.
+        let confirms_reset = |reply: &Reply| reply.asdu.type_id == TypeId::RESET_PROCESS;
+        if let Some(first) = self.initialisations.first_entry()
+            && !self.replies.iter().any(confirms_reset)
+        {
+            let asdu = first.remove();
             return Some(Item { kind: Kind::Initialisation, asdu });
         }
         self.feed.advance();
