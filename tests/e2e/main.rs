@@ -8,6 +8,7 @@ mod bad_input;
 mod commands;
 mod conversion;
 mod files;
+mod functions;
 mod journal;
 mod kills;
 mod lines;

@@ -6,6 +6,7 @@ use super::{Device, Gateway, Line, Outstation};
 #[derive(Default)]
 pub struct Config {
     iec104: Vec<String>,
+    clock: Vec<String>,
     journal: Vec<String>,
     groups: Vec<String>,
     lines: Vec<String>,
@@ -19,6 +20,11 @@ impl Config {
 
     pub fn iec104(mut self, keys: &str) -> Self {
         self.iec104.push(keys.into());
+        self
+    }
+
+    pub fn clock(mut self, keys: &str) -> Self {
+        self.clock.push(keys.into());
         self
     }
 
@@ -70,6 +76,13 @@ impl Config {
         self
     }
 
+    /// Adds keys under `iec101` or `modbus` of the station that was added last.
+    pub fn with_source(mut self, keys: &str) -> Self {
+        let station = self.stations.last_mut().expect("a station");
+        *station = station.replacen('{', &format!("{{{keys}, "), 1);
+        self
+    }
+
     #[track_caller]
     pub fn start(&self) -> Gateway {
         Gateway::start(&self.yaml())
@@ -84,6 +97,9 @@ impl Config {
              iec104: {{listen: '127.0.0.1:0', masters: [{{{}}}]{iec104}}}\n",
             groups.join("}, {"),
         );
+        if !self.clock.is_empty() {
+            yaml += &format!("clock: {{{}}}\n", self.clock.join(", "));
+        }
         if !self.journal.is_empty() {
             yaml += &format!("journal: {{{}}}\n", self.journal.join(", "));
         }

@@ -116,6 +116,9 @@ class Master:
             )
         )
 
+    def send(self, message: iec104.Msg) -> None:
+        run(self._connection.send([message]))
+
     def interrogate(self, station: int) -> dict[int, iec104.Data]:
         """The station's points by IOA."""
         start = len(self.received)
