@@ -29,7 +29,7 @@ def bodies():
     for type_id, element in [ready, *segments, last]:
         asdu = iec101.ASDU(iec101.AsduType(type_id), cause, 1, [iec101.IO(IOA, [element], None)])
         octets = bytes(BELOW.encode_asdu(asdu))[6:]
-        # Bit 8 of a file-ready qualifier is clear for "ready".
+        # hat-drivers sets bit 8 for "ready", which in the standard is a negative confirmation.
         yield type_id, octets[:-1] + b"\x00" if type_id == 120 else octets
 
 
