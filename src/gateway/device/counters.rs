@@ -104,6 +104,11 @@ impl Counters {
                 // A reset at a stale count would be wrong for ever.
                 picture.check_online()?;
             }
+            if action == RESET
+                && points().any(|point| by_master(point) && !is_valid(point, picture))
+            {
+                return Err(Refusal::Field("a counter has no valid count to reset from".into()));
+            }
             hub.confirm(request);
             if action == RESET {
                 self.reset(by_master, picture);
@@ -134,10 +139,8 @@ impl Counters {
 
     fn reset(&mut self, choice: impl Fn(&Point) -> bool, picture: &mut Picture) {
         for (point, counter) in self.chosen(choice) {
-            if is_valid(point, picture) {
-                counter.reset_unfrozen();
-                show(point, counter, picture);
-            }
+            counter.reset_unfrozen();
+            show(point, counter, picture);
         }
         self.unsaved = true;
     }

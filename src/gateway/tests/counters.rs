@@ -91,3 +91,13 @@ fn mode_d_reports_a_freeze_to_every_group() {
     assert_eq!(interrogate(&mut bench, 0x45), reading);
     assert_eq!(bench.up(B), reading);
 }
+
+#[test]
+fn a_counter_without_a_valid_count_cannot_be_reset() {
+    let mut bench = counter("mode: C, invalid_when: 7");
+    read(&mut bench, &[7]);
+    assert_eq!(
+        bench.answers(A, "65 01 06 00 01 02 00 00 00 C5"),
+        ["65 01 47 00 01 02 00 00 00 C5"]
+    );
+}
