@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use super::resolved;
 use crate::config::{self, Config};
 use crate::gateway::settings::Source;
 
@@ -12,6 +13,12 @@ pub struct Args {
     /// The configuration file
     #[arg(short, long, value_name = "FILE")]
     config: PathBuf,
+    /// Print each station's points: IOA, type, table and wire address
+    #[arg(long)]
+    points: bool,
+    /// Print the requests that read each Modbus station
+    #[arg(long)]
+    plan: bool,
 }
 
 pub fn run(args: Args) -> ExitCode {
@@ -21,8 +28,7 @@ pub fn run(args: Args) -> ExitCode {
             for notice in &config.notices {
                 let _ = writeln!(io::stderr(), "{notice}");
             }
-            let _ =
-                writeln!(io::stdout(), "{} is valid: {}", args.config.display(), summary(&config));
+            let _ = report(&args, &config);
             ExitCode::SUCCESS
         }
         Err(problems) => {
@@ -30,6 +36,20 @@ pub fn run(args: Args) -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn report(args: &Args, config: &Config) -> io::Result<()> {
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    for station in &config.stations {
+        if args.points {
+            resolved::write_points(&mut out, station)?;
+        }
+        if args.plan {
+            resolved::write_plan(&mut out, station)?;
+        }
+    }
+    writeln!(out, "{} is valid: {}", args.config.display(), summary(config))?;
+    out.flush()
 }
 
 fn summary(config: &Config) -> String {

@@ -4,7 +4,9 @@ mod check;
 mod demo;
 mod journal;
 mod logging;
+mod resolved;
 mod run;
+mod table;
 
 use std::fmt::Display;
 use std::io::{self, Write};

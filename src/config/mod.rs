@@ -7,6 +7,7 @@ mod masters;
 mod model;
 mod network;
 mod numbering;
+mod overlap;
 mod point_extras;
 mod point_values;
 mod points;
@@ -24,7 +25,8 @@ use std::path::Path;
 
 pub use model::*;
 pub use network::master_for;
-pub use problems::Problems;
+pub use problems::{Problems, unknown_name};
+pub use values::show_duration;
 
 use problems::Report;
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::claims::Claims;
+use super::overlap::Outputs;
 use super::point_extras;
 use super::point_values::{
     FORMATS, ORDERS, PointType, TABLES, bits_in, deadband, invalid_code, point_type, reference,
@@ -58,7 +59,7 @@ pub fn read(
     // A command may share its IOA with the point that reports its effect.
     let mut addresses = Claims::default();
     let (mut points, mut with_feedback) = (Vec::new(), Vec::new());
-    let mut monitored = HashSet::new();
+    let (mut monitored, mut outputs) = (HashSet::new(), Outputs::default());
     for mut section in sections {
         let (identity, point) = point(&mut section, poll);
         if let Some((ioa, control)) = identity {
@@ -68,6 +69,7 @@ pub fn read(
         }
         if let Some(point) = point {
             check_span(&point, device, &mut section);
+            outputs.claim(&point, &mut section);
             with_feedback.extend(point.extras().output.feedback.map(|ioa| (ioa, section)));
             points.push(point);
         }

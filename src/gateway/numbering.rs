@@ -38,6 +38,16 @@ impl Numbering {
         Self { offset, ..Self::default() }
     }
 
+    pub fn offset(&self) -> i32 {
+        self.offset
+    }
+
+    /// Each listed IOA of the outstation, and what it shows as unless it is hidden.
+    pub fn entries(&self) -> impl Iterator<Item = (Ioa, Option<(Ioa, &Listed)>)> + Clone {
+        let shown = |ioa: Option<Ioa>| ioa.and_then(|ioa| Some((ioa, self.listed.get(&ioa)?)));
+        self.up.iter().map(move |(&source, &ioa)| (source, shown(ioa)))
+    }
+
     pub fn hide(&mut self, source: Ioa) {
         self.up.insert(source, None);
     }

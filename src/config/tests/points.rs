@@ -169,3 +169,17 @@ fn a_leading_zero_is_refused_rather_than_guessed() {
 fn a_decimal_comma_is_explained() {
     assert_point_refused("type: float, reference: 30001, scale: 1,5", "decimals with a point");
 }
+
+#[test]
+fn commands_that_write_the_same_place_are_refused() {
+    let setpoint = "ioa: 1, type: float-setpoint, table: holding, address: 4";
+    let bits = "ioa: 1, type: double-command, table: holding, address: 5, bit: 2";
+    let coils = "ioa: 1, type: double-command, table: coil, address: 9, on_address: 5";
+    for (first, table) in
+        [(setpoint, "holding, bit: 3"), (bits, "holding, bit: 3"), (coils, "coil")]
+    {
+        let second = format!("ioa: 2, type: single-command, address: 5, table: {table}");
+        assert_refused(&station(&[first, &second]), "5, and so does the command with IOA 1");
+    }
+    assert_eq!(points(&[bits, "ioa: 2, type: 45, table: holding, address: 5, bit: 4"]).len(), 2);
+}
