@@ -46,19 +46,22 @@ iec104: {time_zone: '+01:00', max_apdu: 100, masters: [{allow: [10.0.0.1]}]}
 lines:
   bus: {port: a, protocol: iec101-unbalanced}
   link: {port: b, protocol: iec101-balanced}
+  rtu: {port: c, protocol: modbus-rtu}
 stations:
   - {name: a, common_address: 1, link_status_ioa: 9, iec101: {line: bus}}
   - {name: b, common_address: 2, time_zone: '-03:00', iec101: {line: link, common_address: 1}}
   - name: c
     common_address: 3
     modbus: {address: 10.0.0.2}
-    points:
+    points: &points
       - {ioa: 1, type: float, table: holding, address: 0}
       - {ioa: 2, type: counter, table: holding, address: 2, format: bcd16}
       - {ioa: 3, type: double-command, table: holding, address: 2, bit: 3}
       - {ioa: 4, type: float-setpoint, table: holding, address: 3, format: i16}
+  - {name: d, common_address: 4, modbus: {line: rtu}, points: *points}
 ";
 const MODBUS: usize = 2;
+const MODBUS_RTU: usize = 3;
 
 /// The whole gateway. Each step is a kind, a length, and that many octets. Half of the kinds wrap
 /// the octets in a valid frame, so that they get past checksums and sequence numbers.
@@ -112,6 +115,9 @@ impl Site {
     }
 
     fn frame(&self, line: usize, octets: &[u8]) -> Vec<u8> {
+        if line == MODBUS_RTU {
+            return crate::modbus::rtu_frame(1, octets);
+        }
         if line == MODBUS {
             let transaction = self.asked[line].get(..2).unwrap_or(&[0, 0]);
             return [transaction, &[0, 0, 0, octets.len() as u8 + 1, 1], octets].concat();

@@ -13,9 +13,55 @@ use super::values::{self, HOUR, boolean, duration, integer, millis, seconds, wor
 use super::{Line, Parity, Port, Protocol, SerialPort};
 use crate::asdu::Sizes;
 use crate::iec101::{self, Mode};
+use crate::modbus::RtuSettings;
 
 const PARITIES: [(&str, Parity); 3] =
     [("even", Parity::Even), ("odd", Parity::Odd), ("none", Parity::None)];
+
+const PROTOCOLS: [(&str, Kind); 3] = [
+    ("iec101-unbalanced", Kind::Iec101(Mode::Unbalanced)),
+    ("iec101-balanced", Kind::Iec101(Mode::Balanced)),
+    ("modbus-rtu", Kind::ModbusRtu),
+];
+const IEC101_KEYS: [&str; 7] = [
+    "link_address_size",
+    "cot_size",
+    "common_address_size",
+    "ioa_size",
+    "max_frame_length",
+    "dir",
+    "link_test_every",
+];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Iec101(Mode),
+    ModbusRtu,
+}
+
+/// The keys that a line and a Modbus station have in common.
+#[derive(Clone, Copy)]
+pub struct Timing {
+    pub response_timeout: Duration,
+    pub retries: u32,
+    pub pause: Duration,
+}
+
+impl Timing {
+    const LINE: Self =
+        Self { response_timeout: Duration::from_millis(500), retries: 3, pause: Duration::ZERO };
+    pub const MODBUS_TCP: Self =
+        Self { response_timeout: Duration::from_secs(1), retries: 1, pause: Duration::ZERO };
+
+    pub fn read(section: &mut Section<'_>, default: Self) -> Self {
+        let timeouts = duration(millis(1)..=seconds(300));
+        Self {
+            response_timeout: section.or("response_timeout", default.response_timeout, timeouts),
+            retries: section.or("retries", default.retries, integer(0..=100)),
+            pause: section.or("pause", default.pause, duration(Duration::ZERO..=seconds(10))),
+        }
+    }
+}
 
 /// The lines that stations can attach to.
 pub struct Lines {
@@ -32,6 +78,7 @@ struct Declared {
     line_in_file: usize,
     /// `None` if its addressing is in doubt.
     line: Option<Line>,
+    timing: Timing,
     /// Into `used`, once a station is on it.
     index: Option<usize>,
 }
@@ -48,12 +95,16 @@ impl Lines {
         let mut declared = BTreeMap::new();
         for entry in entries {
             let name = entry.key.as_ref();
-            let section = root.nested(&entry.node, &format!("line {}", shortened(name)));
+            let mut section = root.nested(&entry.node, &format!("line {}", shortened(name)));
             if let Err(advice) = values::name(name) {
                 section.problem(entry.line, format!("the name is not usable; {advice}"));
             }
-            let line = line(name, section, folder, &mut ports);
-            declared.insert(name.into(), Declared { line_in_file: entry.line, line, index: None });
+            let timing = Timing::read(&mut section, Timing::LINE);
+            let line = line(name, section, timing, folder, &mut ports);
+            declared.insert(
+                name.into(),
+                Declared { line_in_file: entry.line, line, timing, index: None },
+            );
         }
         let complete = root.trusts(&["lines"]);
         Self { declared, complete, ports, used: Vec::new(), modbus_endpoints: HashMap::new() }
@@ -65,6 +116,34 @@ impl Lines {
         name: &str,
         section: &mut Section<'_>,
     ) -> Option<(usize, iec101::Settings)> {
+        let index = self.index_of(name, section)?;
+        let Protocol::Iec101(settings) = &self.used[index].protocol else {
+            let message = format!(
+                "line {} is a Modbus line; name a 101 line, or write `modbus` instead of `iec101`",
+                quoted(name)
+            );
+            section.reject("line", message);
+            return None;
+        };
+        Some((index, settings.clone()))
+    }
+
+    /// The index of the Modbus RTU line that a station's `line` key names, and its defaults.
+    pub fn attach_rtu(&mut self, name: &str, section: &mut Section<'_>) -> Option<(usize, Timing)> {
+        let index = self.index_of(name, section)?;
+        let timing = self.declared.get(name)?.timing;
+        if !matches!(self.used[index].protocol, Protocol::ModbusRtu(_)) {
+            let message = format!(
+                "line {} is a 101 line; name one with `protocol: modbus-rtu`",
+                quoted(name)
+            );
+            section.reject("line", message);
+            return None;
+        }
+        Some((index, timing))
+    }
+
+    fn index_of(&mut self, name: &str, section: &mut Section<'_>) -> Option<usize> {
         let Some(declared) = self.declared.get_mut(name) else {
             if self.complete {
                 let advice = unknown_name(name, self.declared.keys().map(String::as_str), "lines");
@@ -73,12 +152,10 @@ impl Lines {
             return None;
         };
         let line = declared.line.as_ref()?;
-        let Protocol::Iec101(settings) = &line.protocol else { return None };
-        let index = *declared.index.get_or_insert_with(|| {
+        Some(*declared.index.get_or_insert_with(|| {
             self.used.push(line.clone());
             self.used.len() - 1
-        });
-        Some((index, settings.clone()))
+        }))
     }
 
     /// The index of the one connection to the Modbus TCP `endpoint`.
@@ -103,18 +180,27 @@ impl Lines {
 fn line(
     name: &str,
     mut section: Section<'_>,
+    timing: Timing,
     folder: &Path,
     ports: &mut Claims<Target>,
 ) -> Option<Line> {
     let target =
         section.required("port", "a device such as /dev/ttyS1, or tcp://host:port", target);
-    let mode = section.required("protocol", "iec101-unbalanced or iec101-balanced", protocol);
+    let kind = section.required(
+        "protocol",
+        "iec101-unbalanced, iec101-balanced or modbus-rtu",
+        word(&PROTOCOLS),
+    );
     let baud = section.or("baud", 9600, integer(50..=4_000_000));
     let parity = section.or("parity", Parity::Even, word(&PARITIES));
     let stop_bits = section.or("stop_bits", 1, integer(1..=2));
     let echo = section.or("echo", false, boolean);
     let character_time = character_time(baud, parity, stop_bits);
-    let settings = link(&mut section, mode.unwrap_or(Mode::Balanced), character_time);
+    if kind == Some(Kind::ModbusRtu) {
+        section.forbid(&IEC101_KEYS, "on a Modbus line");
+    }
+    let mode = if let Some(Kind::Iec101(mode)) = kind { mode } else { Mode::Balanced };
+    let settings = link(&mut section, mode, character_time, timing);
     section.unsupported("rs485");
     section.close();
 
@@ -138,11 +224,21 @@ fn line(
             Port::Serial(SerialPort { path, baud, parity, stop_bits })
         }
     };
-    let line = Line { name: name.to_owned(), port, echo, protocol: Protocol::Iec101(settings) };
+    let remote = matches!(port, Port::Tcp(_));
+    let protocol = match kind? {
+        Kind::Iec101(_) => Protocol::Iec101(settings),
+        Kind::ModbusRtu => Protocol::ModbusRtu(RtuSettings { character_time, echo, remote }),
+    };
+    let line = Line { name: name.to_owned(), port, echo, protocol };
     section.trusts(&["protocol", "link_address_size", "common_address_size"]).then_some(line)
 }
 
-fn link(section: &mut Section<'_>, mode: Mode, character_time: Duration) -> iec101::Settings {
+fn link(
+    section: &mut Section<'_>,
+    mode: Mode,
+    character_time: Duration,
+    timing: Timing,
+) -> iec101::Settings {
     iec101::Settings {
         mode,
         link_address_size: section.or("link_address_size", 1, integer(0..=2)),
@@ -152,41 +248,18 @@ fn link(section: &mut Section<'_>, mode: Mode, character_time: Duration) -> iec1
             ioa: section.or("ioa_size", 2, integer(1..=3)),
         },
         character_time,
-        response_timeout: response_timeout(section, millis(500)),
-        retries: retries(section, 3),
+        response_timeout: timing.response_timeout,
+        retries: timing.retries,
         max_frame_length: section.or("max_frame_length", 255, integer(32..=255)),
-        pause: pause(section),
+        pause: timing.pause,
         dir: section.or("dir", 1_u8, integer(0..=1)) == 1,
         link_test_every: section.or("link_test_every", seconds(5), duration(millis(10)..=HOUR)),
     }
 }
 
-pub fn response_timeout(section: &mut Section<'_>, default: Duration) -> Duration {
-    section.or("response_timeout", default, duration(millis(1)..=seconds(300)))
-}
-
-pub fn retries(section: &mut Section<'_>, default: u32) -> u32 {
-    section.or("retries", default, integer(0..=100))
-}
-
-pub fn pause(section: &mut Section<'_>) -> Duration {
-    section.or("pause", Duration::ZERO, duration(Duration::ZERO..=seconds(10)))
-}
-
 fn character_time(baud: u32, parity: Parity, stop_bits: u8) -> Duration {
     let bits = 1 + 8 + u64::from(parity != Parity::None) + u64::from(stop_bits);
     seconds(bits) / baud
-}
-
-fn protocol(text: &str) -> Result<Mode, String> {
-    let modes = [("iec101-unbalanced", Mode::Unbalanced), ("iec101-balanced", Mode::Balanced)];
-    word(&modes)(text).map_err(|advice| {
-        if text.eq_ignore_ascii_case("modbus-rtu") {
-            format!("that is not supported by this version: {advice}")
-        } else {
-            advice
-        }
-    })
 }
 
 fn target(text: &str) -> Result<Target, String> {

@@ -46,6 +46,17 @@ pub struct Line {
     pub protocol: Protocol,
 }
 
+impl Line {
+    /// A client with this line's framing and no devices yet, unless it is a 101 line.
+    pub fn modbus_client(&self) -> Option<modbus::Client> {
+        match self.protocol {
+            Protocol::Iec101(_) => None,
+            Protocol::ModbusTcp => Some(modbus::Client::tcp()),
+            Protocol::ModbusRtu(settings) => Some(modbus::Client::rtu(settings)),
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Port {
     Serial(SerialPort),
@@ -72,6 +83,7 @@ pub enum Parity {
 pub enum Protocol {
     Iec101(iec101::Settings),
     ModbusTcp,
+    ModbusRtu(modbus::RtuSettings),
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::tz::TimeZone;
 
 use super::claims::Claims;
-use super::lines::{self, Lines};
+use super::lines::{Lines, Timing};
 use super::network::endpoint;
 use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
@@ -223,24 +223,33 @@ impl Reader<'_> {
         indicators: &[(Indicator, Ioa)],
     ) -> Option<Route> {
         if !section.has("line") {
-            section.require("address", "the device's host or host:port");
+            section.require("address", "the device's host or host:port, or `line` for Modbus RTU");
         }
         let address = section.optional("address", modbus_endpoint);
+        let line = section.optional("line", name);
+        let rtu = line.and_then(|line| self.lines.attach_rtu(&line, &mut section));
+        let timing = Timing::read(&mut section, rtu.map_or(Timing::MODBUS_TCP, |(_, line)| line));
         let poll = section.or("poll", seconds(1), points::poll);
         let device = DeviceSettings {
             unit: section.or("unit", 1, integer(0..=255)),
-            response_timeout: lines::response_timeout(&mut section, seconds(1)),
-            retries: lines::retries(&mut section, 1),
+            response_timeout: timing.response_timeout,
+            retries: timing.retries,
             max_registers: section.or("max_registers", 125, integer(1..=125)),
             max_bits: section.or("max_bits", 2000, integer(1..=2000)),
             max_gap: section.or("max_gap", 0, integer(0..=2000)),
-            pause: lines::pause(&mut section),
+            pause: timing.pause,
             always_function_16: section.or("always_function_16", false, boolean),
         };
         let local_control = section.optional("local_control_ioa", points::ioa);
-        section.unsupported("line");
         section.close();
 
+        if rtu.is_some() {
+            section.forbid(&["address"], "beside `line`");
+            if device.unit == 0 {
+                let message = "unit 0 is the broadcast address, which no device answers; use the device's own, 1 to 255";
+                section.reject("unit", message);
+            }
+        }
         let points = points::read(points, &device, poll, indicators);
         let is_single =
             |ioa| points.iter().any(|point| (point.ioa, point.type_id()) == (ioa, TypeId::SINGLE));
@@ -250,7 +259,10 @@ impl Reader<'_> {
             );
             section.reject("local_control_ioa", message);
         }
-        let line = self.lines.attach_modbus(address?, &mut section);
+        let line = match rtu {
+            Some((line, _)) => line,
+            None => self.lines.attach_modbus(address?, &mut section),
+        };
         Some((
             line,
             Attachment::Unit(device),

@@ -11,6 +11,7 @@ use super::{Channel, Context, FRAMES, LineId, Output};
 use crate::config::{self, Protocol};
 use crate::gateway::{Order, Ticket};
 use crate::iec101::LinkAddress;
+use crate::modbus::Client;
 use crate::throttle::Throttle;
 
 /// What a line's protocol needs to know of its port.
@@ -49,11 +50,13 @@ pub struct Line {
 impl Line {
     pub fn new(settings: &config::Line) -> Self {
         let watch = tracing::enabled!(target: FRAMES, tracing::Level::TRACE);
+        let modbus = |client| Driver::Modbus(Box::new(ModbusLine::new(client, watch)));
         let driver = match &settings.protocol {
             Protocol::Iec101(own) => {
                 Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo, watch)))
             }
-            Protocol::ModbusTcp => Driver::Modbus(Box::new(ModbusLine::new(watch))),
+            Protocol::ModbusTcp => modbus(Client::tcp()),
+            Protocol::ModbusRtu(own) => modbus(Client::rtu(*own)),
         };
         let name = settings.name.clone();
         let port = PortState { name, failure: None, log: Throttle::default() };

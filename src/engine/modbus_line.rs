@@ -8,7 +8,7 @@ use crate::asdu::CommonAddress;
 use crate::config::{self, Attachment};
 use crate::gateway::settings::{Point, Source};
 use crate::gateway::{Order, Ticket};
-use crate::modbus::{self, Client, DeviceId, Event, OfflineReason};
+use crate::modbus::{Client, DeviceId, Event, OfflineReason};
 
 pub struct ModbusLine {
     pub client: Client,
@@ -19,8 +19,7 @@ fn station(device: DeviceId) -> CommonAddress {
 }
 
 impl ModbusLine {
-    pub fn new(watch: bool) -> Self {
-        let mut client = Client::tcp();
+    pub fn new(mut client: Client, watch: bool) -> Self {
         client.watch(watch);
         Self { client }
     }
@@ -75,8 +74,10 @@ impl ModbusLine {
                 Event::Fault(fault) => port.warn(context.now, &fault),
                 Event::Reconnect => context.outputs.push_back(Output::Close(Channel::Line(id))),
                 Event::Traffic { sent, octets } => {
-                    port.trace(sent, &modbus::describe(&octets, sent))
+                    port.trace(sent, &self.client.describe(&octets, sent))
                 }
+                Event::Echo(octets) => port
+                    .trace(false, &format_args!("echo of {}", self.client.describe(&octets, true))),
             }
         }
         any

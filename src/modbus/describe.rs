@@ -3,10 +3,11 @@
 use std::fmt;
 
 use super::pdu::EXCEPTION_FLAG;
+use super::rtu::unframe;
 use super::{Exception, Request, TcpFrame, TcpFramer};
 
 /// One Modbus TCP frame: a request if `sent`, otherwise a reply.
-pub fn describe(octets: &[u8], sent: bool) -> impl fmt::Display {
+pub fn tcp(octets: &[u8], sent: bool) -> impl fmt::Display {
     fmt::from_fn(move |f| match TcpFramer::default().next_frame(&mut &*octets) {
         Ok(Some(TcpFrame { transaction, unit, pdu })) => {
             write!(f, "transaction {transaction}, unit {unit}: ")?;
@@ -14,6 +15,20 @@ pub fn describe(octets: &[u8], sent: bool) -> impl fmt::Display {
         }
         Ok(None) => f.write_str("part of a frame"),
         Err(fault) => write!(f, "{fault}"),
+    })
+}
+
+/// One Modbus RTU frame, or noise.
+pub fn rtu(octets: &[u8], sent: bool) -> impl fmt::Display {
+    fmt::from_fn(move |f| match unframe(octets) {
+        Some((unit, pdu)) => {
+            write!(f, "unit {unit}: ")?;
+            if sent { request(f, pdu) } else { reply(f, pdu) }
+        }
+        None => {
+            f.write_str("no frame:")?;
+            octets.iter().try_for_each(|octet| write!(f, " {octet:02X}"))
+        }
     })
 }
 

@@ -67,6 +67,11 @@ impl Device {
     }
 
     /// Only for a device that has a `next_read`.
+    pub fn next_area(&self) -> Area {
+        self.polls.current().area
+    }
+
+    /// Only for a device that has a `next_read`.
     pub fn start_read(&mut self, now: Instant) -> Area {
         self.polls.start(now);
         self.polls.current().area

@@ -35,6 +35,8 @@ pub enum Event {
         sent: bool,
         octets: Vec<u8>,
     },
+    /// Traffic too: the adapter has heard our own request.
+    Echo(Vec<u8>),
 }
 
 /// Why a request got no usable answer.
@@ -71,6 +73,20 @@ pub enum Fault {
     WrongUnit { asked: u8, answered: u8 },
     #[error("the reply of unit {unit} does not match the request for {area}")]
     Mismatch { unit: u8, area: Area },
+    #[error(
+        "a late or unasked reply from unit {unit} was dropped; if this repeats, raise `response_timeout`"
+    )]
+    Unasked { unit: u8 },
+    #[error(
+        "dropped {len} octets that are no frame; if this repeats, check `baud`, `parity` and the wiring"
+    )]
+    Noise { len: usize },
+    #[error("the adapter hears its own requests; set `echo: true`")]
+    UnexpectedEcho,
+    #[error(
+        "the adapter does not hear its own requests, so writes may stay unconfirmed; set `echo: false`"
+    )]
+    NoEcho,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Error)]

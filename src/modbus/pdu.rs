@@ -187,6 +187,27 @@ impl Request {
         [self.function(), a, b, c, d]
     }
 
+    /// The first two octets of a good reply.
+    pub(super) fn reply_start(&self) -> [u8; 2] {
+        match self {
+            Self::Read(area) => [self.function(), area.octets() as u8],
+            Self::Write { .. } => [self.function(), self.head()[1]],
+        }
+    }
+
+    /// Whether its good reply is the request itself.
+    pub(super) fn is_mirrored(&self) -> bool {
+        matches!(self, Self::Write { single: true, .. })
+    }
+
+    /// Whether its good reply would be taken for that of `other`.
+    pub(super) fn reply_passes_for(&self, other: &Self) -> bool {
+        match self {
+            Self::Read(_) => self.reply_start() == other.reply_start(),
+            Self::Write { .. } => self.head() == other.head(),
+        }
+    }
+
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut pdu = self.head().to_vec();
         if let Self::Write { area, values, single: false } = self {

@@ -25,10 +25,15 @@ impl Turns {
     }
 
     /// The index of the device that reads next, and when.
-    pub fn next(&self, devices: &[Device], now: Option<Instant>) -> Option<(usize, Instant)> {
+    pub fn next(
+        &self,
+        devices: &[Device],
+        now: Option<Instant>,
+        may_read: impl Fn(&Device) -> bool,
+    ) -> Option<(usize, Instant)> {
         let any_live = devices.iter().any(Device::is_live);
         let rank = |(index, device): (usize, &Device)| {
-            let (due, follows_write) = device.next_read()?;
+            let (due, follows_write) = device.next_read().filter(|_| may_read(device))?;
             // A unit in doubt queues behind the live ones that the last timeout held up.
             let held_until = match device {
                 _ if device.is_live() => None,

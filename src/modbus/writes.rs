@@ -1,6 +1,6 @@
 //! Writes that wait for the connection.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Instant;
 
 use super::{Area, DeviceSettings, Failure, Reply, Request, Table, WriteError};
@@ -48,6 +48,22 @@ struct Waiting {
     masked: Option<(Vec<u16>, OtherBits)>,
 }
 
+impl Waiting {
+    fn next_request(&self) -> Request {
+        let mut values = self.values.clone();
+        match &self.masked {
+            None => {}
+            Some((mask, OtherBits::Read(old))) => {
+                for ((value, mask), old) in values.iter_mut().zip(mask).zip(old) {
+                    *value = *value & mask | old & !mask;
+                }
+            }
+            Some(_) => return Request::Read(self.area),
+        }
+        Request::Write { area: self.area, values, single: self.single }
+    }
+}
+
 /// A read-modify-write stays at the front during its read. So nothing gets in between, and it can
 /// expire or be withdrawn until the write itself leaves.
 #[derive(Default)]
@@ -89,8 +105,11 @@ impl Writes {
         position.and_then(|position| self.queue.remove(position)).is_some()
     }
 
-    pub fn next_owner(&self) -> Option<Owner> {
-        self.queue.front().map(|write| write.owner)
+    /// Each device's oldest write, oldest first, with the request that it needs next.
+    pub fn first_of_each_device(&self) -> impl Iterator<Item = (Owner, Request)> {
+        let mut seen = BTreeSet::new();
+        let firsts = self.queue.iter().filter(move |write| seen.insert(write.owner.device));
+        firsts.map(|write| (write.owner, write.next_request()))
     }
 
     pub fn next_expiry(&self) -> Option<Instant> {
@@ -102,24 +121,20 @@ impl Writes {
         self.queue.remove(position).map(|write| write.owner)
     }
 
-    /// The request for the first write: the write itself, which thereby leaves the queue for good,
-    /// or the read that must come before it.
-    pub fn start(&mut self) -> Option<Request> {
-        let write = self.queue.front_mut()?;
-        match &mut write.masked {
-            None => {}
-            Some((mask, OtherBits::Read(old))) => {
-                for ((value, mask), old) in write.values.iter_mut().zip(&*mask).zip(&*old) {
-                    *value = *value & mask | old & !mask;
-                }
-            }
-            Some((_, other_bits)) => {
-                *other_bits = OtherBits::Asked;
-                return Some(Request::Read(write.area));
-            }
+    /// The request for a write: the write itself, which thereby leaves the queue for good, or the
+    /// read that must come before it.
+    pub fn start(&mut self, owner: Owner) -> Option<Request> {
+        let position = self.queue.iter().position(|write| write.owner == owner)?;
+        let mut write = self.queue.remove(position)?;
+        if position > 0 {
+            self.forget_other_bits();
         }
-        let Waiting { area, values, single, .. } = self.queue.pop_front()?;
-        Some(Request::Write { area, values, single })
+        let request = write.next_request();
+        if let (Request::Read(_), Some((_, other_bits))) = (&request, &mut write.masked) {
+            *other_bits = OtherBits::Asked;
+            self.queue.push_front(write);
+        }
+        Some(request)
     }
 
     /// The read before a write has ended. Returns the write that this makes fail, if any.

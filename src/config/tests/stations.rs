@@ -90,7 +90,7 @@ fn an_unbalanced_line_refuses_what_only_a_balanced_one_has() {
 fn a_mistake_in_a_line_does_not_spread_to_its_stations() {
     let wide = ["link_address: 300"];
     assert_refused(&on_line(&format!("{UNBALANCED}, link_adress_size: 2"), &wide), "did you mean");
-    assert_refused(&on_line("port: /dev/ttyS1, protocol: modbus-rtu", &wide), "not supported");
+    assert_refused(&on_line("port: /dev/ttyS1, protocol: modbus-rtu", &wide), "is a Modbus line");
     assert_refused(&on_line("protocol: iec101-balanced", &wide), "`port` is missing");
 }
 
@@ -155,7 +155,6 @@ fn a_station_has_exactly_one_source() {
 fn station_keys_of_absent_features_are_refused() {
     let device = devices(&["address: plc"]);
     for text in [
-        devices(&["line: bus"]),
         device.replace(POINTS, "points: list.csv"),
         device.replace("modbus:", "mirror_offset: 1, modbus:"),
         on_line(&format!("{UNBALANCED}, rs485: {{}}"), &[""]),

@@ -153,6 +153,7 @@ impl Bench {
 
     /// The events since the last call, in words.
     fn events(&mut self) -> Vec<String> {
+        let events = Vec::from_iter(std::iter::from_fn(|| self.client.poll_event()));
         let words = |event| match event {
             Event::Online(DeviceId(id)) => format!("{id} online"),
             Event::Offline(DeviceId(id), reason) => format!("{id} offline: {reason}"),
@@ -168,9 +169,10 @@ impl Bench {
             }
             Event::Fault(fault) => fault.to_string(),
             Event::Reconnect => "reconnect".into(),
-            Event::Traffic { sent, octets } => describe(&octets, sent).to_string(),
+            Event::Traffic { sent, octets } => self.client.describe(&octets, sent),
+            Event::Echo(_) => "echo".into(),
         };
-        std::iter::from_fn(|| self.client.poll_event()).map(words).collect()
+        events.into_iter().map(words).collect()
     }
 
     fn events_with(&mut self, word: &str) -> Vec<String> {

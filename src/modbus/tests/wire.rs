@@ -154,7 +154,7 @@ proptest! {
         let frame = TcpFrame { transaction: 1, unit: 1, pdu: noise.clone() };
         let octets = if framed { frame.encode() } else { noise };
         ModbusDevice::default().answer_tcp(&octets);
-        prop_assert!(!describe(&octets, true).to_string().is_empty());
+        prop_assert!(!describe::tcp(&octets, true).to_string().is_empty());
 
         let mut bench = Bench::open(settings(), holding([0]));
         bench.client.watch(true);

@@ -1,14 +1,19 @@
 //! One connection and its units: one request at a time, writes before reads.
 
+mod receiving;
+mod sending;
+
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::device::Device;
+use super::overdue::Overdue;
+use super::rtu::RtuWire;
 use super::turns::Turns;
 use super::writes::{Owner, Writes};
 use super::{
-    Counters, DeviceId, DeviceSettings, Event, Failure, Fault, OfflineReason, Reply, Request, Span,
-    TcpFrame, TcpFramer, Write, WriteError,
+    Counters, DeviceId, DeviceSettings, Event, Failure, Fault, OfflineReason, Reply, Request,
+    RtuSettings, Span, TcpFramer, Write, WriteError,
 };
 
 /// How long devices stay online while a closed connection is reopened.
@@ -29,10 +34,17 @@ enum Link {
     Closed,
 }
 
+enum Framing {
+    Tcp(TcpFramer),
+    Rtu(Box<RtuWire>),
+}
+
 enum Purpose {
     Poll,
     /// The read of a read-modify-write.
     OtherBits,
+    /// A read that only shows whether the adapter hears itself.
+    EchoTest,
     Write(Owner),
 }
 
@@ -47,8 +59,10 @@ struct Exchange {
 
 pub struct Client {
     link: Link,
-    framer: TcpFramer,
-    /// That of the last request.
+    framing: Framing,
+    /// Always empty on TCP, where replies name their requests.
+    overdue: Overdue,
+    /// That of the last request on TCP.
     transaction: u16,
     exchange: Option<Exchange>,
     /// When the first request since the last received frame was sent.
@@ -63,9 +77,18 @@ pub struct Client {
 
 impl Client {
     pub fn tcp() -> Self {
+        Self::new(Framing::Tcp(TcpFramer::default()))
+    }
+
+    pub fn rtu(settings: RtuSettings) -> Self {
+        Self::new(Framing::Rtu(Box::new(RtuWire::new(settings))))
+    }
+
+    fn new(framing: Framing) -> Self {
         Self {
             link: Link::Closed,
-            framer: TcpFramer::default(),
+            framing,
+            overdue: Overdue::default(),
             transaction: 0,
             exchange: None,
             silent_since: None,
@@ -98,6 +121,14 @@ impl Client {
     /// Turns `Event::Traffic` on or off.
     pub fn watch(&mut self, watched: bool) {
         self.watched = watched;
+    }
+
+    /// The octets of an `Event::Traffic` in words.
+    pub fn describe(&self, octets: &[u8], sent: bool) -> String {
+        match self.framing {
+            Framing::Tcp(_) => super::describe::tcp(octets, sent).to_string(),
+            Framing::Rtu(_) => super::describe::rtu(octets, sent).to_string(),
+        }
     }
 
     #[cfg(test)]
@@ -158,21 +189,6 @@ impl Client {
         }
     }
 
-    pub fn handle_bytes(&mut self, mut octets: &[u8], now: Instant) {
-        while self.link == Link::Open {
-            let unread = octets;
-            match self.framer.next_frame(&mut octets) {
-                Ok(Some(frame)) => self.handle_frame(frame, now),
-                Ok(None) => break,
-                Err(fault) => {
-                    self.trace(false, || unread.to_vec());
-                    self.report(fault);
-                    self.reconnect(Failure::BadReply, now);
-                }
-            }
-        }
-    }
-
     pub fn handle_timeout(&mut self, now: Instant) {
         if self.exchange.as_ref().is_some_and(|exchange| exchange.deadline <= now) {
             self.handle_no_reply(now);
@@ -180,106 +196,46 @@ impl Client {
         if self.grace_ends().is_some_and(|grace_ends| grace_ends <= now) {
             self.lose_connection(now);
         }
+        self.overdue.expire(now);
         self.expire_writes(now);
-    }
-
-    /// When to call `handle_timeout` and then `poll_transmit`.
-    pub fn next_deadline(&self) -> Option<Instant> {
-        let next_step = match (&self.exchange, self.writes.next_owner()) {
-            _ if self.link != Link::Open => self.grace_ends(),
-            (Some(exchange), _) => Some(exchange.deadline),
-            (None, Some(owner)) => Some(self.devices[owner.device].quiet_until()),
-            (None, None) => self.turns.next(&self.devices, None).map(|(_, at)| at),
-        };
-        next_step.into_iter().chain(self.writes.next_expiry()).min()
-    }
-
-    pub fn poll_transmit(&mut self, now: Instant) -> Option<Vec<u8>> {
-        self.expire_writes(now);
-        if self.link != Link::Open || self.exchange.is_some() {
-            return None;
-        }
-        let (device, purpose, request) = self.next_request(now)?;
-        let DeviceSettings { unit, response_timeout, .. } = self.devices[device].settings;
-        self.transaction = self.transaction.wrapping_add(1);
-        let octets =
-            TcpFrame { transaction: self.transaction, unit, pdu: request.encode() }.encode();
-        let deadline = now + response_timeout;
-        self.exchange = Some(Exchange { device, purpose, request, sent: now, deadline });
-        self.silent_since.get_or_insert(now);
-        self.counters.requests += 1;
-        self.trace(true, || octets.clone());
-        Some(octets)
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
         self.events.pop_front()
     }
 
-    fn next_request(&mut self, now: Instant) -> Option<(usize, Purpose, Request)> {
-        let Some(owner) = self.writes.next_owner() else {
-            let (device, _) =
-                self.turns.next(&self.devices, Some(now)).filter(|&(_, at)| at <= now)?;
-            let area = self.devices[device].start_read(now);
-            return Some((device, Purpose::Poll, Request::Read(area)));
-        };
-        if now < self.devices[owner.device].quiet_until() {
-            return None;
-        }
-        let request = self.writes.start()?;
-        let purpose = match request {
-            Request::Read(_) => Purpose::OtherBits,
-            Request::Write { .. } => Purpose::Write(owner),
-        };
-        Some((owner.device, purpose, request))
-    }
-
-    fn handle_frame(&mut self, frame: TcpFrame, now: Instant) {
-        self.trace(false, || frame.encode());
-        self.silent_since = None;
-        let TcpFrame { transaction, unit, pdu } = frame;
-        let Some(exchange) = self.exchange.take_if(|_| transaction == self.transaction) else {
-            return self.report(Fault::LateReply { unit, transaction });
-        };
-        let asked = self.devices[exchange.device].settings.unit;
-        // Units 0 and 255 mean "whoever is at this address", who may answer under its own number.
-        let reply = if unit == asked || matches!(asked, 0 | 255) {
-            let area = exchange.request.area();
-            exchange.request.decode_reply(&pdu).ok_or(Fault::Mismatch { unit, area })
-        } else {
-            Err(Fault::WrongUnit { asked, answered: unit })
-        };
-        self.counters.replies += u64::from(reply.is_ok());
-        self.counters.exceptions += u64::from(matches!(reply, Ok(Reply::Refused(_))));
-        let outcome = match reply {
-            Ok(Reply::Refused(exception)) if exception.means_no_answer() => {
-                Err(Failure::Unreachable(exception))
-            }
-            Ok(reply) => Ok(reply),
-            Err(fault) => {
-                self.report(fault);
-                Err(Failure::BadReply)
-            }
-        };
-        self.conclude(exchange, outcome, now);
-    }
-
     fn handle_no_reply(&mut self, now: Instant) {
         self.counters.timeouts += 1;
-        if self.framer.is_mid_frame() {
-            self.report(Fault::Truncated);
-            return self.reconnect(Failure::Timeout, now);
+        match &mut self.framing {
+            Framing::Tcp(framer) if framer.is_mid_frame() => {
+                self.report(Fault::Truncated);
+                return self.reconnect(Failure::Timeout, now);
+            }
+            Framing::Tcp(_) => {}
+            Framing::Rtu(wire) => {
+                wire.handle_unanswered();
+                if !wire.settings.remote {
+                    return self.fail_exchange(Failure::Timeout, now);
+                }
+            }
         }
+        let was_echo_test =
+            matches!(self.exchange, Some(Exchange { purpose: Purpose::EchoTest, .. }));
         self.fail_exchange(Failure::Timeout, now);
         let long_silent = self.silent_since.is_some_and(|since| since + LONGEST_SILENCE <= now);
         // Without polls, only the next command would test the connection, and be lost on it.
         let untested = !self.devices.iter().any(Device::is_polled);
-        if untested || long_silent && !self.devices.iter().any(Device::is_live) {
+        // A new connection would ask for a new echo test, and so on for ever.
+        if untested && !was_echo_test || long_silent && !self.devices.iter().any(Device::is_live) {
             self.reconnect(Failure::Timeout, now);
         }
     }
 
     fn conclude(&mut self, exchange: Exchange, outcome: Result<Reply, Failure>, now: Instant) {
+        if let Framing::Rtu(_) = self.framing {
+            // Every unit on a bus hears every frame.
+            self.devices.iter_mut().for_each(|device| device.end_exchange(now));
+        }
         let device = &mut self.devices[exchange.device];
         let answered = outcome.is_ok();
         device.end_exchange(now);
@@ -294,6 +250,7 @@ impl Client {
                 let failure = outcome.err().unwrap_or(Failure::BadReply);
                 device.handle_failure(failure, now, &mut self.events);
             }
+            (Purpose::EchoTest, _) => {}
             (Purpose::OtherBits, outcome) => {
                 if let Some((owner, error)) = self.writes.handle_other_bits(outcome) {
                     self.report_written(owner, Err(error));
@@ -316,7 +273,16 @@ impl Client {
 
     fn fail_exchange(&mut self, failure: Failure, now: Instant) {
         if let Some(exchange) = self.exchange.take() {
+            self.expect_late_reply(&exchange, true, now);
             self.conclude(exchange, Err(failure), now);
+        }
+    }
+
+    fn expect_late_reply(&mut self, exchange: &Exchange, guard: bool, now: Instant) {
+        if let Framing::Rtu(_) = self.framing {
+            let DeviceSettings { unit, response_timeout, .. } =
+                self.devices[exchange.device].settings;
+            self.overdue.add(unit, exchange.request.clone(), response_timeout, guard, now);
         }
     }
 
@@ -329,7 +295,11 @@ impl Client {
     fn leave_connection(&mut self, failure: Failure, now: Instant) {
         self.fail_exchange(failure, now);
         self.writes.forget_other_bits();
-        self.framer = TcpFramer::default();
+        match &mut self.framing {
+            Framing::Tcp(framer) => *framer = TcpFramer::default(),
+            // It may be another adapter now.
+            Framing::Rtu(wire) => **wire = RtuWire::new(wire.settings),
+        }
         self.silent_since = None;
     }
 

@@ -1,0 +1,106 @@
+//! Which request goes next, and when.
+
+use std::time::{Duration, Instant};
+
+use super::{Client, Exchange, Framing, Link, Purpose};
+use crate::modbus::device::Device;
+use crate::modbus::writes::Owner;
+use crate::modbus::{DeviceSettings, Request, TcpFrame};
+
+impl Client {
+    /// When to call `handle_timeout` and then `poll_transmit`.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let next_step = match &self.exchange {
+            _ if self.link != Link::Open => self.grace_ends(),
+            Some(exchange) => Some(exchange.deadline),
+            None => match self.next_write() {
+                Some((owner, _)) => Some(self.devices[owner.device].quiet_until()),
+                None => self.next_read(None).map(|(_, at)| at),
+            }
+            .map(|at| self.free_at().map_or(at, |free| free.max(at))),
+        };
+        [next_step, self.writes.next_expiry(), self.overdue.next_deadline()]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    pub fn poll_transmit(&mut self, now: Instant) -> Option<Vec<u8>> {
+        self.overdue.expire(now);
+        self.expire_writes(now);
+        if self.link != Link::Open || self.exchange.is_some() || self.free_at() > Some(now) {
+            return None;
+        }
+        let (device, purpose, request) = self.next_request(now)?;
+        let DeviceSettings { unit, response_timeout, .. } = self.devices[device].settings;
+        let (octets, wire_time) = self.frame(unit, &request);
+        let deadline = now + wire_time + response_timeout;
+        self.exchange = Some(Exchange { device, purpose, request, sent: now, deadline });
+        self.silent_since.get_or_insert(now);
+        self.counters.requests += 1;
+        self.trace(true, || octets.clone());
+        Some(octets)
+    }
+
+    fn frame(&mut self, unit: u8, request: &Request) -> (Vec<u8>, Duration) {
+        let Framing::Rtu(wire) = &mut self.framing else {
+            self.transaction = self.transaction.wrapping_add(1);
+            let frame = TcpFrame { transaction: self.transaction, unit, pdu: request.encode() };
+            return (frame.encode(), Duration::ZERO);
+        };
+        let (noise, sent) = (wire.take_noise(), wire.send(unit, request));
+        self.report_noise(noise);
+        sent
+    }
+
+    fn free_at(&self) -> Option<Instant> {
+        match &self.framing {
+            Framing::Tcp(_) => None,
+            Framing::Rtu(wire) => wire.free_at(),
+        }
+    }
+
+    fn next_request(&mut self, now: Instant) -> Option<(usize, Purpose, Request)> {
+        let Some((owner, echo_test)) = self.next_write() else {
+            let (device, _) = self.next_read(Some(now)).filter(|&(_, at)| at <= now)?;
+            let area = self.devices[device].start_read(now);
+            return Some((device, Purpose::Poll, Request::Read(area)));
+        };
+        if now < self.devices[owner.device].quiet_until() {
+            return None;
+        }
+        if let Some(read) = echo_test {
+            return Some((owner.device, Purpose::EchoTest, read));
+        }
+        let request = self.writes.start(owner)?;
+        let purpose = match request {
+            Request::Read(_) => Purpose::OtherBits,
+            Request::Write { .. } => Purpose::Write(owner),
+        };
+        Some((owner.device, purpose, request))
+    }
+
+    /// The first write that waits for no overdue reply, and the echo test that it needs.
+    fn next_write(&self) -> Option<(Owner, Option<Request>)> {
+        self.writes.first_of_each_device().find_map(|(owner, request)| {
+            let needs_test =
+                matches!(&self.framing, Framing::Rtu(wire) if wire.needs_echo_test(&request));
+            let test = needs_test.then(|| Request::Read(request.area()));
+            let unit = self.devices[owner.device].settings.unit;
+            (!self.overdue.bars(unit, test.as_ref().unwrap_or(&request))).then_some((owner, test))
+        })
+    }
+
+    fn next_read(&self, now: Option<Instant>) -> Option<(usize, Instant)> {
+        // Polls could keep a reply overdue for ever, while a write waits to read its other bits.
+        let reserved: Vec<u8> = (self.writes.first_of_each_device())
+            .filter(|(_, request)| matches!(request, Request::Read(_)))
+            .map(|(owner, _)| self.devices[owner.device].settings.unit)
+            .collect();
+        self.turns.next(&self.devices, now, |device: &Device| {
+            let unit = device.settings.unit;
+            !reserved.contains(&unit)
+                && !self.overdue.bars(unit, &Request::Read(device.next_area()))
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! Unanswered requests on an RTU line, whose replies may still come.
+//!
+//! An RTU reply does not say which request it answers. So no request is sent while an overdue
+//! reply could pass for its own. A unit answers in order, so a reply settles all before it.
+
+use std::time::{Duration, Instant};
+
+use super::Request;
+
+/// For how many response timeouts an overdue reply is reckoned with.
+const PATIENCE: u32 = 4;
+const MAX_PER_UNIT: usize = 16;
+
+struct Debt {
+    unit: u8,
+    request: Request,
+    /// Until then the unit is not read at all.
+    guard_ends: Option<Instant>,
+    expires: Instant,
+}
+
+/// Oldest first.
+#[derive(Default)]
+pub struct Overdue(Vec<Debt>);
+
+impl Overdue {
+    pub fn add(
+        &mut self,
+        unit: u8,
+        request: Request,
+        timeout: Duration,
+        guard: bool,
+        now: Instant,
+    ) {
+        if self.0.iter().filter(|debt| debt.unit == unit).count() >= MAX_PER_UNIT
+            && let Some(oldest) = self.0.iter().position(|debt| debt.unit == unit)
+        {
+            self.0.remove(oldest);
+        }
+        let guard_ends = guard.then(|| now + timeout);
+        self.0.push(Debt { unit, request, guard_ends, expires: now + timeout * PATIENCE });
+    }
+
+    pub fn bars(&self, unit: u8, request: &Request) -> bool {
+        let is_read = matches!(request, Request::Read(_));
+        self.0.iter().filter(|debt| debt.unit == unit).any(|debt| {
+            // The same read may be repeated: either reply holds the right registers.
+            let is_repeat = is_read && debt.request == *request;
+            is_read && debt.guard_ends.is_some()
+                || !is_repeat && debt.request.reply_passes_for(request)
+        })
+    }
+
+    /// Whether `pdu` may be an overdue reply, which is then no longer expected.
+    pub fn settle(&mut self, unit: u8, pdu: &[u8]) -> bool {
+        let answered = |debt: &Debt| debt.unit == unit && debt.request.decode_reply(pdu).is_some();
+        let Some(position) = self.0.iter().position(answered) else { return false };
+        let later = self.0.split_off(position + 1);
+        self.forget(unit);
+        self.0.extend(later);
+        true
+    }
+
+    pub fn forget(&mut self, unit: u8) {
+        self.0.retain(|debt| debt.unit != unit);
+    }
+
+    pub fn expire(&mut self, now: Instant) {
+        self.0.retain_mut(|debt| {
+            debt.guard_ends.take_if(|ends| *ends <= now);
+            now < debt.expires
+        });
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.0.iter().map(|debt| debt.guard_ends.unwrap_or(debt.expires)).min()
+    }
+}
