@@ -4,6 +4,7 @@ mod check;
 mod demo;
 mod journal;
 mod logging;
+mod probe;
 mod resolved;
 mod run;
 mod table;
@@ -24,6 +25,8 @@ enum Command {
     Check(check::Args),
     /// Show the stored events and each group's backlog, or clear them
     Journal(journal::Args),
+    /// Read a Modbus station once, and show its raw words and values
+    Probe(probe::Args),
     /// Show the gateway at work on simulated devices, with no hardware
     Demo(demo::Args),
 }
@@ -34,6 +37,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Journal(args) => journal::run(args),
+        Command::Probe(args) => probe::run(args),
         Command::Demo(args) => demo::run(args),
     }
 }

@@ -25,6 +25,7 @@ use std::path::Path;
 
 pub use model::*;
 pub use network::master_for;
+pub use points::ioa;
 pub use problems::{Problems, unknown_name};
 pub use values::show_duration;
 

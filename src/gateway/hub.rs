@@ -90,6 +90,11 @@ impl Hub {
         self.now.instant + self.settings.command_timeout
     }
 
+    /// How long a station that answers may take to complete its picture.
+    pub fn patient_until(&self) -> Instant {
+        self.now.instant + 6 * self.settings.command_timeout
+    }
+
     /// When it must have left. The rest of the time is the device's, so that nothing is carried
     /// out just as the master is told that it was not.
     pub fn send_by(&self) -> Instant {

@@ -1,6 +1,7 @@
 //! The present value of each point of one station.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Object, Role, Sizes, TypeId, quality};
 
@@ -110,6 +111,20 @@ impl Value {
         let mut header = Asdu::new(self.type_id, cause, station);
         header.test = self.test;
         header
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let object = Object { ioa: Ioa::NONE, data: self.data() };
+        match object.number(self.type_id).filter(|_| self.type_id == TypeId::FLOAT) {
+            // In full, a float of the wrong byte order has forty digits.
+            Some(number) if number != 0.0 && !(1e-6..1e12).contains(&number.abs()) => {
+                write!(f, "{:e}", number as f32)?;
+                quality::names(self.quality()).try_for_each(|name| write!(f, " {name}"))
+            }
+            _ => f.write_str(object.fields(self.type_id).to_string().trim_start()),
+        }
     }
 }
 

@@ -27,6 +27,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 pub use self::clock::Now;
+pub use self::device::describe_reading;
 use self::group::Images;
 use self::hub::Hub;
 use self::image::Image;

@@ -12,8 +12,6 @@ use super::settings::{Indicator, StationSettings};
 use crate::asdu::{Asdu, Cause, TypeId};
 
 const MAX_WAITING: usize = 64;
-/// A station that answers gets this many times `command_timeout` to complete its picture.
-const PATIENCE: u32 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Presence {
@@ -208,7 +206,7 @@ impl Picture {
             if !waiting.confirmed && has_something_to_say {
                 hub.confirm(&waiting.request);
                 waiting.confirmed = true;
-                waiting.deadline = now + PATIENCE * hub.settings.command_timeout;
+                waiting.deadline = hub.patient_until();
             }
             if !self.complete && self.presence != Presence::Offline && now < waiting.deadline {
                 self.waiting.push(waiting);

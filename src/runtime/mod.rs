@@ -5,6 +5,7 @@ mod port;
 mod relay;
 mod signals;
 mod storage;
+mod tap;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -21,6 +22,7 @@ use tracing::info;
 use self::relay::Outbox;
 pub use self::signals::termination;
 use self::storage::Storage;
+pub use self::tap::{Heard, Tap};
 use crate::config::Config;
 use crate::engine::{Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;

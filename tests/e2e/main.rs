@@ -15,6 +15,7 @@ mod lines;
 mod masters;
 mod modbus;
 mod ports;
+mod probe;
 mod process;
 mod quality;
 mod redundancy;

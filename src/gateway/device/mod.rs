@@ -18,6 +18,7 @@ use self::counters::Counters;
 use self::cycles::Cycles;
 use self::parameters::Parameters;
 use self::reading::Reading;
+pub use self::reading::describe_reading;
 use super::Ticket;
 use super::hub::Hub;
 use super::image::Key;

@@ -44,6 +44,12 @@ pub fn read(point: &Point, words: &[u16]) -> Option<Reading> {
     })
 }
 
+/// What masters would get for these words.
+pub fn describe_reading(point: &Point, words: &[u16]) -> String {
+    let Some(Reading { value, .. }) = read(point, words) else { return "no value (IV)".into() };
+    value.to_string()
+}
+
 /// A number that the type cannot hold becomes its nearest limit, with the overflow bit.
 pub fn measured(type_id: TypeId, number: f64) -> Value {
     let overflow = |held: f64, wanted: f64| if held == wanted { 0 } else { quality::OVERFLOW };

@@ -148,7 +148,9 @@ impl Outstation {
     fn send(&self, ticket: Ticket, mut asdu: Asdu, hub: &mut Hub) {
         asdu.common_address = self.settings.common_address;
         let urgent = matches!(asdu.type_id.role(), Role::Command | Role::Unknown);
-        let expires = hub.send_by();
+        // An interrogation operates nothing, so it can wait behind a run of commands.
+        let patient = asdu.type_id == TypeId::INTERROGATION;
+        let expires = if patient { hub.patient_until() } else { hub.send_by() };
         hub.order(ticket, Order::Send { asdu, urgent, expires });
     }
 
@@ -160,8 +162,8 @@ impl Outstation {
         core: &Core,
         hub: &Hub,
     ) {
-        self.interrogations.mark_sent(ticket);
-        self.counter_interrogations.mark_sent(ticket);
+        self.interrogations.mark_sent(ticket, hub);
+        self.counter_interrogations.mark_sent(ticket, hub);
         self.timekeeper.stamp(asdu, wire_time, &core.picture.settings.time_zone, hub);
     }
 

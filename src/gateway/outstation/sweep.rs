@@ -104,7 +104,8 @@ impl Sweeps {
     /// The request whose turn has come, to be sent under the ticket.
     pub fn start_next(&mut self, station: CommonAddress, hub: &mut Hub) -> Option<(Ticket, Asdu)> {
         let next = self.0.front_mut().filter(|sweep| sweep.ticket.is_none())?;
-        next.deadline = Some(hub.answer_by());
+        next.deadline =
+            Some(if next.asker.is_some() { hub.answer_by() } else { hub.patient_until() });
         Some((*next.ticket.insert(hub.ticket(station)), next.asdu.clone()))
     }
 
@@ -112,9 +113,10 @@ impl Sweeps {
         self.0.front_mut().filter(|sweep| sweep.ticket.is_some())
     }
 
-    pub fn mark_sent(&mut self, ticket: Ticket) {
+    pub fn mark_sent(&mut self, ticket: Ticket, hub: &Hub) {
         if let Some(sweep) = self.running().filter(|sweep| sweep.ticket == Some(ticket)) {
             sweep.sent = true;
+            sweep.deadline = sweep.deadline.min(Some(hub.answer_by()));
         }
     }
 
