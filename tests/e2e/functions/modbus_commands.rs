@@ -17,7 +17,7 @@ fn every_command_type_is_written_with_and_without_a_time_tag() {
     let cases = cases.into_iter().chain([("00 00 48 42 00", 50), ("34 12 00 00", 0x1234)]);
     let points = [45, 46, 47, 48, 49, 50, 51].map(|id| {
         let scale = if id == 48 { ", scale: 0.01" } else { "" };
-        format!("ioa: 7{id}, type: {id}, table: holding, address: 1, format: u16{scale}")
+        format!("ioa: 7{id}, type: {id}, table: holding, address: {id}, format: u16{scale}")
     });
     let points: Vec<_> = points.iter().map(String::as_str).chain([LEVEL]).collect();
     let plant = Plant::with(&points, |config| config.iec104("max_command_age: 10m"));
@@ -26,9 +26,9 @@ fn every_command_type_is_written_with_and_without_a_time_tag() {
         let [low, high] = (700 + id).to_le_bytes();
         let rest = format!("01 06 00 0A 00 {low:02X} {high:02X} 00 {value}");
         for command in [format!("{id:02X} {rest}"), format!("{:02X} {rest} {NOON}", id + 13)] {
-            plant.device.set(1, Table::Holding, 1, &[0]);
+            plant.device.set(1, Table::Holding, id, &[0]);
             plant.master.ask(&command, &["07", "0A"]);
-            assert_eq!(plant.device.get(1, Table::Holding, 1), written, "{command}");
+            assert_eq!(plant.device.get(1, Table::Holding, id), written, "{command}");
         }
     }
 }
