@@ -36,6 +36,12 @@ pub fn configuration(data: &[u8]) {
     }
 }
 
+pub fn point_list(data: &[u8]) {
+    if let Err(problems) = config::fuzz_list(data) {
+        assert!(!problems.to_string().is_empty());
+    }
+}
+
 pub fn journal(data: &[u8]) {
     journal::fuzz(data);
 }
@@ -189,6 +195,20 @@ mod tests {
         #[test]
         fn no_file_panics_the_reader_or_is_refused_in_silence(data in octets()) {
             super::configuration(&data);
+        }
+
+        #[test]
+        fn no_damage_to_a_point_list_panics_its_reader(
+            workbook: bool,
+            damage in vec((any::<usize>(), any::<u8>()), 1..6),
+        ) {
+            let mut data = match workbook {
+                true => include_bytes!("../config/regulator.xlsx").to_vec(),
+                false => include_bytes!("../config/meter.csv").to_vec(),
+            };
+            let len = data.len();
+            damage.into_iter().for_each(|(at, octet)| data[at % len] = octet);
+            super::point_list(&data);
         }
 
         #[test]

@@ -50,7 +50,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
 
     let mut lines = Lines::read(line_entries, &root, folder);
     let (stations, mut directory) =
-        stations::read(station_sections, &mut lines, &gateway.time_zone);
+        stations::read(station_sections, &mut lines, &gateway.time_zone, folder);
     directory.complete &= root.trusts(&["stations"]);
     let masters = masters::read(master_sections, &directory);
     let lines = lines.into_used(&root);

@@ -3,6 +3,7 @@
 mod claims;
 mod document;
 mod lines;
+mod list;
 mod masters;
 mod model;
 mod network;
@@ -23,6 +24,8 @@ mod values;
 
 use std::path::Path;
 
+#[cfg(any(test, fuzzing))]
+pub use list::fuzz as fuzz_list;
 pub use model::*;
 pub use network::master_for;
 pub use points::ioa;

@@ -1,28 +1,49 @@
 //! The points of a 101 station, which only name, renumber or hide what is learned.
 
 use super::claims::Claims;
+use super::list::Entries;
 use super::points::{check_indicators, ioa};
-use super::section::Section;
+use super::section::{Key, Section};
 use super::values::{boolean, label};
 use crate::asdu::Ioa;
 use crate::gateway::settings::{Indicator, Listed, Numbering, shifted};
 
+struct Object {
+    given: Option<Ioa>,
+    source: Option<Ioa>,
+    name: Box<str>,
+    unit: Box<str>,
+    hidden: bool,
+}
+
+fn object(section: &mut Section<'_>) -> Object {
+    let object = Object {
+        given: section.optional("ioa", ioa),
+        source: section.optional("source_ioa", ioa),
+        name: section.or("name", String::new(), label).into(),
+        unit: section.or("unit", String::new(), label).into(),
+        hidden: section.or("hide", false, boolean),
+    };
+    section.close();
+    object
+}
+
+pub fn keys() -> Vec<Key> {
+    Section::keys_of(|section| _ = object(section))
+}
+
 pub fn read(
-    sections: Vec<Section<'_>>,
+    entries: Entries<'_>,
     offset: i32,
     highest: Ioa,
     indicators: &[(Indicator, Ioa)],
 ) -> Numbering {
     let mut numbering = Numbering::new(offset);
     let (mut sources, mut targets) = (Claims::default(), Claims::default());
-    for mut section in sections {
-        let (given, source) = (section.optional("ioa", ioa), section.optional("source_ioa", ioa));
-        let name = section.or("name", String::new(), label).into();
-        let unit = section.or("unit", String::new(), label).into();
-        let hidden = section.or("hide", false, boolean);
-        section.close();
+    entries.for_each(|mut section| {
+        let Object { given, source, name, unit, hidden } = object(&mut section);
         if !section.trusts(&["ioa", "source_ioa"]) {
-            continue;
+            return;
         }
         let key = if source.is_some() { "source_ioa" } else { "ioa" };
         if given.or(source).is_none() {
@@ -34,7 +55,7 @@ pub fn read(
                 "on the line it must be 1 to {highest}; check `source_ioa`, `ioa_offset` and `ioa_size`"
             );
             section.reject(key, message);
-            continue;
+            return;
         };
         sources.unique(source, &mut section, key);
         match given.or(shifted(source, offset)) {
@@ -46,6 +67,6 @@ pub fn read(
             }
             None => section.reject(key, "`ioa_offset` moves it out of range; add its `ioa`"),
         }
-    }
+    });
     numbering
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::claims::Claims;
+use super::list::Entries;
 use super::overlap::Outputs;
 use super::point_extras;
 use super::point_values::{
     FORMATS, ORDERS, PointType, TABLES, bits_in, deadband, invalid_code, point_type, reference,
     scale,
 };
-use super::section::Section;
+use super::section::{Key, Section};
 use super::values::{DAY, boolean, duration, integer, label, millis, real, word};
 use crate::asdu::Ioa;
 use crate::gateway::settings::{Indicator, Kind, Point};
@@ -41,17 +42,12 @@ pub fn poll(text: &str) -> Result<Duration, String> {
     duration(millis(1)..=DAY)(text)
 }
 
-/// The entries under a station's `points`.
-pub fn sections<'a>(station: &mut Section<'a>) -> Vec<Section<'a>> {
-    if station.text("points").is_some() {
-        let message = "`points` as a file is not supported by this version; list the points here";
-        station.reject("points", message);
-    }
-    station.sections("points", "point", "ioa").collect()
+pub fn keys() -> Vec<Key> {
+    Section::keys_of(|section| _ = point(section, Duration::ZERO))
 }
 
 pub fn read(
-    sections: Vec<Section<'_>>,
+    entries: Entries<'_>,
     device: &DeviceSettings,
     poll: Duration,
     indicators: &[(Indicator, Ioa)],
@@ -60,7 +56,8 @@ pub fn read(
     let mut addresses = Claims::default();
     let (mut points, mut with_feedback) = (Vec::new(), Vec::new());
     let (mut monitored, mut outputs) = (HashSet::new(), Outputs::default());
-    for mut section in sections {
+    let report = entries.report;
+    entries.for_each(|mut section| {
         let (identity, point) = point(&mut section, poll);
         if let Some((ioa, control)) = identity {
             check_indicators(ioa, indicators, &mut section);
@@ -70,21 +67,42 @@ pub fn read(
         if let Some(point) = point {
             check_span(&point, device, &mut section);
             outputs.claim(&point, &mut section);
-            with_feedback.extend(point.extras().output.feedback.map(|ioa| (ioa, section)));
+            if let Some(ioa) = point.extras().output.feedback
+                && section.trusts(&["feedback_ioa"])
+                && !monitored.contains(&ioa)
+            {
+                with_feedback.push((
+                    ioa,
+                    section.line_of("feedback_ioa"),
+                    section.place_at("feedback_ioa"),
+                ));
+            }
             points.push(point);
         }
-    }
-    for (ioa, mut section) in with_feedback.into_iter().filter(|(ioa, _)| !monitored.contains(ioa))
-    {
+    });
+    for (ioa, line, place) in with_feedback.into_iter().filter(|it| !monitored.contains(&it.0)) {
         let message =
             format!("no monitored point has IOA {ioa}; give that of the command's indication");
-        section.reject("feedback_ioa", message);
+        report.problem(line, &place, message);
     }
-    points.into()
+    shared(points)
+}
+
+/// Gives memory back as it moves the points, where `into` would hold them all twice.
+fn shared(mut points: Vec<Point>) -> Arc<[Point]> {
+    points.reverse();
+    let indices = (0..points.len()).rev();
+    let take = |index: usize| {
+        if index % 8192 == 8191 {
+            points.shrink_to_fit();
+        }
+        points.swap_remove(index)
+    };
+    indices.map(take).collect()
 }
 
 /// The IOA and direction, which other mistakes leave known, and the whole point.
-fn point(
+pub fn point(
     section: &mut Section<'_>,
     default_poll: Duration,
 ) -> (Option<(Ioa, bool)>, Option<Point>) {

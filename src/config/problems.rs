@@ -69,6 +69,8 @@ pub struct Report {
     problems: RefCell<BTreeMap<(usize, String), String>>,
     overflowed: Cell<bool>,
     notices: RefCell<Vec<String>>,
+    /// The mistakes in files that this one names.
+    included: RefCell<Vec<String>>,
 }
 
 impl Report {
@@ -78,6 +80,7 @@ impl Report {
             problems: RefCell::default(),
             overflowed: Cell::new(false),
             notices: RefCell::default(),
+            included: RefCell::default(),
         }
     }
 
@@ -97,10 +100,28 @@ impl Report {
         }
     }
 
+    /// Further mistakes would not be shown.
+    pub fn is_full(&self) -> bool {
+        self.overflowed.get()
+    }
+
+    /// Takes over, once each, what was found in a file that this one names.
+    pub fn include(&self, other: Self) {
+        let (mut own, lines) = match other.finish() {
+            Ok(notices) => (self.notices.borrow_mut(), notices),
+            Err(Problems(lines)) => (self.included.borrow_mut(), lines),
+        };
+        for line in lines {
+            if own.len() <= MAX_SHOWN && !own.contains(&line) {
+                own.push(line);
+            }
+        }
+    }
+
     /// The notices, if nothing was wrong.
     pub fn finish(self) -> Result<Vec<String>, Problems> {
-        let problems = self.problems.into_inner();
-        if problems.is_empty() {
+        let (problems, included) = (self.problems.into_inner(), self.included.into_inner());
+        if problems.is_empty() && included.is_empty() {
             return Ok(self.notices.into_inner());
         }
         let more = format!("more than {MAX_SHOWN} mistakes; correct these to see the rest");
@@ -109,7 +130,7 @@ impl Report {
             .map(|((line, message), place)| Problem::within(place, *line, message))
             .chain(self.overflowed.get().then(|| Problem::new(0, more)))
             .map(|problem| problem.describe(&self.file));
-        Err(Problems(lines.collect()))
+        Err(Problems(lines.chain(included).collect()))
     }
 }
 

@@ -15,6 +15,8 @@ pub struct Section<'a> {
     place: String,
     line: usize,
     entries: &'a [Entry<'a>],
+    /// In a row of a point list, what messages call the column of each key.
+    columns: &'a [(Key, String)],
     report: &'a Report,
     /// It was no map, and that has been reported.
     malformed: bool,
@@ -40,11 +42,31 @@ impl<'a> Section<'a> {
         section
     }
 
+    /// A row of a point list.
+    pub fn row(
+        entries: &'a [Entry<'a>],
+        line: usize,
+        place: String,
+        columns: &'a [(Key, String)],
+        report: &'a Report,
+    ) -> Self {
+        Self { entries, columns, ..Self::empty(line, place, report) }
+    }
+
+    /// The keys that `reader` asks for.
+    pub fn keys_of(reader: impl FnOnce(&mut Section<'_>)) -> Vec<Key> {
+        let report = Report::new("".as_ref());
+        let mut section = Section::empty(0, String::new(), &report);
+        reader(&mut section);
+        section.known
+    }
+
     fn empty(line: usize, place: String, report: &'a Report) -> Self {
         Self {
             place,
             line,
             entries: &[],
+            columns: &[],
             report,
             malformed: false,
             known: Vec::new(),
@@ -147,15 +169,25 @@ impl<'a> Section<'a> {
         }
     }
 
+    /// Takes `key` as known without reading it.
+    pub fn allow(&mut self, key: Key) {
+        self.known.push(key);
+    }
+
+    /// Takes `key` as known and silences its checks, after a mistake that is reported elsewhere.
+    pub fn doubt(&mut self, key: Key) {
+        self.known.push(key);
+        self.doubted.push(key);
+    }
+
     /// Reports the keys that nobody asked for, and those that are missing.
     pub fn close(&mut self) {
-        let absent: Vec<Key> = self.known.iter().copied().filter(|key| !self.has(key)).collect();
         for entry in self.entries {
             let key = entry.key.as_ref();
             if self.known.contains(&key) || self.unsupported.contains(&key) {
                 continue;
             }
-            let meant = closest(key, absent.iter().copied());
+            let meant = closest(key, self.known.iter().copied().filter(|key| !self.has(key)));
             let joined = self.known.iter().copied().find(|known| {
                 key.strip_prefix(known).is_some_and(|rest| rest.starts_with([':', '=']))
             });
@@ -179,6 +211,24 @@ impl<'a> Section<'a> {
         self.entry(key).is_some()
     }
 
+    pub fn has_map(&self, key: Key) -> bool {
+        self.entry(key).is_some_and(|entry| matches!(entry.node.value, Value::Map(_)))
+    }
+
+    pub fn is_row(&self) -> bool {
+        !self.columns.is_empty()
+    }
+
+    pub fn report(&self) -> &'a Report {
+        self.report
+    }
+
+    /// The place, with the column of `key` if it has one.
+    pub fn place_at(&self, key: Key) -> String {
+        let column = self.columns.iter().find(|(known, _)| *known == key);
+        column.map_or_else(|| self.place.clone(), |(_, label)| self.place_of(label))
+    }
+
     /// The value of `key`, if it is a single one.
     pub fn text(&self, key: Key) -> Option<&'a str> {
         self.entry(key)?.node.text()
@@ -192,7 +242,7 @@ impl<'a> Section<'a> {
     /// Reports a mistake at `key`, unless it has one already.
     pub fn reject(&mut self, key: Key, message: impl Into<String>) {
         if self.trusts(&[key]) {
-            self.problem(self.line_of(key), message.into());
+            self.report.problem(self.line_of(key), &self.place_at(key), message.into());
             self.doubted.push(key);
         }
     }
@@ -257,7 +307,7 @@ impl<'a> Section<'a> {
             Value::Empty => format!("`{key}` has no value; give one"),
             other => format!("`{key}` cannot be {}; give one value", describe(other)),
         };
-        self.problem(line, message);
+        self.report.problem(line, &self.place_at(key), message);
         if self.trusts(&[key]) {
             self.doubted.push(key);
         }

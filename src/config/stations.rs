@@ -1,16 +1,18 @@
 //! `stations`: what each is called upstream, and how it is reached.
 
 use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
 use super::claims::Claims;
 use super::lines::{Lines, Timing};
+use super::list::{Given, Lists};
 use super::network::endpoint;
 use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
-use super::{Attachment, Station, numbering, points};
+use super::{Attachment, Station, points};
 use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
 use crate::gateway::settings::{self, Indicator, OutstationSettings, Source, StationSettings};
 use crate::iec101::{self, LinkAddress, Mode};
@@ -36,10 +38,13 @@ pub fn read<'a>(
     sections: impl Iterator<Item = Section<'a>>,
     lines: &mut Lines,
     default_zone: &TimeZone,
+    folder: &Path,
 ) -> (Vec<Station>, Directory) {
     let mut reader = Reader {
         lines,
         default_zone,
+        folder,
+        lists: Lists::default(),
         directory: Directory { addresses: BTreeMap::new(), complete: true },
         names: Claims::default(),
         common_addresses: Claims::default(),
@@ -53,6 +58,8 @@ pub fn read<'a>(
 struct Reader<'a> {
     lines: &'a mut Lines,
     default_zone: &'a TimeZone,
+    folder: &'a Path,
+    lists: Lists,
     directory: Directory,
     names: Claims<String>,
     common_addresses: Claims<u16>,
@@ -73,7 +80,7 @@ impl Reader<'_> {
             .map_or(NOT_TOPICAL | INVALID, |bits| bits.iter().fold(0, |all, (_, bit)| all | bit));
         let test_mode = section.or("test_mode", false, boolean);
         let (iec101, modbus) = (section.section("iec101"), section.section("modbus"));
-        let points = points::sections(&mut section);
+        let points = Given::read(&mut section, self.folder);
         section.unsupported("mirror_offset");
         section.close();
 
@@ -132,7 +139,7 @@ impl Reader<'_> {
         &mut self,
         mut section: Section<'_>,
         upstream: Option<CommonAddress>,
-        points: Vec<Section<'_>>,
+        points: Given<'_>,
         indicators: &[(Indicator, Ioa)],
     ) -> Option<Route> {
         let line = section.required("line", "the name of one of `lines`", name);
@@ -171,12 +178,13 @@ impl Reader<'_> {
             interrogate_every,
             delay_acquisition,
             stamp_events,
-            numbering: Arc::new(numbering::read(
+            numbering: self.lists.numbering(
                 points,
                 ioa_offset,
                 line.sizes.max_ioa(),
                 indicators,
-            )),
+                &section,
+            ),
         };
         Some((index, Attachment::Link(link), Source::Outstation(settings)))
     }
@@ -219,7 +227,7 @@ impl Reader<'_> {
     fn device(
         &mut self,
         mut section: Section<'_>,
-        points: Vec<Section<'_>>,
+        points: Given<'_>,
         indicators: &[(Indicator, Ioa)],
     ) -> Option<Route> {
         if !section.has("line") {
@@ -250,10 +258,10 @@ impl Reader<'_> {
                 section.reject("unit", message);
             }
         }
-        let points = points::read(points, &device, poll, indicators);
+        let points = self.lists.points(points, &device, poll, indicators, &section);
         let is_single =
             |ioa| points.iter().any(|point| (point.ioa, point.type_id()) == (ioa, TypeId::SINGLE));
-        if let Some(ioa) = local_control.filter(|&ioa| !is_single(ioa)) {
+        if let Some(ioa) = local_control.filter(|&ioa| !points.is_empty() && !is_single(ioa)) {
             let message = format!(
                 "no point of type single has IOA {ioa}; add the one that shows local control"
             );

@@ -155,7 +155,6 @@ fn a_station_has_exactly_one_source() {
 fn station_keys_of_absent_features_are_refused() {
     let device = devices(&["address: plc"]);
     for text in [
-        device.replace(POINTS, "points: list.csv"),
         device.replace("modbus:", "mirror_offset: 1, modbus:"),
         on_line(&format!("{UNBALANCED}, rs485: {{}}"), &[""]),
     ] {
