@@ -1,7 +1,9 @@
 mod document;
+mod lists;
 mod point_extras;
 mod points;
 mod stations;
+mod workbooks;
 mod yaml;
 
 use std::path::Path;
