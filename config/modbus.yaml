@@ -1,10 +1,17 @@
-# Modbus TCP devices as IEC 104 stations.
+# Modbus TCP and RTU devices as IEC 104 stations.
 version: 1
 
 iec104:
   masters:
     - name: control-centre
       allow: [192.0.2.10]
+
+lines:
+  rs485:
+    port: /dev/ttyUSB0              # or tcp://host:port for RTU through a terminal server
+    protocol: modbus-rtu
+    baud: 19200
+    parity: even
 
 stations:
   - name: pressure-regulator
@@ -48,4 +55,10 @@ stations:
   - name: meter-2
     common_address: 22
     modbus: {<<: *meter, unit: 2}
+    points: *meter-points
+
+  # A third on the serial line.
+  - name: meter-3
+    common_address: 23
+    modbus: {line: rs485, unit: 3, poll: 5s}
     points: *meter-points

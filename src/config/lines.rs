@@ -196,14 +196,14 @@ fn line(
     let stop_bits = section.or("stop_bits", 1, integer(1..=2));
     let echo = section.or("echo", false, boolean);
     let character_time = character_time(baud, parity, stop_bits);
-    if kind == Some(Kind::ModbusRtu) {
-        section.forbid(&IEC101_KEYS, "on a Modbus line");
-    }
     let mode = if let Some(Kind::Iec101(mode)) = kind { mode } else { Mode::Balanced };
     let settings = link(&mut section, mode, character_time, timing);
     section.unsupported("rs485");
     section.close();
 
+    if kind == Some(Kind::ModbusRtu) {
+        section.forbid(&IEC101_KEYS, "on a Modbus line");
+    }
     if settings.mode == Mode::Unbalanced {
         section.forbid(&["dir", "link_test_every"], "on an unbalanced line");
         if settings.link_address_size == 0 {

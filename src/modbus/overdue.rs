@@ -24,21 +24,22 @@ struct Debt {
 pub struct Overdue(Vec<Debt>);
 
 impl Overdue {
+    /// `due` is when the reply's timeout ends.
     pub fn add(
         &mut self,
         unit: u8,
         request: Request,
         timeout: Duration,
         guard: bool,
-        now: Instant,
+        due: Instant,
     ) {
         if self.0.iter().filter(|debt| debt.unit == unit).count() >= MAX_PER_UNIT
             && let Some(oldest) = self.0.iter().position(|debt| debt.unit == unit)
         {
             self.0.remove(oldest);
         }
-        let guard_ends = guard.then(|| now + timeout);
-        self.0.push(Debt { unit, request, guard_ends, expires: now + timeout * PATIENCE });
+        let guard_ends = guard.then(|| due + timeout);
+        self.0.push(Debt { unit, request, guard_ends, expires: due + timeout * PATIENCE });
     }
 
     pub fn bars(&self, unit: u8, request: &Request) -> bool {

@@ -19,5 +19,6 @@ mod probe;
 mod process;
 mod quality;
 mod redundancy;
+mod rtu;
 mod support;
 mod wire;

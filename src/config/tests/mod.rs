@@ -2,6 +2,7 @@ mod document;
 mod lists;
 mod point_extras;
 mod points;
+mod rtu;
 mod stations;
 mod workbooks;
 mod yaml;

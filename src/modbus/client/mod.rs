@@ -273,16 +273,22 @@ impl Client {
 
     fn fail_exchange(&mut self, failure: Failure, now: Instant) {
         if let Some(exchange) = self.exchange.take() {
-            self.expect_late_reply(&exchange, true, now);
+            self.expect_late_reply(&exchange, true);
             self.conclude(exchange, Err(failure), now);
         }
     }
 
-    fn expect_late_reply(&mut self, exchange: &Exchange, guard: bool, now: Instant) {
+    fn expect_late_reply(&mut self, exchange: &Exchange, guard: bool) {
         if let Framing::Rtu(_) = self.framing {
             let DeviceSettings { unit, response_timeout, .. } =
                 self.devices[exchange.device].settings;
-            self.overdue.add(unit, exchange.request.clone(), response_timeout, guard, now);
+            self.overdue.add(
+                unit,
+                exchange.request.clone(),
+                response_timeout,
+                guard,
+                exchange.deadline,
+            );
         }
     }
 

@@ -88,7 +88,7 @@ impl Client {
             self.report(fault);
         }
         if maybe_late {
-            self.expect_late_reply(&exchange, false, now);
+            self.expect_late_reply(&exchange, false);
         } else {
             self.overdue.forget(unit);
         }

@@ -4,6 +4,7 @@ mod formats;
 mod outages;
 mod planning;
 mod polling;
+mod rtu;
 mod wire;
 mod writing;
 
@@ -38,6 +39,7 @@ fn holding(addresses: impl IntoIterator<Item = u16>) -> Vec<Span> {
 
 struct Bench {
     client: Client,
+    rtu: bool,
     /// Serves all units. Holding registers 0 to 15 start as 100 to 115.
     device: ModbusDevice,
     silent_units: Vec<u8>,
@@ -58,6 +60,7 @@ impl Bench {
         device.set(Table::Holding, 0, &Vec::from_iter(100..116));
         Self {
             client,
+            rtu: false,
             device,
             silent_units: Vec::new(),
             latency: ms(10),
@@ -97,14 +100,10 @@ impl Bench {
             }
             self.client.handle_timeout(self.now);
             if let Some(request) = self.client.poll_transmit(self.now) {
-                let unit = request[6];
-                self.requests.push((
-                    (self.now - self.start).as_millis(),
-                    unit,
-                    to_hex(&request[7..]),
-                ));
+                let (unit, pdu) = self.unframe(&request);
+                self.requests.push(((self.now - self.start).as_millis(), unit, to_hex(pdu)));
                 if !self.silent_units.contains(&unit) {
-                    self.reply = Some((self.now + self.latency, self.device.answer_tcp(&request)));
+                    self.reply = Some((self.now + self.latency, self.answer(&request)));
                 }
             }
             let arrival = self.reply.as_ref().map(|(at, _)| *at);
@@ -117,6 +116,19 @@ impl Bench {
             }
         }
         panic!("the client never rests");
+    }
+
+    fn unframe<'a>(&self, request: &'a [u8]) -> (u8, &'a [u8]) {
+        if self.rtu { super::rtu::unframe(request).unwrap() } else { (request[6], &request[7..]) }
+    }
+
+    fn answer(&mut self, request: &[u8]) -> Vec<u8> {
+        if !self.rtu {
+            return self.device.answer_tcp(request);
+        }
+        let (unit, pdu) = self.unframe(request);
+        let request = TcpFrame { transaction: 0, unit, pdu: pdu.to_vec() }.encode();
+        rtu_frame(unit, &self.device.answer_tcp(&request)[7..])
     }
 
     /// Lets time pass, with nothing sent or received.

@@ -1,6 +1,6 @@
 //! Writes a gateway's file from the peers of a test.
 
-use super::{Device, Gateway, Line, Outstation};
+use super::{Bus, Device, Gateway, Line, Outstation};
 
 /// Station 513 is named `station-513`. Every `keys` is YAML, as in `"k: 3, t1: 2s"`.
 #[derive(Default)]
@@ -41,6 +41,12 @@ impl Config {
 
     pub fn line(mut self, line: &Line) -> Self {
         self.lines.push(format!("{}: {}", line.name, line.yaml()));
+        self
+    }
+
+    /// Adds a Modbus RTU line named `bus`.
+    pub fn bus(mut self, bus: &Bus, keys: &str) -> Self {
+        self.lines.push(format!("bus: {{port: '{}', protocol: modbus-rtu, {keys}}}", bus.port));
         self
     }
 

@@ -3,6 +3,7 @@
 //! A test builds its field devices, names them in a [`Config`], starts it, and connects a
 //! [`Master`]. Octets are written in hex. Everything stops when it is dropped.
 
+mod bus;
 mod config;
 mod device;
 mod events;
@@ -17,6 +18,7 @@ mod port;
 mod process;
 mod wait;
 
+pub use bus::Bus;
 pub use config::Config;
 pub use device::{Device, Table};
 pub use events::Series;

@@ -1,6 +1,7 @@
-"""A Modbus TCP server from pymodbus."""
+"""A Modbus TCP or RTU server from pymodbus."""
 
-from pymodbus.server import ModbusTcpServer
+from pymodbus import FramerType
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from peers.waiting import run
@@ -12,20 +13,28 @@ READ_FUNCTION = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 class ModbusServer:
     """Units 1 to 3, each with four separate tables that start as zeros."""
 
-    def __init__(self) -> None:
+    def __init__(self, rtu: bool = False, serial_port: str | None = None) -> None:
         # Unit and function of each request.
         self.requests: list[tuple[int, int]] = []
-        run(self._start())
-        self.address = f"127.0.0.1:{self._server.transport.sockets[0].getsockname()[1]}"
+        run(self._start(rtu, serial_port))
+        if not serial_port:
+            self.address = f"127.0.0.1:{self._server.transport.sockets[0].getsockname()[1]}"
 
-    async def _start(self) -> None:
+    async def _start(self, rtu: bool, serial_port: str | None) -> None:
         def tables() -> tuple:
             bits = [[SimData(0, SIZE, False, DataType.BITS)] for _ in range(2)]
             registers = [[SimData(0, SIZE, 0, DataType.REGISTERS)] for _ in range(2)]
             return (*bits, *registers)
 
         units = [SimDevice(unit, tables()) for unit in (1, 2, 3)]
-        self._server = ModbusTcpServer(units, address=("127.0.0.1", 0), trace_pdu=self._record)
+        self._server: ModbusSerialServer | ModbusTcpServer
+        if serial_port:
+            self._server = ModbusSerialServer(units, port=serial_port, trace_pdu=self._record)
+        else:
+            framer = FramerType.RTU if rtu else FramerType.SOCKET
+            self._server = ModbusTcpServer(
+                units, framer=framer, address=("127.0.0.1", 0), trace_pdu=self._record
+            )
         await self._server.serve_forever(background=True)
 
     def _record(self, sending: bool, pdu):

@@ -1,0 +1,297 @@
+//! RTU at one millisecond for each character.
+
+use std::collections::VecDeque;
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::seeded;
+
+const LINE: RtuSettings =
+    RtuSettings { character_time: Duration::from_millis(1), echo: false, remote: false };
+const ECHOING: RtuSettings = RtuSettings { echo: true, ..LINE };
+const READ_0: &str = "01 03 00 00 00 01 84 0A";
+const VALUE_100: &str = "01 03 02 00 64 B9 AF";
+const COIL_ON: &str = "01 05 00 04 FF 00 CD FB";
+
+fn bus(line: RtuSettings, spans: Vec<Span>) -> Bench {
+    let mut bench = Bench::closed(settings(), Vec::new());
+    (bench.client, bench.rtu) = (Client::rtu(line), true);
+    bench.client.add_device(METER, settings(), spans, bench.now);
+    bench.client.handle_open(bench.now);
+    bench
+}
+
+/// With the read of holding register 0 on the wire.
+fn asked(line: RtuSettings) -> Bench {
+    let mut bench = bus(line, holding([0]));
+    assert_eq!(bench.transmit(), READ_0);
+    bench
+}
+
+fn framed(unit: u8, pdu: &str) -> String {
+    to_hex(&rtu_frame(unit, &hex(pdu)))
+}
+
+fn switch_on(bench: &mut Bench) -> String {
+    bench.wait(10);
+    bench.write(7, Write::Coils { address: 4, values: vec![true] });
+    bench.transmit()
+}
+
+#[test]
+fn a_reply_is_found_in_pieces_16_ms_apart() {
+    let mut bench = asked(LINE);
+    for octet in VALUE_100.split(' ') {
+        bench.wait(16);
+        bench.receive(octet);
+    }
+    assert_eq!(bench.events(), ["1 online", "read [(0, [100])]", "1 refreshed"]);
+}
+
+#[test]
+fn frames_are_three_and_a_half_characters_apart_and_at_least_1750_microseconds() {
+    for (character, gap) in [(1000, 3500), (573, 2005), (95, 1750)] {
+        let line = RtuSettings { character_time: Duration::from_micros(character), ..LINE };
+        let mut bench = bus(line, holding([0, 2]));
+        bench.transmit();
+        bench.receive(VALUE_100);
+        assert_eq!((bench.client.next_deadline().unwrap() - bench.now).as_micros(), gap);
+        assert_eq!(bench.transmit(), "");
+    }
+}
+
+#[test]
+fn the_timeout_allows_for_the_request_and_the_reply_on_the_wire() {
+    let mut bench = bus(LINE, holding(0..125));
+    bench.transmit();
+    assert_eq!(bench.client.next_deadline(), Some(bench.now + ms(8 + 255 + 500)));
+}
+
+#[test]
+fn the_pause_follows_the_reply_of_another_unit_too() {
+    let mut bench = bus(LINE, holding([0]));
+    let slow = DeviceSettings { unit: 2, pause: ms(40), ..settings() };
+    bench.client.add_device(DeviceId(2), slow, holding([0]), bench.now);
+    bench.run(100);
+    assert_eq!(bench.times(2), [50]);
+}
+
+#[test]
+fn noise_a_bad_crc_and_another_unit_give_no_value_and_the_reply_still_counts() {
+    let mut bench = asked(LINE);
+    bench.receive("FF 03 F0 01 03 02 00 65 B9 AF");
+    bench.receive(&framed(2, "03 02 00 66"));
+    bench.receive(&framed(1, "04 02 00 67"));
+    bench.receive(VALUE_100);
+    let events = bench.events();
+    assert!(events[0].starts_with("dropped 10 octets"), "{events:?}");
+    assert_eq!(events[1], "unit 2 answered a request to unit 1");
+    assert!(events[2].contains("does not match"), "{events:?}");
+    assert_eq!(events[3..], ["1 online", "read [(0, [100])]", "1 refreshed"]);
+}
+
+#[test]
+fn values_that_look_like_a_frame_are_values() {
+    let mut bench = bus(LINE, vec![span(Table::Holding, 0, 3)]);
+    bench.transmit();
+    framed(1, "03 06 01 83 02 C0 F1 00").split(' ').for_each(|octet| bench.receive(octet));
+    assert_eq!(bench.events()[1], "read [(0, [387, 704, 61696])]");
+}
+
+#[test]
+fn endless_noise_does_not_keep_a_unit_from_going_offline() {
+    let mut bench = bus(LINE, holding([0]));
+    for _ in 0..4000 {
+        bench.receive("55");
+        bench.transmit();
+        bench.wait(1);
+    }
+    assert_eq!(bench.events_with("offline").len(), 1);
+}
+
+#[test]
+fn an_echo_is_skipped_wherever_it_is_cut() {
+    let octets = hex(&format!("{READ_0} {VALUE_100}"));
+    for cut in 0..octets.len() {
+        let mut bench = asked(ECHOING);
+        bench.client.handle_bytes(&octets[..cut], bench.now);
+        bench.client.handle_bytes(&octets[cut..], bench.now);
+        assert_eq!(bench.events(), ["1 online", "read [(0, [100])]", "1 refreshed"]);
+    }
+}
+
+#[test]
+fn the_echo_of_a_read_that_looks_like_its_reply_gives_no_value() {
+    for line in [LINE, ECHOING] {
+        let mut bench = bus(line, vec![span(Table::Coil, 0x300, 24)]);
+        let request = bench.transmit();
+        bench.receive(&request);
+        assert_eq!(bench.events_with("online"), NOTHING);
+    }
+}
+
+#[test]
+fn only_the_second_copy_confirms_a_write_on_an_echoing_line() {
+    let mut bench = bus(ECHOING, Vec::new());
+    assert_eq!(switch_on(&mut bench), COIL_ON);
+    bench.receive(COIL_ON);
+    assert_eq!(bench.events_with("write"), NOTHING);
+    bench.receive(COIL_ON);
+    assert_eq!(bench.events(), ["write 7 done"]);
+}
+
+#[test]
+fn an_undeclared_echo_is_reported_and_confirms_no_write() {
+    let mut bench = asked(LINE);
+    bench.receive(&format!("{READ_0} {VALUE_100}"));
+    assert_eq!(bench.events_with("echo"), ["the adapter hears its own requests; set `echo: true`"]);
+    assert_eq!(switch_on(&mut bench), COIL_ON);
+    bench.receive(COIL_ON);
+    bench.wait(600);
+    assert_eq!(bench.events(), ["write 7 in doubt, not confirmed: no answer in time"]);
+}
+
+#[test]
+fn a_write_before_any_read_first_tests_for_an_echo() {
+    for (echoes, expected) in [(true, &NOTHING[..]), (false, &["write 7 done"])] {
+        let mut bench = bus(LINE, Vec::new());
+        let test = switch_on(&mut bench);
+        assert_eq!(test, framed(1, "01 00 04 00 01"));
+        bench.receive(if echoes { &test } else { "" });
+        bench.receive(&framed(1, "81 01"));
+        bench.wait(10);
+        assert_eq!(bench.transmit(), COIL_ON);
+        bench.receive(COIL_ON);
+        assert_eq!(bench.events_with("write"), expected);
+    }
+}
+
+#[test]
+fn a_declared_echo_that_does_not_come_is_reported() {
+    let mut bench = asked(ECHOING);
+    bench.receive(VALUE_100);
+    assert_eq!(bench.events_with("set `echo: false`").len(), 1);
+}
+
+#[test]
+fn a_late_reply_is_drained_in_the_guard_time() {
+    let mut bench = asked(LINE);
+    bench.wait(515);
+    bench.wait(200);
+    assert_eq!(bench.transmit(), "");
+    bench.receive(VALUE_100);
+    bench.wait(4);
+    assert_eq!(bench.transmit(), READ_0);
+    assert_eq!(bench.events_with("online"), NOTHING);
+}
+
+#[test]
+fn a_write_cut_off_in_mid_reply_is_not_sent_again() {
+    let mut bench = asked(LINE);
+    bench.receive(VALUE_100);
+    assert_eq!(switch_on(&mut bench), COIL_ON);
+    bench.receive("01 05 00 04");
+    bench.run(10_000);
+    assert_eq!(bench.events_with("write"), ["write 7 in doubt, not confirmed: no answer in time"]);
+    let pdus = bench.pdus();
+    assert!(pdus.len() > 5 && pdus.iter().all(|pdu| pdu == "03 00 00 00 01"), "{pdus:?}");
+}
+
+#[test]
+fn a_late_reply_confirms_no_later_write_and_holds_up_no_other_unit() {
+    let mut bench = asked(LINE);
+    bench.add_unit(2, Vec::new());
+    bench.receive(VALUE_100);
+    switch_on(&mut bench);
+    bench.wait(600);
+    assert_eq!(switch_on(&mut bench), "");
+    let write = Write::Registers { address: 1, values: vec![2] };
+    bench.client.write(DeviceId(2), 8, write, bench.now + ms(100), bench.now);
+    assert_eq!(bench.transmit(), framed(2, "06 00 01 00 02"));
+    bench.receive(&format!("{COIL_ON} {}", framed(2, "06 00 01 00 02")));
+    assert_eq!(bench.events_with("done"), ["write 8 done"]);
+    bench.wait(4);
+    assert_eq!(bench.transmit(), COIL_ON);
+}
+
+#[test]
+fn a_dead_unit_leaves_the_others_their_pace_and_the_port_open() {
+    let mut bench = bus(LINE, holding([0]));
+    bench.add_unit(2, holding([0]));
+    bench.silent_units = vec![2];
+    bench.run(60_000);
+    assert_eq!(bench.times(1).len(), 60);
+    bench.silent_units = vec![1, 2];
+    bench.run(60_000);
+    assert_eq!(bench.events_with("reconnect"), NOTHING);
+}
+
+#[test]
+fn a_silent_terminal_server_gets_a_new_connection() {
+    let mut bench = bus(RtuSettings { remote: true, ..LINE }, holding([0]));
+    bench.silent_units = vec![1];
+    bench.run(20_000);
+    assert_eq!(bench.events_with("reconnect"), ["reconnect"]);
+}
+
+#[test]
+fn gaps_are_not_read_and_an_exception_spoils_only_its_own_point() {
+    let mut bench = bus(LINE, holding([13, 15, 16]));
+    bench.run(200);
+    let expected = ["03 00 0D 00 01", "03 00 0F 00 02", "03 00 0F 00 01", "03 00 10 00 01"];
+    assert_eq!(bench.pdus(), expected);
+    assert_eq!(bench.events_with("unreadable"), ["unreadable [2]: 2"]);
+}
+
+#[test]
+fn traffic_is_described_while_watched() {
+    let mut bench = bus(ECHOING, holding([0]));
+    bench.client.watch(true);
+    bench.transmit();
+    bench.receive(&format!("{READ_0} 00 {VALUE_100}"));
+    let events = bench.events();
+    assert_eq!(events[..3], ["unit 1: read holding 0", "echo", "no frame: 00"]);
+    assert_eq!(events[4], "unit 1: registers 0064");
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    /// The unit answers in order, some requests late and some never. All replies look alike.
+    #[test]
+    fn no_late_reply_gives_another_point_s_value(
+        delays in prop::collection::vec(prop::option::weighted(0.8, prop_oneof![10..20_u64, 10..2500_u64]), 1..12),
+    ) {
+        let mut bench = bus(LINE, holding([0, 2, 4]));
+        let (mut delays, mut replies) = (delays.into_iter(), VecDeque::new());
+        let mut reads = 0;
+        for _ in 0..4000 {
+            if let Some(request) = bench.client.poll_transmit(bench.now)
+                && let Some(delay) = delays.next().unwrap_or(Some(10))
+            {
+                replies.push_back((bench.now + ms(delay), bench.answer(&request)));
+            }
+            bench.wait(10);
+            if let Some((_, reply)) = replies.pop_front_if(|(at, _)| *at <= bench.now) {
+                bench.client.handle_bytes(&reply, bench.now);
+            }
+            while let Some(event) = bench.client.poll_event() {
+                let Event::Read { reading, .. } = event else { continue };
+                for (span, words) in reading.values() {
+                    prop_assert_eq!(words, [100 + 2 * span as u16]);
+                    reads += 1;
+                }
+            }
+        }
+        prop_assert!(reads > 10);
+    }
+
+    #[test]
+    fn polling_recovers_from_any_octets(noise in prop::collection::vec(any::<u8>(), 0..1000)) {
+        let mut bench = asked(LINE);
+        bench.client.handle_bytes(&noise, bench.now);
+        bench.run(1900);
+        prop_assert_eq!(&bench.events_with("read [")[0], "read [(0, [100])]");
+    }
+}
