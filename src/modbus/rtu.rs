@@ -95,14 +95,14 @@ impl RtuWire {
     }
 
     /// When the next request may start. Endless noise holds it back by one frame's time only.
-    pub fn free_at(&self) -> Option<Instant> {
+    pub fn free_at(&self, pause: Duration) -> Option<Instant> {
         let mut wait = (self.settings.character_time * 7 / 2).max(SHORTEST_GAP);
         if !self.pending.is_empty() {
             wait += PIECE_WAIT;
         }
         let heard = self.last_heard?;
         let limit = self.busy_since.map(|since| since + self.wire_time(LONGEST_FRAME) + PIECE_WAIT);
-        Some(limit.map_or(heard, |limit| limit.min(heard)) + wait)
+        Some(limit.map_or(heard, |limit| limit.min(heard)) + wait.max(pause))
     }
 
     /// The frame, and how long it and its reply are on the wire.

@@ -232,10 +232,6 @@ impl Client {
     }
 
     fn conclude(&mut self, exchange: Exchange, outcome: Result<Reply, Failure>, now: Instant) {
-        if let Framing::Rtu(_) = self.framing {
-            // Every unit on a bus hears every frame.
-            self.devices.iter_mut().for_each(|device| device.end_exchange(now));
-        }
         let device = &mut self.devices[exchange.device];
         let answered = outcome.is_ok();
         device.end_exchange(now);

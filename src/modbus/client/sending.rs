@@ -14,10 +14,9 @@ impl Client {
             _ if self.link != Link::Open => self.grace_ends(),
             Some(exchange) => Some(exchange.deadline),
             None => match self.next_write() {
-                Some((owner, _)) => Some(self.devices[owner.device].quiet_until()),
-                None => self.next_read(None).map(|(_, at)| at),
-            }
-            .map(|at| self.free_at().map_or(at, |free| free.max(at))),
+                Some((owner, _)) => Some(self.ready_at(owner.device)),
+                None => self.next_read(None).map(|(device, at)| at.max(self.ready_at(device))),
+            },
         };
         [next_step, self.writes.next_expiry(), self.overdue.next_deadline()]
             .into_iter()
@@ -28,7 +27,7 @@ impl Client {
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Vec<u8>> {
         self.overdue.expire(now);
         self.expire_writes(now);
-        if self.link != Link::Open || self.exchange.is_some() || self.free_at() > Some(now) {
+        if self.link != Link::Open || self.exchange.is_some() {
             return None;
         }
         let (device, purpose, request) = self.next_request(now)?;
@@ -53,20 +52,28 @@ impl Client {
         sent
     }
 
-    fn free_at(&self) -> Option<Instant> {
-        match &self.framing {
+    /// When a device whose turn it is may be asked. On a bus it hears the other units too.
+    fn ready_at(&self, device: usize) -> Instant {
+        let device = &self.devices[device];
+        let free = match &self.framing {
             Framing::Tcp(_) => None,
-            Framing::Rtu(wire) => wire.free_at(),
-        }
+            Framing::Rtu(wire) => wire.free_at(device.settings.pause),
+        };
+        free.map_or(device.quiet_until(), |free| free.max(device.quiet_until()))
     }
 
     fn next_request(&mut self, now: Instant) -> Option<(usize, Purpose, Request)> {
         let Some((owner, echo_test)) = self.next_write() else {
-            let (device, _) = self.next_read(Some(now)).filter(|&(_, at)| at <= now)?;
+            let ready = |&(device, at): &(usize, Instant)| at.max(self.ready_at(device)) <= now;
+            // A read-back that must still wait does not hold up the read that `next_deadline` named.
+            let (device, _) = self
+                .next_read(Some(now))
+                .filter(ready)
+                .or_else(|| self.next_read(None).filter(ready))?;
             let area = self.devices[device].start_read(now);
             return Some((device, Purpose::Poll, Request::Read(area)));
         };
-        if now < self.devices[owner.device].quiet_until() {
+        if now < self.ready_at(owner.device) {
             return None;
         }
         if let Some(read) = echo_test {

@@ -78,6 +78,17 @@ fn the_pause_follows_the_reply_of_another_unit_too() {
 }
 
 #[test]
+fn units_share_a_line_that_is_too_slow_for_their_polls() {
+    let eager = || vec![Span { period: ms(1), ..span(Table::Holding, 0, 1) }];
+    let mut bench = bus(LINE, eager());
+    bench.add_unit(2, eager());
+    bench.add_unit(3, eager());
+    bench.run(1000);
+    let reads = [1, 2, 3].map(|unit| bench.times(unit).len());
+    assert!(reads.iter().all(|&count| count > 20), "{reads:?}");
+}
+
+#[test]
 fn noise_a_bad_crc_and_another_unit_give_no_value_and_the_reply_still_counts() {
     let mut bench = asked(LINE);
     bench.receive("FF 03 F0 01 03 02 00 65 B9 AF");
