@@ -46,9 +46,19 @@ pub fn decode<'a>(
 fn unmarked_unicode(bytes: &[u8]) -> Option<&'static Encoding> {
     let zeros = |half| bytes.iter().take(4096).skip(half).step_by(2).filter(|it| **it == 0).count();
     match (zeros(0), zeros(1)) {
-        (0..=1, 0..=1) => str::from_utf8(bytes).is_ok().then_some(UTF_8),
+        (0..=1, 0..=1) => is_mostly_utf8(bytes).then_some(UTF_8),
         (first, second) => Some(if first > second { UTF_16BE } else { UTF_16LE }),
     }
+}
+
+/// A stray byte does not make a code page of a UTF-8 file. It is refused at its line.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut sound, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count();
+        stray += chunk.invalid().len();
+    }
+    sound >= 2 * stray
 }
 
 fn code_page(bytes: &[u8]) -> &'static Encoding {

@@ -165,6 +165,17 @@ impl<'a> Rows<'a> {
         if used.clone().all(|column| row.cell(column.index).text() == column.heading) {
             return true;
         }
+        // A row of units, or a spare one with a name and filled-down defaults.
+        let says_nothing = |column: &Column| match column.key {
+            "ioa" | "source_ioa" | "hide" | "type" | "table" | "address" | "reference" => {
+                let text = row.cell(column.index).text();
+                text == "-" || text.starts_with(['(', '[']) && !text.contains(char::is_numeric)
+            }
+            _ => true,
+        };
+        if used.clone().all(says_nothing) {
+            return true;
+        }
         let Some(first) = used.next() else { return true };
         let text = row.cell(first.index).text();
         if text.is_empty() || cells::is_error(&text) {

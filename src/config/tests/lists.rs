@@ -97,6 +97,16 @@ fn separators_line_ends_titles_and_blanks_change_nothing() {
 }
 
 #[test]
+fn a_stray_byte_in_utf8_is_refused_at_its_line() {
+    refused([SAMPLE.as_bytes(), b"9,\xE9,,single,coil,1,,,,"].concat(), "line 8 is not UTF-8");
+}
+
+#[test]
+fn rows_with_neither_address_nor_type_are_skipped_and_told() {
+    noticed(format!("{COLUMNS}[-],,,(dec),[V]\n1,13,input,0,\n,,,,1"), "or remarks: 2, 4");
+}
+
+#[test]
 fn defaults_that_fill_a_column_are_harmless() {
     let head = "ioa,type,table,address,format,order,scale,offset,deadband,invert,poll\n";
     let filled = read(format!("{head}1,45,coil,0,BOOL,abcd,1,0,0.0,FALSE,1s"));
