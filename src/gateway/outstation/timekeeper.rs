@@ -64,6 +64,8 @@ impl Timekeeper {
             Acquisition::Idle => {}
         }
         self.acquisition = Acquisition::Idle;
+        // This one also serves a request that came during the acquisition.
+        self.take_due(hub);
         let set = message(TypeId::CLOCK, Cause::ACTIVATION, &[0; 7]);
         messages.push((*self.ticket.insert(hub.ticket(station)), set));
         messages

@@ -76,4 +76,6 @@ fn an_outstation_that_ignores_the_delay_acquisition_is_still_set() {
     bench.down();
     bench.pass(seconds(10));
     assert_eq!(bench.down(), ["67 01 06 01 00 00 10 27 00 0D 4A 03 1A"]);
+    bench.pass(seconds(60));
+    assert_eq!(bench.down(), NOTHING);
 }
