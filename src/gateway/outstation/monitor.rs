@@ -14,6 +14,7 @@ use crate::gateway::station::Core;
 impl Outstation {
     pub fn handle_asdu(&mut self, asdu: Asdu, core: &mut Core, hub: &mut Hub) {
         let heard = core.picture.image.heard();
+        self.interrogations.handle_other_data(hub);
         self.dispatch(asdu, core, hub);
         if core.picture.image.heard() > heard {
             self.inventory.handle_change(&core.picture, hub);

@@ -27,6 +27,8 @@ struct Sweep {
     answered: bool,
     from_start: bool,
     deadline: Option<Instant>,
+    /// Other data from the outstation moves the deadline no further than this.
+    limit: Instant,
 }
 
 /// How a station interrogation ended.
@@ -97,6 +99,7 @@ impl Sweeps {
             answered: false,
             from_start: false,
             deadline,
+            limit: hub.patient_until(),
         });
         Ok(())
     }
@@ -117,6 +120,13 @@ impl Sweeps {
         if let Some(sweep) = self.running().filter(|sweep| sweep.ticket == Some(ticket)) {
             sweep.sent = true;
             sweep.deadline = sweep.deadline.min(Some(hub.answer_by()));
+        }
+    }
+
+    /// The answer to the gateway's own request may be queued behind what has just come.
+    pub fn handle_other_data(&mut self, hub: &Hub) {
+        if let Some(sweep) = self.asked().filter(|sweep| sweep.asker.is_none() && !sweep.answered) {
+            sweep.deadline = sweep.deadline.max(Some(hub.answer_by().min(sweep.limit)));
         }
     }
 

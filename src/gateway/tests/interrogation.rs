@@ -155,3 +155,18 @@ fn the_end_of_an_earlier_interrogation_does_not_end_one_that_has_not_left() {
     bench.report("64 01 0A 01 00 00 14");
     assert_eq!(bench.down(), ["64 01 06 01 00 00 14"]);
 }
+
+#[test]
+fn the_first_picture_waits_for_an_outstation_that_is_still_sending_its_events() {
+    let mut bench = Bench::new(RTU).started();
+    bench.gateway.handle_online(STATION);
+    bench.down();
+    bench.ask(A, "64 01 06 00 01 02 00 00 00 14");
+    for _ in 0..3 {
+        bench.pass(seconds(8));
+        bench.report("1E 01 03 01 02 00 01 E8 03 00 0D 4A 03 1A");
+    }
+    assert!(!bench.up(A).iter().any(|asdu| asdu.starts_with("64 01 0A")));
+    bench.answer_interrogation(&[]);
+    assert_eq!(bench.up(A).last().unwrap(), "64 01 0A 00 01 02 00 00 00 14");
+}
