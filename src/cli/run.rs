@@ -18,8 +18,10 @@ pub struct Args {
 
 pub fn run(args: Args) -> ExitCode {
     block_on(async {
-        let termination = match runtime::termination() {
-            Ok(termination) => termination,
+        let reloads = runtime::reload::on_hangup(args.config.clone());
+        let (termination, reloads) = match runtime::termination().and_then(|it| Ok((it, reloads?)))
+        {
+            Ok(signals) => signals,
             Err(error) => return fail(format_args!("cannot catch signals: {error}")),
         };
         let config = match config::load(&args.config) {
@@ -29,7 +31,7 @@ pub fn run(args: Args) -> ExitCode {
         let _log = logging::start(&args.logging);
         config.notices.iter().for_each(|notice| tracing::warn!("{notice}"));
         match Runtime::start(config).await {
-            Ok(runtime) => runtime.run(termination).await,
+            Ok(runtime) => runtime.run(termination, reloads).await,
             Err(error) => return fail(error),
         }
         ExitCode::SUCCESS

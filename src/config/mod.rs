@@ -13,6 +13,7 @@ mod point_extras;
 mod point_values;
 mod points;
 mod problems;
+mod restart;
 mod section;
 mod shape;
 mod stations;

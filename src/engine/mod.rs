@@ -6,6 +6,7 @@ mod holds;
 mod iec101_line;
 mod line;
 mod modbus_line;
+mod reload;
 mod sessions;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -16,15 +17,15 @@ use self::holds::Holds;
 use self::line::Line;
 use self::sessions::Sessions;
 use crate::asdu::CommonAddress;
-use crate::config::{Config, Master};
+use crate::config::Config;
 use crate::deadlines::{Deadlines, earliest};
 use crate::gateway::{Action, Gateway, Now};
-use crate::journal::{self, Reader, Recovered};
+use crate::journal::{self, Recovered};
 
 /// The `tracing` target of decoded frames, at level trace.
 pub const FRAMES: &str = "frames";
 
-/// An index into `Config::lines`.
+/// At the start, an index into `Config::lines`. Never used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct LineId(pub usize);
 
@@ -72,6 +73,9 @@ struct Context {
 pub struct Engine {
     context: Context,
     lines: BTreeMap<LineId, Line>,
+    /// In the order of `Config::lines`.
+    line_ids: Vec<LineId>,
+    lines_made: usize,
     line_of: BTreeMap<CommonAddress, LineId>,
     line_deadlines: Deadlines<LineId>,
     /// Lines that may have something to send or report.
@@ -85,44 +89,32 @@ pub struct Engine {
 impl Engine {
     pub fn new(config: &Config, mut recovered: Recovered, now: Now) -> Self {
         let cursors = std::mem::take(&mut recovered.cursors);
-        let mut gateway = Gateway::new(config.gateway.clone(), recovered, now);
-        let mut lines: BTreeMap<_, _> =
-            (0..).map(LineId).zip(config.lines.iter().map(Line::new)).collect();
-        let mut line_of = BTreeMap::new();
-        for station in &config.stations {
-            gateway.add_station(station.settings.clone());
-            line_of.insert(station.settings.common_address, LineId(station.line));
-            lines.entry(LineId(station.line)).and_modify(|line| line.attach(station, now.instant));
-        }
-        // A new name may be an old group, which must miss nothing.
-        let oldest = cursors.values().copied().min().unwrap_or(1);
-        let mut readers = Vec::new();
-        for (reader, Master { group, .. }) in (0..).map(Reader).zip(&config.masters) {
-            let cursor = cursors.get(&group.name).copied().unwrap_or(oldest);
-            gateway.add_group(reader, group.clone(), cursor);
-            readers.push((reader, group.name.clone(), cursor));
-        }
-        gateway.handle_journal_alarms(false, false);
-        Self {
-            context: Context {
-                gateway,
-                holds: Holds::default(),
-                outputs: [Output::Journal(journal::Request::Readers(readers))].into(),
-                now: now.instant,
-            },
-            lines,
-            line_of,
+        let gateway = Gateway::new(config.gateway.clone(), recovered, now);
+        let (holds, outputs) = Default::default();
+        let mut engine = Self {
+            context: Context { gateway, holds, outputs, now: now.instant },
+            lines: BTreeMap::new(),
+            line_ids: Vec::new(),
+            lines_made: 0,
+            line_of: BTreeMap::new(),
             line_deadlines: Deadlines::default(),
             stirred: BTreeSet::new(),
-            sessions: Sessions::new(config),
+            sessions: Sessions::default(),
             journal: journal::Status::default(),
             alarms: (false, false),
-        }
+        };
+        engine.add_lines(config, vec![None; config.lines.len()]);
+        engine.configure_groups(config, &cursors);
+        engine
+    }
+
+    fn advance(&mut self, now: Now) {
+        self.context.gateway.advance(now);
+        self.context.now = now.instant;
     }
 
     pub fn handle(&mut self, input: Input, now: Now) {
-        self.context.gateway.advance(now);
-        self.context.now = now.instant;
+        self.advance(now);
         let now = now.instant;
         match input {
             Input::Opened(id) => self.stir(id, |line| line.handle_open(now)),

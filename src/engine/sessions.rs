@@ -33,9 +33,13 @@ struct Members {
     state_log: Throttle,
 }
 
+#[derive(Default)]
 pub struct Sessions {
     settings: iec104::Settings,
     masters: Vec<Master>,
+    /// Of `masters`.
+    ids: Vec<GroupId>,
+    groups_made: usize,
     groups: BTreeMap<GroupId, Members>,
     sessions: BTreeMap<ConnectionId, Session>,
     deadlines: Deadlines<ConnectionId>,
@@ -58,26 +62,40 @@ impl Members {
 }
 
 impl Sessions {
-    pub fn new(config: &Config) -> Self {
-        let members = |master: &Master| Members {
-            name: master.group.name.clone(),
-            state_log: Throttle::with_burst(24),
-            fault_log: Throttle::with_burst(10),
-            ..Members::default()
-        };
-        Self {
-            settings: config.connection,
-            masters: config.masters.clone(),
-            groups: (0..).map(Reader).zip(config.masters.iter().map(members)).collect(),
-            sessions: BTreeMap::new(),
-            deadlines: Deadlines::default(),
-            stirred: BTreeSet::new(),
-            stranger_log: Throttle::default(),
+    /// Takes the groups of a configuration, and returns their ids. A group is known by its name.
+    pub fn configure(&mut self, config: &Config, context: &mut Context) -> Vec<GroupId> {
+        (self.settings, self.masters) = (config.connection, config.masters.clone());
+        self.ids =
+            config.masters.iter().map(|master| self.group_named(&master.group.name)).collect();
+        let outsiders = self
+            .sessions
+            .iter()
+            .filter(|(_, session)| self.group_for(session.peer) != Some(session.group));
+        for id in outsiders.map(|(&id, _)| id).collect::<Vec<_>>() {
+            self.close(id, "the new settings do not admit it to this group", context);
         }
+        self.groups.retain(|id, _| self.ids.contains(id));
+        self.ids.clone()
+    }
+
+    fn group_named(&mut self, name: &str) -> GroupId {
+        if let Some((&id, _)) = self.groups.iter().find(|(_, members)| members.name == name) {
+            return id;
+        }
+        let (state_log, fault_log) = (Throttle::with_burst(24), Throttle::with_burst(10));
+        let id = Reader(self.groups_made);
+        self.groups
+            .insert(id, Members { name: name.into(), state_log, fault_log, ..Members::default() });
+        self.groups_made += 1;
+        id
+    }
+
+    fn group_for(&self, peer: SocketAddr) -> Option<GroupId> {
+        master_for(&self.masters, peer.ip()).map(|index| self.ids[index])
     }
 
     pub fn accept(&mut self, id: ConnectionId, peer: SocketAddr, context: &mut Context) {
-        let group = master_for(&self.masters, peer.ip()).map(Reader);
+        let group = self.group_for(peer);
         let Some((group, members)) = group.and_then(|id| Some((id, self.groups.get_mut(&id)?)))
         else {
             self.stranger_log

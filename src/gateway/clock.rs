@@ -31,6 +31,11 @@ impl Clock {
         Self { settings, synchronised: None }
     }
 
+    pub fn configure(&mut self, settings: ClockSettings) {
+        self.synchronised = self.synchronised.filter(|_| settings.source == ClockSource::Master);
+        self.settings = settings;
+    }
+
     pub fn time(&self, now: Now) -> Timestamp {
         let running = |set: Now| set.wall.checked_add(now.instant - set.instant).ok();
         self.synchronised.and_then(running).unwrap_or(now.wall)

@@ -6,28 +6,13 @@ use std::sync::Arc;
 use tracing::info;
 
 use super::group::Group;
-use super::hub::end_of_initialisation;
 use super::request::{self, Refusal, Request};
-use super::settings::{GroupSettings, Indicator};
+use super::settings::Indicator;
 use super::{Action, Gateway, GroupId};
 use crate::asdu::{Asdu, Cause, CommonAddress, TypeId};
 use crate::journal::Record;
 
-/// The cause of initialisation for "local power switched on".
-const POWER_ON: u8 = 0;
-
 impl Gateway {
-    /// Call it after the stations are added. `cursor` is the first record that the group needs.
-    pub fn add_group(&mut self, id: GroupId, settings: GroupSettings, cursor: u64) {
-        let hub = &mut self.hub;
-        let mut group =
-            Group::new(settings, self.stations.len(), cursor, hub.next_seq, hub.now.instant);
-        for &station in self.stations.keys() {
-            group.push_initialisation(&end_of_initialisation(station, POWER_ON));
-        }
-        hub.groups.insert(id, group);
-    }
-
     /// A connection of the group has started, perhaps in place of another.
     pub fn handle_started(&mut self, id: GroupId) {
         let (now, patience) = (self.hub.now.instant, self.hub.settings.command_timeout);

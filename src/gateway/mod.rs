@@ -10,6 +10,7 @@ mod group;
 mod hub;
 mod image;
 mod masters;
+mod membership;
 mod numbering;
 mod outstation;
 mod pending;
@@ -23,7 +24,6 @@ mod station;
 mod tests;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Instant;
 
 pub use self::clock::Now;
@@ -32,7 +32,7 @@ use self::group::Images;
 use self::hub::Hub;
 use self::image::Image;
 pub use self::request::Refusal;
-use self::settings::{Indicator, Settings, StationSettings};
+use self::settings::{Indicator, Settings};
 use self::station::Station;
 use crate::asdu::{Asdu, CommonAddress};
 use crate::deadlines::Deadlines;
@@ -98,13 +98,6 @@ impl Gateway {
     pub fn new(settings: Settings, recovered: journal::Recovered, now: Now) -> Self {
         let hub = Hub::new(settings, recovered, now);
         Self { stations: Stations::new(), deadlines: Deadlines::default(), hub }
-    }
-
-    pub fn add_station(&mut self, settings: Arc<StationSettings>) {
-        let address = settings.common_address;
-        self.hub.testing.extend(settings.test_mode.then_some(address));
-        self.stations.insert(address, Station::new(settings, &mut self.hub));
-        self.with_station(address, |_, _| {});
     }
 
     /// Sets the journal's alarm points, on the stations that have them.

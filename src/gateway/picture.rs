@@ -103,7 +103,12 @@ impl Picture {
     }
 
     pub fn flag_all(&mut self, hub: &mut Hub) {
-        let aged = self.image.age(|key, _| !is_indicator(&self.settings, key));
+        let settings = Arc::clone(&self.settings);
+        self.flag(|key| !is_indicator(&settings, key), hub);
+    }
+
+    pub fn flag(&mut self, chosen: impl Fn(Key) -> bool, hub: &mut Hub) {
+        let aged = self.image.age(|key, _| chosen(key));
         self.publish_present(&aged, hub);
     }
 

@@ -69,6 +69,18 @@ impl Station {
             return;
         }
         self.core.picture.go_offline(reason, hub);
+        self.break_off(hub);
+    }
+
+    /// Ends all that is under way, before a reload replaces or removes the station.
+    pub fn retire(&mut self, hub: &mut Hub) {
+        self.handle_shutdown(hub);
+        self.core.picture.presence = Presence::Offline;
+        self.core.picture.serve_waiting(hub);
+        self.break_off(hub);
+    }
+
+    fn break_off(&mut self, hub: &mut Hub) {
         self.core.pending.handle_offline(hub);
         if let Source::Outstation(outstation) = &mut self.source {
             outstation.handle_offline(&self.core, hub);

@@ -1,31 +1,34 @@
 //! The engine on tokio. One task owns it; each port and socket has a task that moves its octets.
 
+mod driver;
 mod listener;
 mod port;
 mod relay;
+pub mod reload;
 mod signals;
 mod storage;
 mod tap;
 
-use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use jiff::Timestamp;
+use arc_swap::ArcSwap;
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tracing::info;
 
+use self::driver::Driver;
 use self::relay::Outbox;
+use self::reload::{Reload, Reloads};
 pub use self::signals::termination;
 use self::storage::Storage;
 pub use self::tap::{Heard, Tap};
 use crate::config::Config;
-use crate::engine::{Channel, Engine, Input, LineId, Output};
-use crate::gateway::Now;
+use crate::engine::{Channel, Input};
 use crate::journal::{self, FileDisk, Journal, Recovered};
 
 /// Messages that may wait for the engine. A task with more to say stops reading meanwhile.
@@ -36,6 +39,8 @@ const LAST_WRITES: Duration = Duration::from_secs(3);
 /// An input, with the way back if it opens a channel.
 type Message = (Input, Option<(Channel, Outbox)>);
 type Inbox = mpsc::Sender<Message>;
+/// The settings in force, which a reload replaces.
+type Live = Arc<ArcSwap<Config>>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
@@ -50,10 +55,6 @@ pub struct Runtime {
     listeners: Vec<TcpListener>,
     journal: Journal<FileDisk>,
     recovered: Recovered,
-}
-
-fn now() -> Now {
-    Now { instant: Instant::now(), wall: Timestamp::now() }
 }
 
 impl Runtime {
@@ -71,24 +72,15 @@ impl Runtime {
         self.listeners.iter().filter_map(|listener| listener.local_addr().ok()).collect()
     }
 
-    pub async fn run(self, shutdown: impl Future<Output = ()>) {
+    pub async fn run(self, shutdown: impl Future<Output = ()>, mut reloads: Reloads) {
         self.addresses().iter().for_each(|address| info!("listening on {address}"));
         let Self { config, listeners, journal, recovered } = self;
         let (inbox, mut messages) = mpsc::channel(INBOX);
+        let live = Arc::new(ArcSwap::from_pointee(config));
         let mut tasks = JoinSet::new();
         tasks.spawn(listener::accept(listeners, inbox.clone()));
-        for (index, line) in config.lines.iter().enumerate() {
-            let patience = config.gateway.command_timeout / 2;
-            tasks.spawn(port::keep_open(LineId(index), line.port.clone(), patience, inbox.clone()));
-        }
-        let mut driver = Driver {
-            engine: Engine::new(&config, recovered, now()),
-            storage: Storage::start(journal, inbox.clone()),
-            requests: Vec::new(),
-            outboxes: BTreeMap::new(),
-        };
-        drop(config);
-        driver.handle((Input::Timeout, None));
+        let storage = Storage::start(journal, inbox.clone());
+        let mut driver = Driver::start(live, recovered, storage, inbox);
 
         let (mut shutdown, mut timer) =
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
@@ -104,6 +96,11 @@ impl Runtime {
             tokio::select! {
                 () = &mut shutdown => break,
                 Some(message) = messages.recv() => driver.handle(message),
+                Some(reload) = reloads.recv() => {
+                    if let Reload::Loaded(config) = reload {
+                        driver.reload(*config).await;
+                    }
+                }
                 () = &mut timer, if deadline.is_some() => {
                     // A reply that came while the process was kept waiting is not late.
                     tokio::task::yield_now().await;
@@ -128,6 +125,7 @@ impl Runtime {
         // Acknowledgements that have already come spare their masters a repeat.
         tokio::task::yield_now().await;
         tasks.shutdown().await;
+        driver.close_all_ports().await;
         messages.close();
         while let Ok(message) = messages.try_recv() {
             if let (Input::Bytes(Channel::Connection(_), _), _) = message {
@@ -136,37 +134,5 @@ impl Runtime {
         }
         driver.storage.close().await;
         info!("stopped");
-    }
-}
-
-struct Driver {
-    engine: Engine,
-    storage: Storage,
-    /// Gathered, so that the journal is woken once for each input.
-    requests: Vec<journal::Request>,
-    outboxes: BTreeMap<Channel, Outbox>,
-}
-
-impl Driver {
-    fn handle(&mut self, (input, opened): Message) {
-        self.outboxes.extend(opened);
-        self.engine.handle(input, now());
-        while let Some(output) = self.engine.poll_output() {
-            match output {
-                Output::Bytes(channel, octets) => {
-                    // A peer that takes nothing loses its channel; its task reports that.
-                    if self
-                        .outboxes
-                        .get(&channel)
-                        .is_some_and(|outbox| outbox.try_send(octets).is_err())
-                    {
-                        self.outboxes.remove(&channel);
-                    }
-                }
-                Output::Close(channel) => _ = self.outboxes.remove(&channel),
-                Output::Journal(request) => self.requests.push(request),
-            }
-        }
-        self.storage.submit(&mut self.requests);
     }
 }

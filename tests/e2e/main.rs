@@ -19,6 +19,7 @@ mod probe;
 mod process;
 mod quality;
 mod redundancy;
+mod reload;
 mod rtu;
 mod support;
 mod wire;

@@ -88,7 +88,7 @@ async fn demo(args: Args) -> Result<(), Error> {
         outcome
     };
     let shutdown = async { stopped.await.unwrap_or_default() };
-    tokio::join!(show, gateway.run(shutdown)).0
+    tokio::join!(show, gateway.run(shutdown, runtime::reload::never())).0
 }
 
 async fn start_gateway(args: &Args, config: &Config) -> Result<(Runtime, SocketAddr), Error> {

@@ -123,6 +123,15 @@ impl Group {
         }
     }
 
+    pub fn configure(&mut self, settings: GroupSettings, stations: usize) {
+        (self.settings, self.max_replies) = (settings, MAX_REPLIES + 2 * stations);
+    }
+
+    /// The first record that the group still needs.
+    pub fn cursor(&self) -> u64 {
+        self.cursor
+    }
+
     pub fn sees(&self, station: CommonAddress) -> bool {
         self.settings.stations.as_ref().is_none_or(|stations| stations.contains(&station))
     }

@@ -57,6 +57,7 @@ fn it_waits_for_the_first_picture_which_is_no_change() {
 fn an_outstation_that_never_terminates_holds_nobody_up_for_long() {
     let mut bench = Bench::new(RTU).started();
     bench.gateway.handle_online(STATION);
+    bench.down();
     bench.report("01 01 14 01 01 00 01");
     bench.ask(A, ASK);
     bench.pass(seconds(10));

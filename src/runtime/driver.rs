@@ -1,0 +1,110 @@
+//! The owner of the engine: gives it each input, and carries out what it wants.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use jiff::Timestamp;
+use tokio::task::JoinHandle;
+use tracing::{info, warn};
+
+use super::relay::Outbox;
+use super::storage::Storage;
+use super::{Inbox, Live, Message, port};
+use crate::config::Config;
+use crate::engine::{Channel, Engine, Input, LineId, Output};
+use crate::gateway::Now;
+use crate::journal::{self, Recovered};
+
+pub struct Driver {
+    pub engine: Engine,
+    pub storage: Storage,
+    live: Live,
+    inbox: Inbox,
+    /// Gathered, so that the journal is woken once for each input.
+    requests: Vec<journal::Request>,
+    outboxes: BTreeMap<Channel, Outbox>,
+    ports: BTreeMap<LineId, JoinHandle<()>>,
+}
+
+fn now() -> Now {
+    Now { instant: Instant::now(), wall: Timestamp::now() }
+}
+
+impl Driver {
+    pub fn start(live: Live, recovered: Recovered, storage: Storage, inbox: Inbox) -> Self {
+        let config = live.load_full();
+        let engine = Engine::new(&config, recovered, now());
+        let (requests, outboxes, ports) = Default::default();
+        let mut driver = Self { engine, storage, live, inbox, requests, outboxes, ports };
+        (0..config.lines.len()).for_each(|index| driver.open_port(LineId(index), index, &config));
+        driver.handle((Input::Timeout, None));
+        driver
+    }
+
+    pub fn handle(&mut self, (input, opened): Message) {
+        // A port that a reload has closed may have spoken just before.
+        let is_present = |(channel, _): &(Channel, Outbox)| match channel {
+            Channel::Line(id) => self.ports.contains_key(id),
+            Channel::Connection(_) => true,
+        };
+        let opened = opened.filter(is_present);
+        self.outboxes.extend(opened);
+        self.engine.handle(input, now());
+        self.carry_out();
+    }
+
+    fn carry_out(&mut self) {
+        while let Some(output) = self.engine.poll_output() {
+            match output {
+                Output::Bytes(channel, octets) => {
+                    // A peer that takes nothing loses its channel; its task reports that.
+                    let outbox = self.outboxes.get(&channel);
+                    if outbox.is_some_and(|outbox| outbox.try_send(octets).is_err()) {
+                        self.outboxes.remove(&channel);
+                    }
+                }
+                Output::Close(channel) => _ = self.outboxes.remove(&channel),
+                Output::Journal(request) => self.requests.push(request),
+            }
+        }
+        self.storage.submit(&mut self.requests);
+    }
+
+    pub async fn reload(&mut self, mut config: Config) {
+        let running = self.live.load_full();
+        config.notices.iter().for_each(|notice| warn!("{notice}"));
+        for key in config.keep_fixed_settings(&running) {
+            warn!("`{key}` has changed, which needs a restart; the old value stays");
+        }
+        let config = Arc::new(config);
+        let changes = self.engine.reload(&running, &config, now());
+        self.live.store(Arc::clone(&config));
+        self.carry_out();
+        // A serial port must be closed before it can be opened again.
+        self.close_ports(&changes.stop).await;
+        changes.start.iter().for_each(|&(id, index)| self.open_port(id, index, &config));
+        let (started, all) = (changes.start.len(), config.lines.len());
+        info!("reloaded: {started} of {all} lines start anew");
+    }
+
+    fn open_port(&mut self, id: LineId, index: usize, config: &Config) {
+        let (port, patience) =
+            (config.lines[index].port.clone(), config.gateway.command_timeout / 2);
+        self.ports
+            .insert(id, tokio::spawn(port::keep_open(id, port, patience, self.inbox.clone())));
+    }
+
+    async fn close_ports(&mut self, ids: &[LineId]) {
+        let tasks: Vec<_> = ids.iter().filter_map(|id| self.ports.remove(id)).collect();
+        tasks.iter().for_each(JoinHandle::abort);
+        for task in tasks {
+            _ = task.await;
+        }
+        ids.iter().for_each(|&id| _ = self.outboxes.remove(&Channel::Line(id)));
+    }
+
+    pub async fn close_all_ports(&mut self) {
+        self.close_ports(&self.ports.keys().copied().collect::<Vec<_>>()).await;
+    }
+}

@@ -1,0 +1,107 @@
+//! SIGHUP while traffic flows.
+
+use nix::sys::signal::Signal;
+
+use crate::support::{
+    Config, Device, Gateway, Line, Point, Profile, Series, Site, Table, wait_until,
+};
+
+const EVENTS: Series = Series::STATES;
+const RESET: &str = "10 40 ..";
+
+#[track_caller]
+fn reload(gateway: &Gateway, yaml: &str) {
+    let ends = || gateway.log().iter().filter(|line| line.contains("reloaded:")).count();
+    let before = ends();
+    gateway.reconfigure(yaml);
+    gateway.signal(Signal::SIGHUP);
+    wait_until("the reload ends", || ends() > before);
+}
+
+fn scaled(ioa: u32, address: u16) -> String {
+    format!("ioa: {ioa}, type: scaled, table: holding, address: {address}")
+}
+
+#[test]
+fn an_untouched_line_and_its_master_carry_on_while_others_change() {
+    let (site, device) = (Site::on(Line::serial(Profile::UNBALANCED)), Device::new());
+    device.set(1, Table::Holding, 0, &[10, 11, 12, 13, 14]);
+    for round in 0..5_u16 {
+        EVENTS.queue(&site.rtu, u32::from(round) * 100..u32::from(round + 1) * 100);
+        let config = Config::new().line(&site.line).outstation(513, &site.rtu);
+        reload(&site.gateway, &config.modbus(10, &device, 1, &[&scaled(1, round)]).yaml());
+        site.master
+            .wait_for_picture(10, &[Point::new(11, 1, format!("{:02X} 00 00", 10 + round))]);
+    }
+    wait_until("all events come", || EVENTS.received(&site.master).len() >= 500);
+    assert_eq!(EVENTS.received(&site.master), Vec::from_iter(0..500));
+    assert_eq!(site.line.frames(RESET).len(), 1);
+    assert_eq!(site.gateway.complaints(), [""; 0]);
+}
+
+#[test]
+fn a_line_that_starts_anew_under_load_loses_no_event() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    for round in 0..5 {
+        EVENTS.queue(&site.rtu, round * 100..(round + 1) * 100);
+        let config = Config::new().line(&site.line).outstation(513, &site.rtu);
+        reload(&site.gateway, &config.with(&format!("link_status_ioa: {}", 900 + round)).yaml());
+    }
+    wait_until("all events come", || EVENTS.received(&site.master).last() == Some(&499));
+    let mut received = EVENTS.received(&site.master);
+    received.dedup();
+    assert_eq!(received, Vec::from_iter(0..500));
+    site.master.expect("46 01 04 00 01 02 00 00 00 80");
+    site.exchange_event_and_command();
+}
+
+#[test]
+fn what_is_removed_goes_up_flagged() {
+    let device = Device::new();
+    device.set(1, Table::Holding, 0, &[10, 11]);
+    let gateway = Config::new().modbus(10, &device, 1, &[&scaled(1, 0), &scaled(2, 1)]).start();
+    let master = gateway.master();
+    master.interrogate(10);
+    reload(&gateway, &Config::new().modbus(10, &device, 1, &[&scaled(1, 0)]).yaml());
+    master.expect("0B 01 03 00 0A 00 02 00 00 0B 00 C0");
+    master.wait_for_picture(10, &[Point::new(11, 1, "0A 00 00")]);
+    reload(&gateway, &Config::new().modbus(11, &device, 1, &[&scaled(1, 0)]).yaml());
+    master.expect("0B 01 03 00 0A 00 01 00 00 0A 00 C0");
+    assert_eq!(master.try_interrogate(10), None);
+}
+
+#[test]
+fn a_renamed_group_keeps_its_backlog_and_a_master_no_longer_allowed_is_closed() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.master.withhold_acknowledgements(true);
+    EVENTS.queue(&site.rtu, 0..50);
+    site.rtu.wait_until_all_confirmed();
+    let config = Config::new().group("name: new, allow: [127.0.0.2]").line(&site.line);
+    reload(&site.gateway, &config.outstation(513, &site.rtu).yaml());
+    site.master.wait_until_closed();
+    let master = site.gateway.master_at("127.0.0.2");
+    wait_until("the backlog comes", || EVENTS.received(&master).len() >= 50);
+    assert_eq!(EVENTS.received(&master), Vec::from_iter(0..50));
+}
+
+#[test]
+fn a_group_that_becomes_read_only_keeps_its_connection_and_loses_its_commands() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let config = Config::new().group("name: centre, allow: [127.0.0.1], read_only: true");
+    reload(&site.gateway, &config.line(&site.line).outstation(513, &site.rtu).yaml());
+    site.master.send("2D 01 06 00 01 02 07 00 00 01");
+    assert_eq!(site.master.expect("2D .."), "2D 01 47 00 01 02 07 00 00 01");
+}
+
+#[test]
+fn a_bad_file_is_reported_and_a_setting_that_needs_a_restart_is_named() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let yaml = Config::new().line(&site.line).outstation(513, &site.rtu).yaml();
+    reload(&site.gateway, &yaml.replace("link_address:", "link_adress:"));
+    site.gateway.expect_log(&["gateway.yaml:7", "link_adress"]);
+    site.gateway.expect_log(&["the old settings stay"]);
+    reload(&site.gateway, &yaml.replace("state_dir: state", "state_dir: other"));
+    site.gateway.expect_log(&["`state_dir`", "restart"]);
+    site.exchange_event_and_command();
+    assert_eq!(site.line.frames(RESET).len(), 1);
+}
