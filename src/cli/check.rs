@@ -1,18 +1,17 @@
 //! `gw104 check`: validates a configuration without opening a port or creating a file.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::process::ExitCode;
 
+use super::config_file::ConfigFile;
 use super::resolved;
 use crate::config::{self, Config};
 use crate::gateway::settings::Source;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The configuration file
-    #[arg(short, long, value_name = "FILE")]
-    config: PathBuf,
+    #[command(flatten)]
+    config: ConfigFile,
     /// Print each station's points: IOA, type, table and wire address
     #[arg(long)]
     points: bool,
@@ -23,7 +22,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> ExitCode {
     // The status tells the result even when nobody reads the output, as after `| head`.
-    match config::load(&args.config) {
+    match config::load(&args.config.path) {
         Ok(config) => {
             for notice in &config.notices {
                 let _ = writeln!(io::stderr(), "{notice}");
@@ -48,7 +47,7 @@ fn report(args: &Args, config: &Config) -> io::Result<()> {
             resolved::write_plan(&mut out, station)?;
         }
     }
-    writeln!(out, "{} is valid: {}", args.config.display(), summary(config))?;
+    writeln!(out, "{} is valid: {}", args.config.path.display(), summary(config))?;
     out.flush()
 }
 

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::error::Error;
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
+use super::config_file::ConfigFile;
 use crate::config::{self, Config};
 use crate::journal::{self, Class, FileDisk, Journal, Reader, Record, Reply, Request};
 
@@ -14,9 +14,8 @@ type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The configuration file (required)
-    #[arg(short, long, value_name = "FILE", global = true)]
-    config: Option<PathBuf>,
+    #[command(flatten)]
+    config: ConfigFile,
     #[command(subcommand)]
     action: Option<Action>,
 }
@@ -39,10 +38,7 @@ enum Action {
 }
 
 pub fn run(args: Args) -> ExitCode {
-    let Some(path) = args.config else {
-        return super::fail("name the configuration: gw104 journal --config FILE");
-    };
-    let config = match config::load(&path) {
+    let config = match config::load(&args.config.path) {
         Ok(config) => config,
         Err(problems) => return super::fail(problems),
     };

@@ -1,9 +1,12 @@
 //! The command line. Each subcommand has a file of its own.
 
 mod check;
+mod completions;
+mod config_file;
 mod demo;
 mod journal;
 mod logging;
+mod manual;
 mod probe;
 mod resolved;
 mod run;
@@ -29,6 +32,10 @@ enum Command {
     Probe(probe::Args),
     /// Show the gateway at work on simulated devices, with no hardware
     Demo(demo::Args),
+    /// Print the completion script for a shell
+    Completions(completions::Args),
+    /// Write the man pages into a folder
+    Manual(manual::Args),
 }
 
 /// Runs the `gw104` command with the arguments of the process.
@@ -39,6 +46,8 @@ pub fn main() -> ExitCode {
         Command::Journal(args) => journal::run(args),
         Command::Probe(args) => probe::run(args),
         Command::Demo(args) => demo::run(args),
+        Command::Completions(args) => completions::run(args),
+        Command::Manual(args) => manual::run(args),
     }
 }
 

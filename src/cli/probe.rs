@@ -1,10 +1,10 @@
 //! `gw104 probe`: reads a Modbus station once. It has no way to write.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
+use super::config_file::ConfigFile;
 use super::resolved::{layout, type_word};
 use super::{block_on, fail, table};
 use crate::asdu::Ioa;
@@ -19,9 +19,8 @@ const ORDERS: [Order; 4] = [Order::Abcd, Order::Cdab, Order::Badc, Order::Dcba];
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The configuration file
-    #[arg(short, long, value_name = "FILE")]
-    config: PathBuf,
+    #[command(flatten)]
+    config: ConfigFile,
     /// The station's name; not needed if there is only one Modbus station
     #[arg(short, long, value_name = "NAME")]
     station: Option<String>,
@@ -40,7 +39,7 @@ struct Target<'a> {
 }
 
 pub fn run(args: Args) -> ExitCode {
-    let config = match config::load(&args.config) {
+    let config = match config::load(&args.config.path) {
         Ok(config) => config,
         Err(problems) => return fail(problems),
     };

@@ -2,6 +2,7 @@
 
 mod driver;
 mod listener;
+mod notify;
 mod port;
 mod relay;
 pub mod reload;
@@ -22,6 +23,7 @@ use tokio::task::JoinSet;
 use tracing::info;
 
 use self::driver::Driver;
+use self::notify::Watchdog;
 use self::relay::Outbox;
 use self::reload::{Reload, Reloads};
 pub use self::signals::termination;
@@ -80,7 +82,9 @@ impl Runtime {
         let mut tasks = JoinSet::new();
         tasks.spawn(listener::accept(listeners, inbox.clone()));
         let storage = Storage::start(journal, inbox.clone());
-        let mut driver = Driver::start(live, recovered, storage, inbox);
+        let mut driver = Driver::start(Arc::clone(&live), recovered, storage, inbox);
+        notify::ready(&live.load());
+        let mut watchdog = Watchdog::from_environment();
 
         let (mut shutdown, mut timer) =
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
@@ -96,11 +100,15 @@ impl Runtime {
             tokio::select! {
                 () = &mut shutdown => break,
                 Some(message) = messages.recv() => driver.handle(message),
-                Some(reload) = reloads.recv() => {
-                    if let Reload::Loaded(config) = reload {
+                Some(reload) = reloads.recv() => match reload {
+                    Reload::Begun => notify::reloading(),
+                    Reload::Loaded(config) => {
                         driver.reload(*config).await;
+                        notify::ready(&live.load());
                     }
-                }
+                    Reload::Refused => notify::reload_refused(),
+                },
+                () = watchdog.due() => watchdog.feed(&driver.storage),
                 () = &mut timer, if deadline.is_some() => {
                     // A reply that came while the process was kept waiting is not late.
                     tokio::task::yield_now().await;
@@ -111,6 +119,7 @@ impl Runtime {
                 }
             }
         }
+        notify::stopping();
         driver.handle((Input::Shutdown, None));
         let pulses_ended = async {
             while driver.engine.is_pulsing()

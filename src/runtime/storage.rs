@@ -1,6 +1,8 @@
 //! The journal on a thread of its own, so that no disk can hold up a frame.
 
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::fs;
+use std::path::PathBuf;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::sync::oneshot;
@@ -19,12 +21,16 @@ const LAST_SYNC: Duration = Duration::from_secs(10);
 struct Queue {
     requests: Vec<Request>,
     closed: bool,
+    /// When the thread took the work that it has not finished.
+    busy_since: Option<Instant>,
 }
 
 #[derive(Default)]
 struct Shared {
     queue: Mutex<Queue>,
     filled: Condvar,
+    /// Where the kernel tells what the thread is doing.
+    stat: OnceLock<PathBuf>,
 }
 
 impl Shared {
@@ -36,9 +42,12 @@ impl Shared {
     fn take(&self, requests: &mut Vec<Request>, deadline: Option<Instant>) -> bool {
         let patience = deadline.map_or(Duration::MAX, |at| at.duration_since(Instant::now()));
         let idle = |queue: &mut Queue| queue.requests.is_empty() && !queue.closed;
-        let waited = self.filled.wait_timeout_while(self.lock(), patience, idle);
+        let mut queue = self.lock();
+        queue.busy_since = None;
+        let waited = self.filled.wait_timeout_while(queue, patience, idle);
         let (mut queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
         std::mem::swap(requests, &mut queue.requests);
+        queue.busy_since = Some(Instant::now());
         queue.closed
     }
 }
@@ -54,6 +63,7 @@ impl Storage {
         let (shared, (finish, finished)) = (Arc::<Shared>::default(), oneshot::channel());
         let theirs = Arc::clone(&shared);
         std::thread::spawn(move || {
+            _ = fs::canonicalize("/proc/thread-self/stat").map(|path| theirs.stat.set(path));
             serve(journal, &theirs, &inbox);
             _ = finish.send(());
         });
@@ -78,6 +88,14 @@ impl Storage {
         self.shared.filled.notify_one();
     }
 
+    /// Whether the thread has spun, blocked or been dead for this long. Waiting for a disk does
+    /// not count: a restart cannot cure that, and would lose the events held in memory.
+    pub fn is_stuck(&self, patience: Duration) -> bool {
+        let overdue = self.shared.lock().busy_since.is_some_and(|at| at.elapsed() > patience);
+        let not_the_disk = |path| !fs::read_to_string(path).is_ok_and(|it| waits_for_disk(&it));
+        overdue && self.shared.stat.get().is_some_and(not_the_disk)
+    }
+
     /// Returns once all is on the disk. The inbox must be closed.
     pub async fn close(self) {
         self.shared.lock().closed = true;
@@ -86,6 +104,10 @@ impl Storage {
             error!("journal: the disk hangs; the newest events may not be stored");
         }
     }
+}
+
+fn waits_for_disk(stat: &str) -> bool {
+    stat.rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with('D'))
 }
 
 /// Whatever came during one sync shares the next.
@@ -102,5 +124,27 @@ fn serve(mut journal: Journal<FileDisk>, shared: &Shared, inbox: &Inbox) {
             return journal.close();
         }
         journal.commit(now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thread_that_is_overdue_is_stuck_unless_it_waits_for_the_disk() {
+        let (stat, shared) = (tempfile::NamedTempFile::new().unwrap(), Arc::<Shared>::default());
+        shared.stat.set(stat.path().into()).unwrap();
+        let storage = Storage { shared, finished: oneshot::channel().1, log: Throttle::default() };
+        let is_stuck = |state: &str, patience| {
+            fs::write(&stat, format!("7 (gw104) {state} 1 7")).unwrap();
+            storage.is_stuck(Duration::from_secs(patience))
+        };
+        assert!(!is_stuck("S", 0), "idle");
+        storage.shared.lock().busy_since = Some(Instant::now() - Duration::from_secs(2));
+        assert!(!is_stuck("R", 3600), "busy, but not for long");
+        assert!(!is_stuck("D", 1), "a disk that hangs");
+        assert!(is_stuck("R", 1), "spinning");
+        assert!(is_stuck("S", 1), "deadlocked");
     }
 }

@@ -22,4 +22,5 @@ mod redundancy;
 mod reload;
 mod rtu;
 mod support;
+mod systemd;
 mod wire;

@@ -30,8 +30,7 @@ fn an_untouched_line_and_its_master_carry_on_while_others_change() {
         EVENTS.queue(&site.rtu, u32::from(round) * 100..u32::from(round + 1) * 100);
         let config = Config::new().line(&site.line).outstation(513, &site.rtu);
         reload(&site.gateway, &config.modbus(10, &device, 1, &[&scaled(1, round)]).yaml());
-        site.master
-            .wait_for_picture(10, &[Point::new(11, 1, format!("{:02X} 00 00", 10 + round))]);
+        site.master.wait_for_picture(10, &[Point::new(11, 1, format!("{:02X} 00 00", 10 + round))]);
     }
     wait_until("all events come", || EVENTS.received(&site.master).len() >= 500);
     assert_eq!(EVENTS.received(&site.master), Vec::from_iter(0..500));

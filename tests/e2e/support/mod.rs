@@ -27,6 +27,7 @@ pub use line::{Echo, Line, Profile};
 pub use master::{Master, Point};
 pub use octets::Octets;
 pub use outstation::Outstation;
+pub use process::{BINARY, Process};
 pub use wait::wait_until;
 
 /// A running gateway with one outstation, which upstream is station 513 (`01 02`).
