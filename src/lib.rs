@@ -21,5 +21,6 @@ mod simulation;
 #[cfg(test)]
 mod testing;
 mod throttle;
+mod tls_failure;
 
 pub use cli::main;

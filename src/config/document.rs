@@ -2,11 +2,12 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
+use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
 use super::lines::Lines;
-use super::network::{IEC104_PORT, listen_address, overlap};
+use super::network::{IEC104_PORT, TLS_PORT, listen_address, overlap};
 use super::problems::Report;
 use super::section::Section;
 use super::tree::Node;
@@ -14,7 +15,7 @@ use super::values::{
     DAY, HOUR, duration, duration_or, integer, millis, path, seconds, show_duration, time_zone,
     word,
 };
-use super::{Config, masters, stations};
+use super::{Config, masters, stations, tls};
 use crate::gateway::settings::{ClockSettings, ClockSource, Settings};
 use crate::iec104;
 use crate::journal;
@@ -37,11 +38,13 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     root.unsupported("web");
     root.close();
 
-    let listen = listen(&mut upstream);
+    let listen = listeners(&mut upstream, IEC104_PORT, &[]);
+    let (mut secure, has_tls) = (upstream.section("tls"), upstream.has("tls"));
+    let tls_listen = if has_tls { listeners(&mut secure, TLS_PORT, &listen) } else { Vec::new() };
+    let tls = has_tls.then(|| tls::read(&mut secure, folder)).flatten().map(Arc::new);
     let connection = connection(&mut upstream);
     let gateway = gateway(&mut upstream, &connection, clock);
     let master_sections = upstream.sections("masters", "master", "name").collect::<Vec<_>>();
-    upstream.unsupported("tls");
     upstream.close();
     let connection = reconciled(connection, &mut upstream);
     if master_sections.is_empty() && root.trusts(&["iec104"]) {
@@ -52,25 +55,58 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     let (stations, mut directory) =
         stations::read(station_sections, &mut lines, &gateway.time_zone, folder);
     directory.complete &= root.trusts(&["stations"]);
-    let masters = masters::read(master_sections, &directory);
+    let may_have_tls = has_tls || !upstream.trusts(&["tls"]);
+    let masters = masters::read(master_sections, &directory, may_have_tls);
+    if listen.is_empty()
+        && tls_listen.is_empty()
+        && secure.trusts(&["listen"])
+        && upstream.trusts(&["tls"])
+    {
+        upstream.reject(
+            "listen",
+            "no master can connect; give `listen` an address, here or under `tls`",
+        );
+    }
+    let some_need_no_name = masters.iter().any(|master| master.certificate_names.is_empty());
+    if has_tls && !upstream.has("listen") && some_need_no_name {
+        let message = "port 2404 still admits masters without TLS; add `listen: none` to close it";
+        upstream.notice(upstream.line_of("tls"), message);
+    }
     let lines = lines.into_used(&root);
     if stations.is_empty() {
         root.notice(root.line_of("stations"), "there are no stations, so masters will see nothing");
     }
     let notices = Vec::new();
-    Config { state_dir, listen, connection, gateway, journal, masters, lines, stations, notices }
+    Config {
+        state_dir,
+        listen,
+        tls_listen,
+        tls,
+        connection,
+        gateway,
+        journal,
+        masters,
+        lines,
+        stations,
+        notices,
+    }
 }
 
-fn listen(section: &mut Section<'_>) -> Vec<SocketAddr> {
-    let Some(given) = section.list("listen", listen_address) else {
-        return vec![(Ipv4Addr::UNSPECIFIED, IEC104_PORT).into()];
-    };
+/// The addresses under `listen`, which must leave room for those that are `taken`.
+fn listeners(section: &mut Section<'_>, port: u16, taken: &[SocketAddr]) -> Vec<SocketAddr> {
+    let default = (section.line_of("listen"), Some((Ipv4Addr::UNSPECIFIED, port).into()));
+    let given = section.list("listen", |text: &str| listen_address(text, port));
+    let given = given.unwrap_or_else(|| vec![default]);
+    if given.len() > 1 && given.iter().any(|(_, address)| address.is_none()) {
+        section.reject("listen", "`listen` has `none` in a list; give `none` alone, or addresses");
+    }
     if given.len() > MAX_LISTENERS {
         section.reject("listen", format!("`listen` is too long; give at most {MAX_LISTENERS}"));
     }
     let mut addresses = Vec::new();
     for (line, address) in given.into_iter().take(MAX_LISTENERS) {
-        if let Some(other) = addresses.iter().find(|&&other| overlap(address, other)) {
+        let Some(address) = address else { continue };
+        if let Some(other) = addresses.iter().chain(taken).find(|&&other| overlap(address, other)) {
             section.problem(line, format!("`listen` {address} overlaps {other}; keep one of them"));
         }
         addresses.push(address);

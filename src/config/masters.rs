@@ -8,11 +8,15 @@ use super::network::network;
 use super::problems::{quoted, unknown_name};
 use super::section::Section;
 use super::stations::Directory;
-use super::values::{boolean, name};
+use super::values::{boolean, name, printable};
+use super::x509::comparable;
 use crate::asdu::CommonAddress;
 use crate::gateway::settings::GroupSettings;
 
-pub fn read(sections: Vec<Section<'_>>, directory: &Directory) -> Vec<Master> {
+/// That of a host name.
+const MAX_CERTIFICATE_NAME: usize = 253;
+
+pub fn read(sections: Vec<Section<'_>>, directory: &Directory, has_tls: bool) -> Vec<Master> {
     let mut names = Claims::default();
     let mut networks = Claims::default();
     let mut masters = Vec::new();
@@ -20,6 +24,7 @@ pub fn read(sections: Vec<Section<'_>>, directory: &Directory) -> Vec<Master> {
         let name = section.or("name", "control-centre".into(), name);
         section.require("allow", "the addresses that this master connects from");
         let given = section.list("allow", network).unwrap_or_default();
+        let certificate_names = certificate_names(&mut section, has_tls);
         let read_only = section.or("read_only", false, boolean);
         let stations = visible_stations(&mut section, directory);
         section.unsupported("backlog");
@@ -34,15 +39,43 @@ pub fn read(sections: Vec<Section<'_>>, directory: &Directory) -> Vec<Master> {
             if !own.insert(range) {
                 continue;
             }
-            if let Some(owner) = networks.take(range, &section, line) {
+            if certificate_names.is_empty()
+                && let Some(owner) = networks.take((range, None), &section, line)
+            {
                 let message = format!("{network} already belongs to {owner}; allow it only once");
                 section.problem(line, message);
             }
+            for name in &certificate_names {
+                if let Some(owner) = networks.take((range, Some(name.clone())), &section, line) {
+                    let peer = format!("{} from {network}", quoted(name));
+                    section
+                        .problem(line, format!("{peer} already belongs to {owner}; name it once"));
+                }
+            }
             allow.push(network);
         }
-        masters.push(Master { group: GroupSettings { name, read_only, stations }, allow });
+        masters.push(Master {
+            group: GroupSettings { name, read_only, stations },
+            allow,
+            certificate_names,
+        });
     }
     masters
+}
+
+fn certificate_names(section: &mut Section<'_>, has_tls: bool) -> Vec<String> {
+    let parser = |text: &str| match text {
+        "" => Err("give a name".into()),
+        _ if text.contains('*') => Err("give each name in full; there are no wildcards".into()),
+        _ if text.starts_with("CN=") => Err("give the name without `CN=`".into()),
+        _ => printable(text, MAX_CERTIFICATE_NAME).map(|name| comparable(&name)),
+    };
+    let given = section.list("certificate_names", parser).unwrap_or_default();
+    if !has_tls && !given.is_empty() {
+        section.reject("certificate_names", "`certificate_names` needs TLS; add `iec104.tls`");
+    }
+    let names: BTreeSet<_> = given.into_iter().map(|(_, name)| name).collect();
+    names.into_iter().collect()
 }
 
 fn visible_stations(

@@ -9,6 +9,7 @@ mod model;
 mod network;
 mod numbering;
 mod overlap;
+mod pem;
 mod point_extras;
 mod point_values;
 mod points;
@@ -20,17 +21,20 @@ mod stations;
 #[cfg(test)]
 mod tests;
 mod text;
+mod tls;
 mod tree;
 mod values;
+mod x509;
 
 use std::path::Path;
 
 #[cfg(any(test, fuzzing))]
 pub use list::fuzz as fuzz_list;
 pub use model::*;
-pub use network::master_for;
+pub use network::{master_for, range_for};
 pub use points::ioa;
 pub use problems::{Problems, unknown_name};
+pub use tls::{Identity, Tls};
 pub use values::show_duration;
 
 use problems::Report;

@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::Tls;
 use crate::gateway::settings::{GroupSettings, StationSettings};
 use crate::iec101::LinkAddress;
 use crate::{gateway, iec101, iec104, journal, modbus};
@@ -12,6 +13,8 @@ use crate::{gateway, iec101, iec104, journal, modbus};
 pub struct Config {
     pub state_dir: PathBuf,
     pub listen: Vec<SocketAddr>,
+    pub tls_listen: Vec<SocketAddr>,
+    pub tls: Option<Arc<Tls>>,
     pub connection: iec104::Settings,
     pub gateway: gateway::settings::Settings,
     pub journal: journal::Settings,
@@ -27,6 +30,8 @@ pub struct Config {
 pub struct Master {
     pub group: GroupSettings,
     pub allow: Vec<Network>,
+    /// Unless empty, only TLS peers with one of these are admitted. In lower case.
+    pub certificate_names: Vec<String>,
 }
 
 /// An address, or a range of them.

@@ -1,5 +1,6 @@
 //! IP addresses, ranges of them, and hosts with ports.
 
+use std::cmp::Reverse;
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
@@ -7,6 +8,7 @@ use super::values::is_digits;
 use super::{Master, Network};
 
 pub const IEC104_PORT: u16 = 2404;
+pub const TLS_PORT: u16 = 19998;
 /// The bits before the IPv4 address in `::ffff:a.b.c.d`.
 const MAPPED_PREFIX: u8 = 96;
 
@@ -23,15 +25,22 @@ impl fmt::Display for Network {
     }
 }
 
-/// The index of the group that admits `address` by the narrowest range.
-pub fn master_for(masters: &[Master], address: IpAddr) -> Option<usize> {
-    masters
-        .iter()
-        .enumerate()
-        .flat_map(|(index, master)| master.allow.iter().map(move |network| (index, network)))
-        .filter(|(_, network)| network.contains(address))
-        .max_by_key(|(_, network)| network.prefix)
-        .map(|(index, _)| index)
+/// The index of the group that admits a peer, given the names in its certificate. A group that
+/// names it goes first, then the narrowest range, then the earlier in the file.
+pub fn master_for(masters: &[Master], address: IpAddr, names: &[String]) -> Option<usize> {
+    let fit = |master: &Master| {
+        let is_named = master.certificate_names.iter().any(|name| names.contains(name));
+        let range = range_for(std::slice::from_ref(master), address)?;
+        (is_named || master.certificate_names.is_empty()).then_some((is_named, range.prefix))
+    };
+    let fits = masters.iter().enumerate().filter_map(|(index, master)| Some((index, fit(master)?)));
+    fits.min_by_key(|&(_, fit)| Reverse(fit)).map(|(index, _)| index)
+}
+
+/// The narrowest range that holds `address` in any allow list.
+pub fn range_for(masters: &[Master], address: IpAddr) -> Option<Network> {
+    let ranges = masters.iter().flat_map(|master| &master.allow);
+    ranges.filter(|range| range.contains(address)).max_by_key(|range| range.prefix).copied()
 }
 
 fn masked(address: IpAddr, prefix: u8) -> IpAddr {
@@ -66,13 +75,15 @@ pub fn network(text: &str) -> Result<Network, String> {
     })
 }
 
-pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
+/// `None` for the word `none`.
+pub fn listen_address(text: &str, port: u16) -> Result<Option<SocketAddr>, String> {
     if text.eq_ignore_ascii_case("none") {
-        return Err("that is not supported by this version: give an address".into());
+        return Ok(None);
     }
-    text.parse()
-        .or_else(|_| text.parse().map(|address| SocketAddr::new(address, IEC104_PORT)))
-        .map_err(|_| "use an IP address and a port, such as 0.0.0.0:2404 or \"[::]:2404\"".into())
+    let address = text.parse().or_else(|_| text.parse().map(|ip| SocketAddr::new(ip, port)));
+    address.map(Some).map_err(|_| {
+        format!("use an IP address and a port, such as 0.0.0.0:{port} or \"[::]:{port}\"")
+    })
 }
 
 /// Whether the two cannot be bound together.

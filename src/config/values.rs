@@ -146,7 +146,7 @@ pub fn name(text: &str) -> Result<String, String> {
     printable(text, MAX_NAME)
 }
 
-fn printable(text: &str, longest: usize) -> Result<String, String> {
+pub fn printable(text: &str, longest: usize) -> Result<String, String> {
     if text.chars().any(is_hidden) {
         Err("use no control characters".into())
     } else if text.chars().count() > longest {

@@ -17,7 +17,7 @@ use self::holds::Holds;
 use self::line::Line;
 use self::sessions::Sessions;
 use crate::asdu::CommonAddress;
-use crate::config::Config;
+use crate::config::{Config, Identity};
 use crate::deadlines::{Deadlines, earliest};
 use crate::gateway::{Action, Gateway, Now};
 use crate::journal::{self, Recovered};
@@ -44,6 +44,8 @@ pub enum Channel {
 pub enum Input {
     Opened(LineId),
     Accepted(ConnectionId, SocketAddr),
+    /// Accepted, after a TLS handshake.
+    Authenticated(ConnectionId, SocketAddr, Box<Identity>),
     Bytes(Channel, Vec<u8>),
     /// Also for each failed attempt to open a line. The text says why.
     Closed(Channel, String),
@@ -124,7 +126,10 @@ impl Engine {
             Input::Closed(Channel::Line(id), reason) => {
                 self.stir(id, |line| line.handle_close(reason, now))
             }
-            Input::Accepted(id, peer) => self.sessions.accept(id, peer, &mut self.context),
+            Input::Accepted(id, peer) => self.sessions.accept(id, peer, None, &mut self.context),
+            Input::Authenticated(id, peer, identity) => {
+                self.sessions.accept(id, peer, Some(identity), &mut self.context)
+            }
             Input::Bytes(Channel::Connection(id), octets) => {
                 self.sessions.handle_bytes(id, &octets, &mut self.context)
             }

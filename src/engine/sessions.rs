@@ -1,26 +1,33 @@
 //! The masters' connections, admitted into groups. At most one of a group is started.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Instant;
 
 use tracing::{debug, info, trace};
 
 use super::{Channel, ConnectionId, Context, FRAMES, Output};
-use crate::config::{Config, Master, master_for};
+use crate::config::{Config, Identity, Master, Tls, master_for};
 use crate::deadlines::Deadlines;
 use crate::gateway::GroupId;
 use crate::iec104::{self, Connection, Event, Role};
 use crate::journal::Reader;
 use crate::throttle::Throttle;
+use crate::tls_failure::explain;
 
 /// One more pushes out the oldest that is not started: a master that restarts leaves dead ones.
 const CONNECTIONS_PER_GROUP: usize = 32;
+/// Plain connections that have sent no frame yet. They push out only each other.
+const SILENT_PER_GROUP: usize = 32;
 
 struct Session {
     group: GroupId,
     peer: SocketAddr,
+    identity: Option<Box<Identity>>,
+    is_silent: bool,
     connection: Connection,
 }
 
@@ -37,6 +44,7 @@ struct Members {
 pub struct Sessions {
     settings: iec104::Settings,
     masters: Vec<Master>,
+    tls: Option<Arc<Tls>>,
     /// Of `masters`.
     ids: Vec<GroupId>,
     groups_made: usize,
@@ -67,12 +75,17 @@ impl Sessions {
         (self.settings, self.masters) = (config.connection, config.masters.clone());
         self.ids =
             config.masters.iter().map(|master| self.group_named(&master.group.name)).collect();
-        let outsiders = self
-            .sessions
-            .iter()
-            .filter(|(_, session)| self.group_for(session.peer) != Some(session.group));
-        for id in outsiders.map(|(&id, _)| id).collect::<Vec<_>>() {
-            self.close(id, "the new settings do not admit it to this group", context);
+        self.tls.clone_from(&config.tls);
+        let outsiders = self.sessions.iter().filter_map(|(&id, session)| {
+            match self.group_for(session.peer, session.identity.as_deref()) {
+                Ok(group) if group == session.group => None,
+                Ok(_) => Some((id, "it belongs to another group".into())),
+                Err(why) => Some((id, why)),
+            }
+        });
+        for (id, why) in outsiders.collect::<Vec<_>>() {
+            let reason = format!("the new settings do not admit it to this group: {why}");
+            self.close(id, &reason, context);
         }
         self.groups.retain(|id, _| self.ids.contains(id));
         self.ids.clone()
@@ -90,28 +103,59 @@ impl Sessions {
         id
     }
 
-    fn group_for(&self, peer: SocketAddr) -> Option<GroupId> {
-        master_for(&self.masters, peer.ip()).map(|index| self.ids[index])
+    /// The certificate is checked again, because a reload may have come since its handshake began.
+    fn group_for(&self, peer: SocketAddr, identity: Option<&Identity>) -> Result<GroupId, String> {
+        if let Some(identity) = identity {
+            let tls = self.tls.as_ref().ok_or("TLS is off")?;
+            tls.verify(identity).map_err(|error| explain(&error))?;
+        }
+        let names = identity.map_or(&[][..], |identity| &identity.names);
+        let index = master_for(&self.masters, peer.ip(), names).ok_or_else(|| match identity {
+            Some(identity) => format!("no group admits {identity} from there"),
+            None => "no group admits it without TLS".into(),
+        })?;
+        Ok(self.ids[index])
     }
 
-    pub fn accept(&mut self, id: ConnectionId, peer: SocketAddr, context: &mut Context) {
-        let group = self.group_for(peer);
-        let Some((group, members)) = group.and_then(|id| Some((id, self.groups.get_mut(&id)?)))
-        else {
-            self.stranger_log
-                .warn(context.now, format_args!("refused {peer}: no group's allow list has it"));
-            return context.outputs.push_back(Output::Close(Channel::Connection(id)));
+    pub fn accept(
+        &mut self,
+        id: ConnectionId,
+        peer: SocketAddr,
+        identity: Option<Box<Identity>>,
+        context: &mut Context,
+    ) {
+        let group = match self.group_for(peer, identity.as_deref()) {
+            Ok(group) => group,
+            Err(why) => {
+                self.stranger_log.warn(context.now, format_args!("refused {peer}: {why}"));
+                return context.outputs.push_back(Output::Close(Channel::Connection(id)));
+            }
         };
-        members.note(context.now, format_args!("{peer} connected"));
+        let Some(members) = self.groups.get_mut(&group) else { return };
+        let proof = identity.as_ref().map(|it| format!(" with {it}")).unwrap_or_default();
+        members.note(context.now, format_args!("{peer} connected{proof}"));
         members.all.insert(id);
-        let crowded = members.all.len() > CONNECTIONS_PER_GROUP;
-        let oldest = members.all.iter().copied().find(|&other| Some(other) != members.started);
         let mut connection = Connection::new(self.settings, Role::Controlled, context.now);
         connection.watch(tracing::enabled!(target: FRAMES, tracing::Level::TRACE));
-        self.sessions.insert(id, Session { group, peer, connection });
+        let is_silent = identity.is_none();
+        self.sessions.insert(id, Session { group, peer, identity, is_silent, connection });
         self.stirred.insert(id);
-        if let Some(oldest) = oldest.filter(|_| crowded) {
-            self.close(oldest, "the group has too many connections", context);
+        self.make_room_for(id, context);
+    }
+
+    /// If there are too many of its kind, closes the oldest from the address that has the most.
+    fn make_room_for(&mut self, newcomer: ConnectionId, context: &mut Context) {
+        let Some(&Session { group, is_silent, .. }) = self.sessions.get(&newcomer) else { return };
+        let Some(members) = self.groups.get(&group) else { return };
+        let sessions = members.all.iter().filter_map(|id| Some((*id, self.sessions.get(id)?)));
+        let alike: Vec<_> = sessions.filter(|(_, other)| other.is_silent == is_silent).collect();
+        if alike.len() <= if is_silent { SILENT_PER_GROUP } else { CONNECTIONS_PER_GROUP } {
+            return;
+        }
+        let from = |ip| alike.iter().filter(|(_, other)| other.peer.ip() == ip).count();
+        let spare = alike.iter().filter(|(id, _)| *id != newcomer && Some(*id) != members.started);
+        if let Some(&(id, _)) = spare.min_by_key(|(_, other)| Reverse(from(other.peer.ip()))) {
+            self.close(id, "the group has too many connections", context);
         }
     }
 
@@ -145,6 +189,13 @@ impl Sessions {
             .entry(id)
             .and_modify(|session| session.connection.handle_bytes(octets, context.now));
         self.report(id, context);
+        if let Some(session) = self.sessions.get_mut(&id)
+            && session.is_silent
+            && session.connection.has_heard_a_frame()
+        {
+            session.is_silent = false;
+            self.make_room_for(id, context);
+        }
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -162,7 +213,7 @@ impl Sessions {
 
     fn report(&mut self, id: ConnectionId, context: &mut Context) {
         self.stirred.insert(id);
-        while let Some(Session { group, peer, connection }) = self.sessions.get_mut(&id)
+        while let Some(Session { group, peer, connection, .. }) = self.sessions.get_mut(&id)
             && let Some(event) = connection.poll_event()
             && let Some(members) = self.groups.get_mut(group)
         {

@@ -61,6 +61,7 @@ pub struct Connection {
     sent: SendWindow,
     received: ReceiveWindow,
     last_heard: Instant,
+    has_heard_a_frame: bool,
     testing_since: Option<Instant>,
     /// The beginning of an APDU.
     input: Vec<u8>,
@@ -78,6 +79,7 @@ impl Connection {
             sent: SendWindow::default(),
             received: ReceiveWindow::default(),
             last_heard: now,
+            has_heard_a_frame: false,
             testing_since: None,
             input: Vec::new(),
             output: Vec::new(),
@@ -94,6 +96,10 @@ impl Connection {
     /// True from STARTDT con to STOPDT con.
     pub fn is_started(&self) -> bool {
         matches!(self.state, State::Started { .. } | State::Stopping { .. } | State::Draining)
+    }
+
+    pub fn has_heard_a_frame(&self) -> bool {
+        self.has_heard_a_frame
     }
 
     pub fn can_send(&self) -> bool {
@@ -237,6 +243,7 @@ impl Connection {
             self.report(&rest[..size]);
             rest = &rest[size..];
             self.last_heard = now;
+            self.has_heard_a_frame = true;
             match apdu {
                 Apdu::Information { send, receive, asdu } => {
                     self.handle_information(send, receive, asdu, now)?;

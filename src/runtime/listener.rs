@@ -6,16 +6,26 @@ use std::net::SocketAddr;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
 
-use super::Inbox;
 use super::relay::relay;
+use super::tls::{Handshakes, Secured};
+use super::{Inbox, Live};
+use crate::config::range_for;
 use crate::engine::{Channel, ConnectionId, Input};
 use crate::throttle::Throttle;
 
 const BACKLOG: u32 = 128;
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(200);
+/// How long a peer may take to accept the end of TLS.
+const FAREWELL: Duration = Duration::from_secs(1);
+
+pub struct Listener {
+    pub socket: TcpListener,
+    pub is_tls: bool,
+}
 
 pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
@@ -28,37 +38,75 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-pub async fn accept(listeners: Vec<TcpListener>, inbox: Inbox) {
-    let (mut connections, mut log) = (JoinSet::new(), Throttle::default());
-    for number in 0.. {
-        // Starting at another listener each time lets none crowd out the rest.
-        let in_turn = listeners
-            .iter()
-            .cycle()
-            .skip(number as usize % listeners.len().max(1))
-            .take(listeners.len());
-        let accepted = poll_fn(|context| {
-            let mut polled = in_turn.clone().map(|listener| listener.poll_accept(context));
-            polled.find(Poll::is_ready).unwrap_or(Poll::Pending)
-        });
-        match accepted.await {
-            Ok((stream, peer)) => {
-                _ = connections.spawn(serve(ConnectionId(number), stream, peer, inbox.clone()))
+pub async fn accept(listeners: Vec<Listener>, live: Live, inbox: Inbox) {
+    let (mut connections, mut handshakes) = (JoinSet::new(), Handshakes::default());
+    let (mut error_log, mut stranger_log) = (Throttle::default(), Throttle::default());
+    for turn in 0.. {
+        let id = ConnectionId(turn);
+        tokio::select! {
+            biased;
+            Some((peer, secured)) = handshakes.next() => {
+                connections.spawn(serve_tls(id, secured, peer, inbox.clone()));
             }
-            Err(error) => {
-                log.warn(Instant::now(), format_args!("cannot accept a connection: {error}"));
-                tokio::time::sleep(PAUSE_AFTER_ERROR).await;
-            }
+            (accepted, is_tls) = next_caller(&listeners, turn as usize) => match accepted {
+                Ok((stream, peer)) => {
+                    _ = stream.set_nodelay(true);
+                    let config = live.load();
+                    match (range_for(&config.masters, peer.ip()), &config.tls) {
+                        (Some(_), _) if !is_tls => {
+                            connections.spawn(serve(id, stream, peer, inbox.clone()));
+                        }
+                        (Some(range), Some(tls)) => {
+                            handshakes.begin(stream, peer, range, tls, config.connection.t0);
+                        }
+                        _ => stranger_log.warn(
+                            Instant::now(),
+                            format_args!("refused {peer}: no group's allow list has it"),
+                        ),
+                    }
+                }
+                Err(error) => {
+                    let now = Instant::now();
+                    error_log.warn(now, format_args!("cannot accept a connection: {error}"));
+                    tokio::time::sleep(PAUSE_AFTER_ERROR).await;
+                }
+            },
         }
         while connections.try_join_next().is_some() {}
-        // Lets the engine turn a stranger away before the next one takes a descriptor.
+        // Lets one that is pushed out close before the next one takes a descriptor.
         tokio::task::yield_now().await;
     }
 }
 
+/// Starting at another listener each turn lets none crowd out the rest.
+async fn next_caller(
+    listeners: &[Listener],
+    turn: usize,
+) -> (io::Result<(TcpStream, SocketAddr)>, bool) {
+    let in_turn = listeners.iter().cycle().skip(turn % listeners.len().max(1));
+    poll_fn(|context| {
+        let mut polled = in_turn.clone().take(listeners.len()).map(|listener| {
+            listener.socket.poll_accept(context).map(|accepted| (accepted, listener.is_tls))
+        });
+        polled.find(Poll::is_ready).unwrap_or(Poll::Pending)
+    })
+    .await
+}
+
 async fn serve(id: ConnectionId, mut stream: TcpStream, peer: SocketAddr, inbox: Inbox) {
-    _ = stream.set_nodelay(true);
     let channel = Channel::Connection(id);
     let ended = relay(&mut stream, channel, Input::Accepted(id, peer), &inbox).await;
     _ = inbox.send((Input::Closed(channel, ended.reason), None)).await;
+}
+
+async fn serve_tls(id: ConnectionId, secured: Secured, peer: SocketAddr, inbox: Inbox) {
+    let (Secured { mut stream, identity }, channel) = (secured, Channel::Connection(id));
+    let opening = Input::Authenticated(id, peer, Box::new(identity));
+    let mut reason = relay(&mut stream, channel, opening, &inbox).await.reason;
+    // Many masters just close the socket. 104 frames carry their length, so none is cut unseen.
+    if reason.contains("close_notify") {
+        reason = "closed at the other end".into();
+    }
+    _ = inbox.send((Input::Closed(channel, reason), None)).await;
+    _ = tokio::time::timeout(FAREWELL, stream.shutdown()).await;
 }

@@ -9,6 +9,7 @@ pub mod reload;
 mod signals;
 mod storage;
 mod tap;
+mod tls;
 
 use std::io;
 use std::net::SocketAddr;
@@ -17,12 +18,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
-use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tracing::info;
 
 use self::driver::Driver;
+use self::listener::Listener;
 use self::notify::Watchdog;
 use self::relay::Outbox;
 use self::reload::{Reload, Reloads};
@@ -54,7 +55,7 @@ pub enum StartError {
 
 pub struct Runtime {
     config: Config,
-    listeners: Vec<TcpListener>,
+    listeners: Vec<Listener>,
     journal: Journal<FileDisk>,
     recovered: Recovered,
 }
@@ -64,23 +65,31 @@ impl Runtime {
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let disk = FileDisk::open(&config.state_dir)?;
         let (journal, recovered) = Journal::open(disk, config.journal)?;
-        let bind =
-            |&address| listener::bind(address).map_err(|error| StartError::Listen(address, error));
-        let listeners = config.listen.iter().map(bind).collect::<Result<_, _>>()?;
+        let bind = |(&address, is_tls)| match listener::bind(address) {
+            Ok(socket) => Ok(Listener { socket, is_tls }),
+            Err(error) => Err(StartError::Listen(address, error)),
+        };
+        let plain = config.listen.iter().map(|address| (address, false));
+        let secure = config.tls_listen.iter().map(|address| (address, true));
+        let listeners = plain.chain(secure).map(bind).collect::<Result<_, _>>()?;
         Ok(Self { config, listeners, journal, recovered })
     }
 
     pub fn addresses(&self) -> Vec<SocketAddr> {
-        self.listeners.iter().filter_map(|listener| listener.local_addr().ok()).collect()
+        self.listeners.iter().filter_map(|listener| listener.socket.local_addr().ok()).collect()
     }
 
     pub async fn run(self, shutdown: impl Future<Output = ()>, mut reloads: Reloads) {
-        self.addresses().iter().for_each(|address| info!("listening on {address}"));
+        for Listener { socket, is_tls } in &self.listeners {
+            if let Ok(address) = socket.local_addr() {
+                info!("listening {}on {address}", if *is_tls { "for TLS " } else { "" });
+            }
+        }
         let Self { config, listeners, journal, recovered } = self;
         let (inbox, mut messages) = mpsc::channel(INBOX);
         let live = Arc::new(ArcSwap::from_pointee(config));
         let mut tasks = JoinSet::new();
-        tasks.spawn(listener::accept(listeners, inbox.clone()));
+        tasks.spawn(listener::accept(listeners, live.clone(), inbox.clone()));
         let storage = Storage::start(journal, inbox.clone());
         let mut driver = Driver::start(Arc::clone(&live), recovered, storage, inbox);
         notify::ready(&live.load());

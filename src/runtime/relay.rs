@@ -36,7 +36,7 @@ pub async fn relay(
             tokio::select! {
                 biased;
                 octets = outgoing.recv() => match octets {
-                    Some(octets) => write(stream, &octets, &outgoing).await?,
+                    Some(octets) => write(stream, channel, &octets, &outgoing).await?,
                     None => return Ok("closed by the gateway"),
                 },
                 read = stream.read(&mut buffer) => match read? {
@@ -57,9 +57,15 @@ pub async fn relay(
 /// Gives up on a stream that is stuck once the engine has.
 async fn write(
     stream: &mut (impl AsyncWrite + Unpin),
+    channel: Channel,
     octets: &[u8],
     outgoing: &mpsc::Receiver<Vec<u8>>,
 ) -> io::Result<()> {
+    let writing = async {
+        stream.write_all(octets).await?;
+        // TLS keeps what the socket did not take at once. Flushing a serial port would block.
+        if matches!(channel, Channel::Connection(_)) { stream.flush().await } else { Ok(()) }
+    };
     let abandoned = async {
         while !outgoing.is_closed() {
             tokio::time::sleep(std::time::Duration::from_secs(1)).await;
@@ -67,7 +73,7 @@ async fn write(
     };
     tokio::select! {
         biased;
-        written = stream.write_all(octets) => written,
+        written = writing => written,
         () = abandoned => Err(io::Error::other("it takes no more data")),
     }
 }

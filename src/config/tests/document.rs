@@ -93,8 +93,6 @@ fn a_missing_or_misspelt_section_is_one_mistake() {
 fn keys_of_absent_features_are_refused() {
     for text in [
         format!("{HEAD}web: {{listen: 127.0.0.1:8104}}"),
-        with_iec104("tls: {}"),
-        with_iec104("listen: none"),
         with_masters("{allow: 192.0.2.1, dial: {}}"),
         with_masters("{allow: 192.0.2.1, backlog: {}}"),
     ] {
@@ -147,13 +145,20 @@ fn listeners_may_not_overlap_except_on_port_zero() {
 }
 
 #[test]
+fn a_gateway_that_no_master_could_reach_is_refused() {
+    assert_refused(&with_iec104("listen: none"), "no master can connect");
+    assert_refused(&with_iec104("listen: [none, 127.0.0.1]"), "give `none` alone");
+    assert_refused(&with_masters("{allow: 192.0.2.1, certificate_names: a}"), "needs TLS");
+}
+
+#[test]
 fn the_narrowest_range_picks_the_group() {
     let config = good(&with_masters(
         "{name: a, allow: [192.0.2.0/24]}, {name: b, allow: [192.0.2.16/28, '2001:db8::/32']},
          {name: c, allow: '::ffff:192.0.2.17'}",
     ));
     let group =
-        |address: &str| crate::config::master_for(&config.masters, address.parse().unwrap());
+        |address: &str| crate::config::master_for(&config.masters, address.parse().unwrap(), &[]);
     assert_eq!(group("192.0.2.15"), Some(0));
     assert_eq!(group("192.0.2.31"), Some(1));
     assert_eq!(group("::ffff:192.0.2.31"), Some(1));
@@ -165,8 +170,11 @@ fn the_narrowest_range_picks_the_group() {
 #[test]
 fn prefix_zero_admits_its_own_family_only() {
     let config = good(&with_masters("{allow: 0.0.0.0/0}"));
-    assert_eq!(crate::config::master_for(&config.masters, "203.0.113.9".parse().unwrap()), Some(0));
-    assert_eq!(crate::config::master_for(&config.masters, "::1".parse().unwrap()), None);
+    assert_eq!(
+        crate::config::master_for(&config.masters, "203.0.113.9".parse().unwrap(), &[]),
+        Some(0)
+    );
+    assert_eq!(crate::config::master_for(&config.masters, "::1".parse().unwrap(), &[]), None);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 from pathlib import Path
 
@@ -10,30 +11,55 @@ from peers.waiting import PATIENCE, wait_for
 
 
 class Gateway:
-    def __init__(self, folder: Path, stations: list[dict], lines: dict | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        stations: list[dict],
+        lines: dict | None = None,
+        iec104: dict | None = None,
+    ) -> None:
         masters = [{"name": "centre", "allow": ["127.0.0.1"]}]
         config = {
             "version": 1,
             "state_dir": "state",
-            "iec104": {"listen": "127.0.0.1:0", "masters": masters},
+            "iec104": iec104 or {"listen": "127.0.0.1:0", "masters": masters},
             "stations": stations,
         } | ({"lines": lines} if lines else {})
         file, self._log = folder / "gateway.yaml", folder / "stderr.log"
         # JSON is YAML.
         file.write_text(json.dumps(config, indent=1))
+        self._file, self._config = file, config
         with self._log.open("w") as log:
             command = [os.environ["GW104"], "run", "--config", str(file)]
             self._process = subprocess.Popen(command, stderr=log)
 
     @property
+    def log(self) -> str:
+        return self._log.read_text()
+
+    @property
     def port(self) -> int:
         """Waits until the gateway listens."""
+        return int(self.expect_log(r"listening on 127\.0\.0\.1:(\d+)\D")[1])
 
-        def listening() -> re.Match | None:
-            assert self._process.poll() is None, self._log.read_text()
-            return re.search(r"listening on 127\.0\.0\.1:(\d+)\D", self._log.read_text())
+    @property
+    def tls_port(self) -> int:
+        return int(self.expect_log(r"listening for TLS on 127\.0\.0\.1:(\d+)\D")[1])
 
-        return int(wait_for(listening, "the gateway to listen")[1])
+    def expect_log(self, pattern: str) -> re.Match:
+        def found() -> re.Match | None:
+            assert self._process.poll() is None, self.log
+            return re.search(pattern, self.log)
+
+        return wait_for(found, f"the log to say {pattern}")
+
+    def reload(self, iec104: dict | None = None) -> None:
+        """Waits until the file has been taken or refused."""
+        if iec104:
+            self._file.write_text(json.dumps(self._config | {"iec104": iec104}))
+        before = self.log.count("reloaded:")
+        self._process.send_signal(signal.SIGHUP)
+        wait_for(lambda: self.log.count("reloaded:") > before, "the reload")
 
     def close(self) -> None:
         self._process.terminate()

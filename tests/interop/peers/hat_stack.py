@@ -96,12 +96,12 @@ class Line:
 
 
 class Master:
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, **options) -> None:
         self.received = Inbox()
-        run(self._connect(port))
+        run(self._connect(port, options))
 
-    async def _connect(self, port: int) -> None:
-        self._connection = await iec104.connect(net.TcpAddress("127.0.0.1", port))
+    async def _connect(self, port: int, options: dict) -> None:
+        self._connection = await iec104.connect(net.TcpAddress("127.0.0.1", port), **options)
         self._connection.async_group.spawn(self._receive)
 
     async def _receive(self) -> None:
