@@ -174,6 +174,7 @@ async fn read(target: &Target<'_>, spans: Vec<Span>) -> Result<Vec<Answer>, Stri
                 client.handle_open(now);
             }
             Heard::Bytes(octets) => client.handle_bytes(&octets, now),
+            Heard::Spoiled(octet) => client.handle_spoiled(octet, now),
             Heard::Closed(_) if was_open => client.handle_close(now),
             Heard::Closed(reason) => return Err(failed(&reason)),
             Heard::Timeout => client.handle_timeout(now),

@@ -10,7 +10,7 @@ use super::problems::{quoted, shortened, unknown_name};
 use super::section::Section;
 use super::tree::Entry;
 use super::values::{self, HOUR, boolean, duration, integer, millis, seconds, word};
-use super::{Line, Parity, Port, Protocol, SerialPort};
+use super::{Endpoint, Line, Parity, Port, Protocol, SerialPort, Standby, line_hardware};
 use crate::asdu::Sizes;
 use crate::iec101::{self, Mode};
 use crate::modbus::RtuSettings;
@@ -162,7 +162,8 @@ impl Lines {
     pub fn attach_modbus(&mut self, endpoint: String, section: &mut Section<'_>) -> usize {
         *self.modbus_endpoints.entry(endpoint).or_insert_with_key(|endpoint| {
             self.ports.unique(Target::Tcp(endpoint.clone()), section, "address");
-            let (name, port) = (endpoint.clone(), Port::Tcp(endpoint.clone()));
+            let name = endpoint.clone();
+            let port = Port { first: Endpoint::Tcp(endpoint.clone()), standby: None };
             self.used.push(Line { name, port, echo: false, protocol: Protocol::ModbusTcp });
             self.used.len() - 1
         })
@@ -184,8 +185,7 @@ fn line(
     folder: &Path,
     ports: &mut Claims<Target>,
 ) -> Option<Line> {
-    let target =
-        section.required("port", "a device such as /dev/ttyS1, or tcp://host:port", target);
+    let first = section.required("port", "a device such as /dev/ttyS1, or tcp://host:port", target);
     let kind = section.required(
         "protocol",
         "iec101-unbalanced, iec101-balanced or modbus-rtu",
@@ -197,8 +197,13 @@ fn line(
     let echo = section.or("echo", false, boolean);
     let character_time = character_time(baud, parity, stop_bits);
     let mode = if let Some(Kind::Iec101(mode)) = kind { mode } else { Mode::Balanced };
-    let settings = link(&mut section, mode, character_time, timing);
-    section.unsupported("rs485");
+    let standby = section.optional("standby_port", target);
+    let rts = line_hardware::rts(&mut section, echo);
+    let (lead, tail) = rts.map(|rts| (rts.lead, rts.tail)).unwrap_or_default();
+    let after = line_hardware::standby_after(&mut section, timing, lead, character_time);
+    // The next frame cannot start while the transmitter is still on for the last.
+    let timing = Timing { pause: timing.pause.max(tail), ..timing };
+    let settings = link(&mut section, mode, character_time, lead, timing);
     section.close();
 
     if kind == Some(Kind::ModbusRtu) {
@@ -211,23 +216,30 @@ fn line(
             section.reject("link_address_size", message);
         }
     }
-    let port = match target? {
+    let mut claim = |target, key| match target {
         Target::Tcp(endpoint) => {
-            ports.unique(Target::Tcp(endpoint.clone()), &mut section, "port");
-            Port::Tcp(endpoint)
+            ports.unique(Target::Tcp(endpoint.clone()), &mut section, key);
+            Endpoint::Tcp(endpoint)
         }
         Target::Device(path) => {
             let path = folder.join(path);
             // A link under /dev/serial and the device behind it are one port.
             let device = path.canonicalize().unwrap_or_else(|_| path.clone());
-            ports.unique(Target::Device(device), &mut section, "port");
-            Port::Serial(SerialPort { path, baud, parity, stop_bits })
+            ports.unique(Target::Device(device), &mut section, key);
+            Endpoint::Serial(SerialPort { path, baud, parity, stop_bits, character_time, rts })
         }
     };
-    let remote = matches!(port, Port::Tcp(_));
+    let first = claim(first?, "port");
+    let standby = standby.map(|target| Standby { endpoint: claim(target, "standby_port"), after });
+    let last = standby.as_ref().map_or(&first, |standby| &standby.endpoint);
+    let are_remote = [&first, last].map(|endpoint| matches!(endpoint, Endpoint::Tcp(_)));
+    if are_remote == [true; 2] {
+        section.forbid(&["rs485", "rts_keying"], "behind a terminal server");
+    }
+    let (port, remote) = (Port { first, standby }, are_remote.contains(&true));
     let protocol = match kind? {
         Kind::Iec101(_) => Protocol::Iec101(settings),
-        Kind::ModbusRtu => Protocol::ModbusRtu(RtuSettings { character_time, echo, remote }),
+        Kind::ModbusRtu => Protocol::ModbusRtu(RtuSettings { character_time, lead, echo, remote }),
     };
     let line = Line { name: name.to_owned(), port, echo, protocol };
     section.trusts(&["protocol", "link_address_size", "common_address_size"]).then_some(line)
@@ -237,6 +249,7 @@ fn link(
     section: &mut Section<'_>,
     mode: Mode,
     character_time: Duration,
+    lead: Duration,
     timing: Timing,
 ) -> iec101::Settings {
     iec101::Settings {
@@ -248,6 +261,7 @@ fn link(
             ioa: section.or("ioa_size", 2, integer(1..=3)),
         },
         character_time,
+        lead,
         response_timeout: timing.response_timeout,
         retries: timing.retries,
         max_frame_length: section.or("max_frame_length", 255, integer(32..=255)),

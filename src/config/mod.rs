@@ -2,6 +2,7 @@
 
 mod claims;
 mod document;
+mod line_hardware;
 mod lines;
 mod list;
 mod masters;

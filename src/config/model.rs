@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Tls;
 use crate::gateway::settings::{GroupSettings, StationSettings};
@@ -63,7 +64,20 @@ impl Line {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Port {
+pub struct Port {
+    pub first: Endpoint,
+    pub standby: Option<Standby>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Standby {
+    pub endpoint: Endpoint,
+    /// How long requests may go unanswered before the line changes ports.
+    pub after: Duration,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Endpoint {
     Serial(SerialPort),
     /// `host:port`
     Tcp(String),
@@ -75,6 +89,26 @@ pub struct SerialPort {
     pub baud: u32,
     pub parity: Parity,
     pub stop_bits: u8,
+    pub character_time: Duration,
+    pub rts: Option<Rts>,
+}
+
+/// How RTS switches a transmitter on around each frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rts {
+    pub lead: Duration,
+    pub tail: Duration,
+    pub control: RtsControl,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RtsControl {
+    /// The driver's RS-485 mode.
+    Kernel {
+        high_on_send: bool,
+        echo: bool,
+    },
+    Gateway,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

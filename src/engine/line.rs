@@ -114,6 +114,13 @@ impl Line {
         }
     }
 
+    pub fn handle_spoiled(&mut self, octet: u8, now: Instant) {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.link.handle_spoiled(octet, now),
+            Driver::Modbus(line) => line.client.handle_spoiled(octet, now),
+        }
+    }
+
     pub fn handle_timeout(&mut self, now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_timeout(now),

@@ -47,6 +47,8 @@ pub enum Input {
     /// Accepted, after a TLS handshake.
     Authenticated(ConnectionId, SocketAddr, Box<Identity>),
     Bytes(Channel, Vec<u8>),
+    /// An octet with a parity or framing error. A break reads as 0.
+    Spoiled(LineId, u8),
     /// Also for each failed attempt to open a line. The text says why.
     Closed(Channel, String),
     Journal(journal::Reply),
@@ -123,6 +125,7 @@ impl Engine {
             Input::Bytes(Channel::Line(id), octets) => {
                 self.stir(id, |line| line.handle_bytes(&octets, now))
             }
+            Input::Spoiled(id, octet) => self.stir(id, |line| line.handle_spoiled(octet, now)),
             Input::Closed(Channel::Line(id), reason) => {
                 self.stir(id, |line| line.handle_close(reason, now))
             }

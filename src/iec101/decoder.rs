@@ -12,6 +12,8 @@ pub enum Damage {
     Corrupt(Control),
     #[error("a frame that was cut short")]
     CutShort(Control),
+    #[error("a parity or framing error; check `baud`, `parity` and the wiring")]
+    Parity,
 }
 
 impl Damage {
@@ -57,6 +59,11 @@ impl Decoder {
     pub fn handle_silence(&mut self) {
         self.ended = self.is_mid_frame();
         self.in_noise &= self.ended;
+    }
+
+    /// Throws away the partial frame.
+    pub fn discard(&mut self) {
+        *self = Self::new(self.address_size);
     }
 
     pub fn is_mid_frame(&self) -> bool {

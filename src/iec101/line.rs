@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::balanced::{Balanced, LINK};
 use super::exchange::Exchange;
-use super::frame::reply;
+use super::frame::{is_glitch, reply};
 use super::links::{Links, Step};
 use super::primary::{Primary, Stamp};
 use super::receiver::Receiver;
@@ -146,11 +146,26 @@ impl Line {
         let was_awaited = self.links.exchange.awaited().is_some();
         self.receiver.handle_bytes(octets, now);
         self.take_frames(now);
-        let mid_frame = self.receiver.is_mid_frame();
+        let mid_frame = self.receiver.is_mid_frame() || self.receiver.is_skipping();
         self.links.exchange.handle_input(mid_frame, now, &self.links.settings);
         if !was_awaited && !self.is_balanced() {
             self.keep_quiet(self.links.settings.short_silence(), now);
         }
+    }
+
+    /// An octet came with a parity or framing error.
+    pub fn handle_spoiled(&mut self, octet: u8, now: Instant) {
+        // A transceiver that turns round between frames makes such octets.
+        if !self.is_open || (is_glitch(octet) && !self.receiver.is_mid_frame()) {
+            return;
+        }
+        if let Some(echo) = &mut self.echo {
+            echo.clear();
+        }
+        if self.receiver.spoil(now) {
+            self.handle_damage(Damage::Parity, now);
+        }
+        self.handle_bytes(&[octet], now);
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
@@ -258,7 +273,7 @@ impl Line {
         self.counters.frames_sent += 1;
         if self.is_balanced() {
             let Settings { pause, .. } = self.links.settings;
-            let end = start + self.links.settings.wire_time(octets.len());
+            let end = start + self.links.settings.sending_time(octets.len());
             self.wire_free = Some(end);
             self.quiet_until = (!pause.is_zero()).then_some(end + pause);
         } else {

@@ -85,7 +85,7 @@ impl Links {
         };
         // A status reply names its sender and answers nothing else.
         let ambiguous = self.primaries[link].pending() != Some(Request::Status);
-        let sent = wire_free + self.settings.wire_time(octets.len());
+        let sent = wire_free + self.settings.sending_time(octets.len());
         self.exchange.begin(link, ambiguous, now, sent, &self.settings);
         Some((link, octets))
     }

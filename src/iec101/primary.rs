@@ -179,7 +179,7 @@ impl Primary {
     ) -> Option<(Option<Outgoing>, Vec<u8>)> {
         while let Some(mut outgoing) = self.outbox.pop() {
             let length = 1 + settings.link_address_size + outgoing.asdu.encoded_len(settings.sizes);
-            stamp(outgoing.ticket, &mut outgoing.asdu, settings.wire_time(length + ENVELOPE));
+            stamp(outgoing.ticket, &mut outgoing.asdu, settings.sending_time(length + ENVELOPE));
             match user_data(&outgoing.asdu, settings) {
                 Ok(data) => return Some((Some(outgoing), data)),
                 Err(error) => self.report(&outgoing, Err(error), events),

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::frame::{ENVELOPE, MAX_LENGTH};
 use super::{Damage, Decoder, Frame, Settings};
 
 pub(super) struct Receiver {
@@ -9,6 +10,8 @@ pub(super) struct Receiver {
     short_silence: Duration,
     stale_after: Duration,
     last_input: Option<Instant>,
+    /// How many more octets may belong to a spoiled frame.
+    to_skip: usize,
 }
 
 impl Receiver {
@@ -18,6 +21,7 @@ impl Receiver {
             short_silence: settings.short_silence(),
             stale_after: settings.stale_after(),
             last_input: None,
+            to_skip: 0,
         }
     }
 
@@ -26,9 +30,23 @@ impl Receiver {
         let was_silent = self.last_input.is_some_and(|last| now >= last + self.short_silence);
         if was_silent && !self.is_mid_frame() {
             self.decoder.handle_silence();
+            self.to_skip = 0;
         }
         self.last_input = Some(now);
-        self.decoder.handle_bytes(octets);
+        let skipped = self.to_skip.min(octets.len());
+        self.to_skip -= skipped;
+        self.decoder.handle_bytes(&octets[skipped..]);
+    }
+
+    /// Drops the frame that is arriving, up to the next silence. False if it was spoiled already.
+    pub fn spoil(&mut self, now: Instant) -> bool {
+        self.handle_bytes(&[], now);
+        self.decoder.discard();
+        std::mem::replace(&mut self.to_skip, MAX_LENGTH + ENVELOPE) == 0
+    }
+
+    pub fn is_skipping(&self) -> bool {
+        self.to_skip > 0
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {

@@ -29,6 +29,8 @@ pub struct Settings {
     pub sizes: Sizes,
     /// Wire time of one character, with its start, parity and stop bits.
     pub character_time: Duration,
+    /// From handing a frame to the port until its first bit, while a transmitter comes up.
+    pub lead: Duration,
     /// Silence after a request has left the wire that counts as no answer.
     pub response_timeout: Duration,
     pub retries: u32,

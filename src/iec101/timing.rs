@@ -13,8 +13,13 @@ impl Settings {
         self.character_time * octets as u32
     }
 
+    /// From handing a frame to the port until its last bit has left.
+    pub(super) fn sending_time(&self, octets: usize) -> Duration {
+        self.lead + self.wire_time(octets)
+    }
+
     pub(super) fn longest_frame_time(&self) -> Duration {
-        self.wire_time(MAX_LENGTH + ENVELOPE)
+        self.sending_time(MAX_LENGTH + ENVELOPE)
     }
 
     /// No input for this long shows that nobody is sending.

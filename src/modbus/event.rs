@@ -67,6 +67,8 @@ pub enum Fault {
     BadHeader { protocol: u16, length: u16 },
     #[error("a reply stopped in mid-frame")]
     Truncated,
+    #[error("a parity or framing error; check `baud`, `parity` and the wiring")]
+    Parity,
     #[error("a late or unasked reply from unit {unit} was dropped (transaction {transaction})")]
     LateReply { unit: u8, transaction: u16 },
     #[error("unit {answered} answered a request to unit {asked}")]

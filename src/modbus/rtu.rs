@@ -22,6 +22,8 @@ const LONGEST_GLITCH: usize = 2;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RtuSettings {
     pub character_time: Duration,
+    /// From handing a frame to the port until its first bit, while a transmitter comes up.
+    pub lead: Duration,
     /// The adapter is said to hear itself.
     pub echo: bool,
     /// The line is behind a TCP connection, which may be open at our end only.
@@ -78,6 +80,8 @@ pub struct RtuWire {
     sent: Option<Sent>,
     /// Octets that are not part of a frame so far.
     pending: Vec<u8>,
+    /// One of them came with a parity or framing error, so none of them is a frame.
+    spoiled: bool,
     last_heard: Option<Instant>,
     /// When the first octet came that no request was waiting for.
     busy_since: Option<Instant>,
@@ -86,7 +90,15 @@ pub struct RtuWire {
 impl RtuWire {
     pub fn new(settings: RtuSettings) -> Self {
         let echoes = settings.echo.then_some(true);
-        Self { settings, echoes, sent: None, pending: vec![], last_heard: None, busy_since: None }
+        Self {
+            settings,
+            echoes,
+            sent: None,
+            pending: vec![],
+            spoiled: false,
+            last_heard: None,
+            busy_since: None,
+        }
     }
 
     /// Whether the reply to `request` could not be told from an echo yet.
@@ -115,7 +127,7 @@ impl RtuWire {
         self.sent =
             Some(Sent { frame: frame.clone(), reply_start, mirrored, echoed: false, heard: 0 });
         self.busy_since = None;
-        (frame, wire_time)
+        (frame, self.settings.lead + wire_time)
     }
 
     /// The request has its reply, which was `len` octets long.
@@ -136,7 +148,18 @@ impl RtuWire {
 
     /// Gives up on the octets that have not become a frame.
     pub fn take_noise(&mut self) -> Vec<u8> {
+        self.spoiled = false;
         std::mem::take(&mut self.pending)
+    }
+
+    /// Takes an octet with a parity or framing error. Returns whether that newly spoils a frame.
+    pub fn spoil(&mut self, octet: u8, now: Instant) -> bool {
+        // A transceiver that turns round between frames makes such octets.
+        if self.pending.is_empty() && matches!(octet, 0x00 | 0xFF) {
+            return false;
+        }
+        self.push(&[octet], now);
+        !std::mem::replace(&mut self.spoiled, true)
     }
 
     /// Call `poll_heard` until it gives nothing, which bounds what is held.
@@ -169,6 +192,9 @@ impl RtuWire {
 
     /// The start and length of the first frame, and whether it is our own.
     fn find_frame(&self) -> Option<(usize, usize, bool)> {
+        if self.spoiled {
+            return None;
+        }
         let hears_nothing = self.echoes == Some(false);
         let sent = self.sent.as_ref();
         let echo = sent.filter(|sent| !(sent.echoed || sent.mirrored && hears_nothing));

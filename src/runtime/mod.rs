@@ -6,6 +6,7 @@ mod notify;
 mod port;
 mod relay;
 pub mod reload;
+mod serial;
 mod signals;
 mod storage;
 mod tap;

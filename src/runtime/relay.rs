@@ -9,8 +9,8 @@ use super::Inbox;
 use crate::engine::{Channel, Input};
 
 /// Writes that may wait for one stream. Windows and turn-taking keep far fewer under way.
-const OUTBOX: usize = 1024;
-const READ_SIZE: usize = 1024;
+pub const OUTBOX: usize = 1024;
+pub const READ_SIZE: usize = 1024;
 
 /// Dropping it closes the stream, once what is in it has been written.
 pub type Outbox = mpsc::Sender<Vec<u8>>;
@@ -55,7 +55,7 @@ pub async fn relay(
 }
 
 /// Gives up on a stream that is stuck once the engine has.
-async fn write(
+pub async fn write(
     stream: &mut (impl AsyncWrite + Unpin),
     channel: Channel,
     octets: &[u8],

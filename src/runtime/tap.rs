@@ -15,6 +15,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub enum Heard {
     Opened,
     Bytes(Vec<u8>),
+    Spoiled(u8),
     /// Or could not be opened. It is tried again.
     Closed(String),
     Timeout,
@@ -46,6 +47,7 @@ impl Tap {
                 Heard::Opened
             }
             Some((Input::Bytes(_, octets), _)) => Heard::Bytes(octets),
+            Some((Input::Spoiled(_, octet), _)) => Heard::Spoiled(octet),
             Some((Input::Closed(_, reason), _)) => Heard::Closed(reason),
             _ => Heard::Timeout,
         }

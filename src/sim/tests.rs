@@ -45,6 +45,7 @@ async fn only_the_outstation_that_is_asked_answers() {
         link_address_size: 1,
         sizes: Sizes { cause: 1, common_address: 1, ioa: 2 },
         character_time: ms(1),
+        lead: Duration::ZERO,
         response_timeout: PATIENCE,
         retries: 3,
         max_frame_length: 255,

@@ -21,6 +21,7 @@ mod quality;
 mod redundancy;
 mod reload;
 mod rtu;
+mod serial;
 mod support;
 mod systemd;
 mod wire;

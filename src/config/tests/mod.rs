@@ -1,4 +1,5 @@
 mod document;
+mod line_hardware;
 mod lists;
 mod point_extras;
 mod points;

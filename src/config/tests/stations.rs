@@ -49,7 +49,7 @@ fn character_time_follows_the_framing_even_behind_a_terminal_server() {
         let line = good(&on_line(&line, &[""])).lines.remove(0);
         let Protocol::Iec101(settings) = line.protocol else { panic!("not 101") };
         assert_eq!(settings.character_time, Duration::from_micros(micros));
-        assert_eq!(line.port, Port::Tcp("server:4001".into()));
+        assert_eq!(line.port.first, Endpoint::Tcp("server:4001".into()));
     }
 }
 
@@ -154,12 +154,8 @@ fn a_station_has_exactly_one_source() {
 #[test]
 fn station_keys_of_absent_features_are_refused() {
     let device = devices(&["address: plc"]);
-    for text in [
-        device.replace("modbus:", "mirror_offset: 1, modbus:"),
-        on_line(&format!("{UNBALANCED}, rs485: {{}}"), &[""]),
-    ] {
-        assert_refused(&text, "not supported by this version");
-    }
+    let text = device.replace("modbus:", "mirror_offset: 1, modbus:");
+    assert_refused(&text, "not supported by this version");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod balanced;
 mod framing;
+mod hardware;
 mod late_replies;
 mod outstation;
 mod scheduling;
@@ -31,6 +32,7 @@ fn settings(mode: Mode) -> Settings {
         link_address_size: 1,
         sizes: SIZES,
         character_time: ms(1),
+        lead: Duration::ZERO,
         response_timeout: ms(500),
         retries: 2,
         max_frame_length: 255,

@@ -20,6 +20,15 @@ impl Client {
         }
     }
 
+    /// An octet came with a parity or framing error.
+    pub fn handle_spoiled(&mut self, octet: u8, now: Instant) {
+        let (Link::Open, Framing::Rtu(wire)) = (self.link, &mut self.framing) else { return };
+        if wire.spoil(octet, now) {
+            self.report(Fault::Parity);
+        }
+        self.handle_rtu_bytes(&[], now);
+    }
+
     fn handle_tcp_bytes(&mut self, mut octets: &[u8], now: Instant) {
         while let (Link::Open, Framing::Tcp(framer)) = (self.link, &mut self.framing) {
             let unread = octets;

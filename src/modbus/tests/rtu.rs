@@ -7,8 +7,12 @@ use proptest::prelude::*;
 use super::*;
 use crate::testing::seeded;
 
-const LINE: RtuSettings =
-    RtuSettings { character_time: Duration::from_millis(1), echo: false, remote: false };
+const LINE: RtuSettings = RtuSettings {
+    character_time: Duration::from_millis(1),
+    lead: Duration::ZERO,
+    echo: false,
+    remote: false,
+};
 const ECHOING: RtuSettings = RtuSettings { echo: true, ..LINE };
 const READ_0: &str = "01 03 00 00 00 01 84 0A";
 const VALUE_100: &str = "01 03 02 00 64 B9 AF";
@@ -100,6 +104,31 @@ fn noise_a_bad_crc_and_another_unit_give_no_value_and_the_reply_still_counts() {
     assert_eq!(events[1], "unit 2 answered a request to unit 1");
     assert!(events[2].contains("does not match"), "{events:?}");
     assert_eq!(events[3..], ["1 online", "read [(0, [100])]", "1 refreshed"]);
+}
+
+#[test]
+fn a_parity_error_spoils_a_reply_whose_crc_is_right_and_the_retry_is_heard() {
+    let octets = hex(VALUE_100);
+    for bad in 0..octets.len() {
+        let mut bench = asked(LINE);
+        bench.client.handle_bytes(&octets[..bad], bench.now);
+        bench.client.handle_spoiled(octets[bad], bench.now);
+        bench.client.handle_bytes(&octets[bad + 1..], bench.now);
+        assert_eq!(bench.events(), [Fault::Parity.to_string()]);
+        while bench.client.poll_transmit(bench.now).is_none() {
+            bench.wait(10);
+        }
+        bench.receive(VALUE_100);
+        assert_eq!(bench.events_with("read ["), ["read [(0, [100])]"]);
+    }
+}
+
+#[test]
+fn a_break_before_a_reply_does_not_spoil_it() {
+    let mut bench = asked(LINE);
+    bench.client.handle_spoiled(0, bench.now);
+    bench.receive(VALUE_100);
+    assert_eq!(bench.events(), ["1 online", "read [(0, [100])]", "1 refreshed"]);
 }
 
 #[test]

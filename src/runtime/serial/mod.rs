@@ -1,0 +1,14 @@
+//! What a line needs beyond a plain stream: serial settings, RTS, parity marks and silence.
+
+mod advice;
+mod carrier;
+mod keying;
+mod marks;
+mod open;
+mod rs485;
+mod silence;
+mod sys;
+
+pub use carrier::Carrier;
+pub use open::open;
+pub use silence::Silence;

@@ -1,0 +1,91 @@
+//! Opens a serial port, and checks that its driver took the settings.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+
+use nix::sys::termios::{ControlFlags, InputFlags, SetArg, tcgetattr, tcsetattr};
+use serialport::{ClearBuffer, SerialPort as _, StopBits, TTYPort};
+use tokio_serial::SerialStream;
+
+use super::keying::Keying;
+use super::{advice, rs485, sys};
+use crate::config::{Parity, RtsControl, SerialPort};
+
+pub struct OpenPort {
+    /// What it reads has parity marks.
+    pub stream: SerialStream,
+    pub keying: Option<Keying>,
+}
+
+/// Drops unsent output; the kernel would wait up to 30 s for it to drain.
+impl Drop for OpenPort {
+    fn drop(&mut self) {
+        _ = self.stream.clear(ClearBuffer::Output);
+    }
+}
+
+/// Blocks.
+pub fn open(settings: &SerialPort) -> io::Result<OpenPort> {
+    let parity = match settings.parity {
+        Parity::Even => serialport::Parity::Even,
+        Parity::Odd => serialport::Parity::Odd,
+        Parity::None => serialport::Parity::None,
+    };
+    let mut port = serialport::new(settings.path.to_string_lossy(), 9600)
+        .parity(parity)
+        .stop_bits(if settings.stop_bits == 2 { StopBits::Two } else { StopBits::One })
+        .exclusive(false)
+        .open_native()
+        .map_err(|error| advice::not_opened(&settings.path, error))?;
+    let control = sys::duplicate(&port)?;
+    control.try_lock().map_err(|_| advice::busy(&settings.path))?;
+    // A pseudo-terminal has no parity, and would stay exclusive after the gateway was killed.
+    if !is_pseudo_terminal(&control)? {
+        port.set_exclusive(true)?;
+        if port.parity()? != parity {
+            let advice = "its driver lacks this `parity`; use another UART or adapter";
+            return Err(io::Error::other(advice));
+        }
+    }
+    mark_errors(&control)?;
+    set_rate(&mut port, settings.baud)?;
+    let keying = take_rts(control, settings)?;
+    // Whatever came before answers nothing that we asked.
+    port.clear(ClearBuffer::Input)?;
+    Ok(OpenPort { stream: port.try_into()?, keying })
+}
+
+fn is_pseudo_terminal(port: &File) -> io::Result<bool> {
+    Ok((136..=143).contains(&nix::sys::stat::major(port.metadata()?.rdev())))
+}
+
+fn mark_errors(port: &File) -> io::Result<()> {
+    let mut modes = tcgetattr(port)?;
+    modes.input_flags = InputFlags::INPCK | InputFlags::PARMRK;
+    // The kernel then releases RTS even when the gateway is killed.
+    modes.control_flags.insert(ControlFlags::HUPCL);
+    Ok(tcsetattr(port, SetArg::TCSANOW, &modes)?)
+}
+
+fn set_rate(port: &mut TTYPort, baud: u32) -> io::Result<()> {
+    let outcome = port.set_baud_rate(baud).and_then(|()| port.baud_rate());
+    advice::check_rate(baud, outcome.ok())
+}
+
+fn take_rts(port: File, settings: &SerialPort) -> io::Result<Option<Keying>> {
+    let Some(rts) = settings.rts else { return Ok(None) };
+    if let RtsControl::Kernel { high_on_send, echo } = rts.control {
+        return rs485::enable(&port, rts, high_on_send, echo).map(|()| None);
+    }
+    if rs485::is_enabled(&port) {
+        let advice = "its driver is in RS-485 mode and owns RTS; use `rs485`, not `rts_keying`";
+        return Err(io::Error::other(advice));
+    }
+    let switch = Box::new(move |on| sys::set_rts(&port, on));
+    Keying::new(switch, rts, settings.character_time).map(Some).map_err(|error| {
+        io::Error::other(format!(
+            "it has no RTS ({error}); remove `rts_keying`, or use another port"
+        ))
+    })
+}
