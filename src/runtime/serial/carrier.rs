@@ -52,7 +52,7 @@ impl Carrier<'_> {
         while let Some(octets) = outgoing.recv().await {
             let written = async {
                 self.silence.note_sent(&octets);
-                write(&mut writer, &octets, &outgoing).await
+                write(&mut writer, Channel::Line(self.id), &octets, &outgoing).await
             };
             match keying {
                 Some(keying) => keying.around(octets.len(), written).await?,
