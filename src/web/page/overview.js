@@ -1,0 +1,115 @@
+// Stations, lines, groups and the journal.
+
+import { Poller, byId, count, duration, link, setText, showHealth, table } from "./common.js";
+
+const MAX_ROWS = 100;
+const MAX_SUGGESTIONS = 500;
+const TONES = { online: "good", open: "good", started: "good", offline: "bad", closed: "bad", absent: "bad" };
+const WORST_FIRST = ["bad", "warn", "good"];
+
+const tone = (item) => TONES[item.state] ?? "warn";
+const number = (title, key) => [title, "number labelled", (item) => count(item[key])];
+const STATE = ["State", "lead", (item) => ({ text: item.state, tone: tone(item) })];
+const ERRORS = [
+  number("Errors", "errors"),
+  ["Last error", "long", ({ last_error: error }) => error && `${error.text} (${duration(error.age_s)} ago)`],
+];
+
+const tables = {
+  stations: table("stations", [
+    ["Station", "name", ({ name }) => ({ text: name, href: link("points", { station: name }) })],
+    STATE,
+    ["Line", "words labelled", (station) => station.line],
+    ["Common address", "number labelled", (station) => station.common_address],
+    number("Points", "points"),
+    number("Stale", "stale_points"),
+    ...ERRORS,
+  ]),
+  lines: table("lines", [
+    ["Line", "name", ({ name }) => ({ text: name, href: link("traffic", { line: name }) })],
+    STATE,
+    ["Port", "words", (line) => line.port],
+    ["Protocol", "words", (line) => line.protocol],
+    number("Sent", "frames_sent"),
+    number("Received", "frames_received"),
+    number("Timeouts", "timeouts"),
+    ...ERRORS,
+  ]),
+  groups: table("groups", [
+    ["Group", "name", (group) => group.name],
+    STATE,
+    ["Connections", "words", (group) => group.connections.map(describeConnection).join(", ")],
+    number("Backlog", "backlog"),
+    ...ERRORS,
+  ]),
+};
+
+function describeConnection({ peer, started }) {
+  return `${peer} (${started ? "started" : "standby"})`;
+}
+
+let latest = null;
+
+function showTables() {
+  if (!latest) return;
+  const wanted = byId("name-filter").value.trim().toLowerCase();
+  for (const [kind, show] of Object.entries(tables)) {
+    const all = latest[kind];
+    const matching = all.filter((item) => item.name.toLowerCase().includes(wanted));
+    show(WORST_FIRST.flatMap((rank) => matching.filter((item) => tone(item) === rank)).slice(0, MAX_ROWS));
+    let note = "";
+    if (matching.length === 0) note = all.length ? "No name matches." : "None is configured.";
+    if (matching.length > MAX_ROWS) {
+      note = `${MAX_ROWS} of ${count(matching.length)}, the faulty first. Filter by name to find the others.`;
+    }
+    setText(byId(`${kind}-note`), note);
+  }
+}
+
+function showAlarms({ journal, clock_set }) {
+  const alarms = [
+    journal.fault && `The journal cannot store events: ${journal.fault}`,
+    journal.overflowing && "The journal is full: the oldest events are being dropped.",
+    !clock_set && "The gateway's clock is not set, so its time tags are marked invalid.",
+  ].filter(Boolean);
+  if (byId("alarms").textContent !== alarms.join("")) {
+    const items = alarms.map((textContent) => Object.assign(document.createElement("li"), { textContent }));
+    byId("alarms").replaceChildren(...items);
+  }
+  return alarms.length;
+}
+
+function suggest(id, items) {
+  const list = byId(id);
+  const names = items.slice(0, MAX_SUGGESTIONS).map((item) => item.name);
+  if (list.textContent !== names.join("")) list.replaceChildren(...names.map((name) => new Option(name, name)));
+}
+
+function show(answer) {
+  latest = answer;
+  let problems = showAlarms(answer);
+  for (const kind of Object.keys(tables)) {
+    const good = answer[kind].filter((item) => tone(item) === "good").length;
+    setText(byId(`${kind}-count`), `${count(good)} of ${count(answer[kind].length)}`);
+    problems += answer[kind].length - good;
+  }
+  if (!document.body.classList.contains("silent")) {
+    if (problems) showHealth("warn", `${count(problems)} ${problems === 1 ? "needs" : "need"} attention`);
+    else showHealth("good", "All is well");
+  }
+  const { states, measurements, capacity, dropped } = answer.journal;
+  setText(byId("journal-count"), count(states + measurements));
+  setText(
+    byId("journal-detail"),
+    `${count(states)} states, ${count(measurements)} measurements; room for ${count(capacity)} of each` +
+      (dropped ? `; ${count(dropped)} dropped` : ""),
+  );
+  setText(byId("about"), `gw104 ${answer.version} · up ${duration(answer.uptime_s)} · gateway time ${answer.time}`);
+  suggest("station-names", answer.stations);
+  suggest("line-names", answer.lines);
+  showTables();
+}
+
+byId("name-filter").addEventListener("input", showTables);
+
+export const status = new Poller("status", () => ({}), show);
