@@ -66,11 +66,10 @@ function showTables() {
   }
 }
 
-function showAlarms({ journal, clock_set }) {
+function showAlarms({ journal }) {
   const alarms = [
     journal.fault && `The journal cannot store events: ${journal.fault}`,
     journal.overflowing && "The journal is full: the oldest events are being dropped.",
-    !clock_set && "The gateway's clock is not set, so its time tags are marked invalid.",
   ].filter(Boolean);
   if (byId("alarms").textContent !== alarms.join("")) {
     const items = alarms.map((textContent) => Object.assign(document.createElement("li"), { textContent }));
@@ -99,12 +98,11 @@ function show(answer) {
   }
   const { states, measurements, capacity, dropped } = answer.journal;
   setText(byId("journal-count"), count(states + measurements));
-  setText(
-    byId("journal-detail"),
-    `${count(states)} states, ${count(measurements)} measurements; room for ${count(capacity)} of each` +
-      (dropped ? `; ${count(dropped)} dropped` : ""),
-  );
-  setText(byId("about"), `gw104 ${answer.version} · up ${duration(answer.uptime_s)} · gateway time ${answer.time}`);
+  // States and measurements each have the whole capacity; the fuller class overflows first.
+  const percent = Math.floor((100 * Math.max(states, measurements)) / capacity);
+  setText(byId("journal-detail"), `${percent}% full, ${count(dropped)} dropped`);
+  const clock = `${answer.time}${answer.clock_set ? "" : " (not synchronised)"}`;
+  setText(byId("about"), `gw104 ${answer.version} · up ${duration(answer.uptime_s)} · gateway time ${clock}`);
   suggest("station-names", answer.stations);
   suggest("line-names", answer.lines);
   showTables();

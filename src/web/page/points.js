@@ -17,8 +17,8 @@ const showRows = table("point-table", [
   ["Station", "words", (point) => point.station],
   ["IOA", "number labelled", (point) => ({ text: point.ioa, href: link("points", filters()) })],
   ["Name", "name", (point) => point.name || "–"],
-  ["Type", "", (point) => point.type_name],
-  ["Value", "value lead", trend.reading],
+  ["Type", "words", (point) => point.type_name],
+  ["Value", "value lead", (point) => trend.reading(point) || "–"],
   ["Quality", "", quality],
   ["Age", "number labelled", (point) => (point.age_s === null ? "–" : duration(point.age_s))],
 ]);
@@ -31,8 +31,8 @@ function quality({ quality: flags }) {
 function show({ total, points }) {
   if (offset > 0 && offset >= total) return turnTo(0);
   showRows((shown = points));
-  const range = `${count(offset + 1)}–${count(offset + points.length)} of ${count(total)}`;
-  setText(byId("points-note"), total ? range : "No point matches.");
+  const range = `${count(offset + 1)} to ${count(offset + points.length)} of ${count(total)}`;
+  setText(byId("points-note"), total ? `${range}. Choose an IOA for its trend.` : "No point matches.");
   byId("previous").disabled = offset === 0;
   byId("next").disabled = offset + PAGE >= total;
 }

@@ -30,8 +30,7 @@ const poller = new Poller(
   "traffic",
   () => ({ ...filters(), after }),
   (answer) => {
-    // A restarted gateway numbers its frames from the start again.
-    after = answer.next < after ? 0 : answer.next;
+    after = answer.next;
     frames = [...answer.frames.reverse(), ...frames].slice(0, MAX_ROWS);
     draw();
   },

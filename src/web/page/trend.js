@@ -7,7 +7,7 @@ const SHORTEST_MS = 30_000;
 const GAP_MS = 3000;
 const MARGIN = { top: 26, right: 12, bottom: 40 };
 // Single, double and step positions, bit strings and protection events jump between values.
-const STATES = /^M_(SP|DP|ST|BO|EP|PS)_/;
+const STATE_TYPES = [1, 2, 3, 4, 5, 6, 7, 8, 17, 18, 19, 20, 30, 31, 32, 33, 38, 39, 40];
 
 const plot = byId("plot");
 let chosen = null;
@@ -67,7 +67,7 @@ function valueTicks(known, isState) {
 function draw() {
   const { width, height } = plot.getBoundingClientRect();
   if (width === 0 || samples.length === 0) return;
-  const isState = STATES.test(chosen.type_name);
+  const isState = STATE_TYPES.includes(chosen.type);
   const known = samples.filter((sample) => sample.value !== null);
   const ticks = valueTicks(known, isState);
   const [low, high] = [ticks[0].value, ticks.at(-1).value];
