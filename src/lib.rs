@@ -7,6 +7,7 @@ mod cli;
 mod config;
 mod deadlines;
 mod engine;
+mod faults;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod gateway;
@@ -22,5 +23,6 @@ mod simulation;
 mod testing;
 mod throttle;
 mod tls_failure;
+mod web;
 
 pub use cli::main;

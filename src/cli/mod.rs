@@ -1,5 +1,6 @@
 //! The command line. Each subcommand has a file of its own.
 
+mod capture;
 mod check;
 mod completions;
 mod config_file;
@@ -7,9 +8,11 @@ mod demo;
 mod journal;
 mod logging;
 mod manual;
+mod pcap;
 mod probe;
 mod resolved;
 mod run;
+mod status;
 mod table;
 
 use std::fmt::Display;
@@ -26,6 +29,10 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration without opening any port
     Check(check::Args),
+    /// Show the lines, stations and groups of the running gateway
+    Status(status::Args),
+    /// Record the running gateway's traffic for Wireshark
+    Capture(capture::Args),
     /// Show the stored events and each group's backlog, or clear them
     Journal(journal::Args),
     /// Read a Modbus station once, and show its raw words and values
@@ -43,6 +50,8 @@ pub fn main() -> ExitCode {
     match Command::parse() {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Status(args) => status::run(args),
+        Command::Capture(args) => capture::run(args),
         Command::Journal(args) => journal::run(args),
         Command::Probe(args) => probe::run(args),
         Command::Demo(args) => demo::run(args),

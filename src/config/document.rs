@@ -1,7 +1,7 @@
 //! The top level of the file, and its small sections.
 
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
@@ -24,18 +24,22 @@ use crate::journal;
 const CONTROL_OCTETS: usize = 4;
 const MAX_LISTENERS: usize = 64;
 
+pub fn state_dir(root: &mut Section<'_>, folder: &Path) -> PathBuf {
+    folder.join(root.or("state_dir", "/var/lib/gw104".into(), path))
+}
+
 /// The result holds only if `report` stays free of problems.
 pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config {
     let mut root = Section::new(node, String::new(), report);
     root.required("version", "`version: 1`", word(&[("1", ())]));
-    let state_dir = folder.join(root.or("state_dir", "/var/lib/gw104".into(), path));
+    let state_dir = state_dir(&mut root, folder);
     root.require("iec104", "it, with the `masters` that may connect");
     let mut upstream = root.section("iec104");
     let clock = clock(root.section("clock"));
     let journal = journal(root.section("journal"));
     let line_entries = root.named("lines");
     let station_sections = root.sections("stations", "station", "name");
-    root.unsupported("web");
+    let web = super::web::read(root.section("web"), root.has("web"));
     root.close();
 
     let listen = listeners(&mut upstream, IEC104_PORT, &[]);
@@ -79,6 +83,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     let notices = Vec::new();
     Config {
         state_dir,
+        web,
         listen,
         tls_listen,
         tls,

@@ -25,9 +25,10 @@ mod text;
 mod tls;
 mod tree;
 mod values;
+mod web;
 mod x509;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 #[cfg(any(test, fuzzing))]
 pub use list::fuzz as fuzz_list;
@@ -37,6 +38,7 @@ pub use points::ioa;
 pub use problems::{Problems, unknown_name};
 pub use tls::{Identity, Tls};
 pub use values::show_duration;
+pub use web::{WEB_PORT, Web};
 
 use problems::Report;
 
@@ -44,6 +46,15 @@ use problems::Report;
 pub fn load(path: &Path) -> Result<Config, Problems> {
     let text = text::read(path).map_err(|problem| Problems::single(path, problem))?;
     parse(&text, path)
+}
+
+/// Reads only `state_dir`, so that a running gateway can be found while its file is being edited.
+pub fn state_dir(path: &Path) -> Result<PathBuf, Problems> {
+    let single = |problem| Problems::single(path, problem);
+    let (text, report) = (text::normalise(&text::read(path).map_err(single)?), Report::new(path));
+    let root = tree::parse(&text, &report).map_err(single)?;
+    let mut root = section::Section::new(&root, String::new(), &report);
+    Ok(document::state_dir(&mut root, path.parent().unwrap_or(Path::new(""))))
 }
 
 /// Validates `text` as the content of `path`, in whose folder relative paths start.

@@ -19,6 +19,7 @@ pub struct Config {
     pub connection: iec104::Settings,
     pub gateway: gateway::settings::Settings,
     pub journal: journal::Settings,
+    pub web: super::Web,
     pub masters: Vec<Master>,
     /// The lines in use, and one for each Modbus TCP address.
     pub lines: Vec<Line>,

@@ -110,7 +110,7 @@ pub fn endpoint(text: &str, default_port: Option<u16>) -> Option<String> {
 }
 
 /// A name that ends in a number is a mistyped address, which a resolver may read as octal.
-fn is_host_name(host: &str) -> bool {
+pub fn is_host_name(host: &str) -> bool {
     let is_label = |label: &str| {
         (1..=63).contains(&label.len())
             && label.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_')

@@ -13,6 +13,7 @@ impl Config {
         if self.tls.is_none() && !self.tls_listen.is_empty() {
             self.tls.clone_from(&running.tls);
         }
+        note("web.listen", keep(&mut self.web.listen, &running.web.listen));
         // What waits for a master has been cut to this size.
         note("iec104.max_apdu", keep(&mut self.connection.max_apdu, &running.connection.max_apdu));
         self.gateway.max_asdu = running.gateway.max_asdu;

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::line::PortState;
-use super::{Context, LineId};
+use super::{Context, LineId, Traffic, Wire};
 use crate::asdu::{Asdu, CommonAddress};
 use crate::config::{self, Attachment};
 use crate::gateway::settings::Source;
@@ -21,13 +21,14 @@ pub struct Iec101Line {
     pub link: iec101::Line,
     settings: iec101::Settings,
     routes: Vec<Route>,
+    /// By the last frame that was watched. E5 belongs to it.
+    addressed: LinkAddress,
 }
 
 impl Iec101Line {
-    pub fn new(settings: &iec101::Settings, echo: bool, watch: bool) -> Self {
-        let mut link = iec101::Line::new(settings.clone(), echo);
-        link.watch(watch);
-        Self { link, settings: settings.clone(), routes: Vec::new() }
+    pub fn new(settings: &iec101::Settings, echo: bool) -> Self {
+        let link = iec101::Line::new(settings.clone(), echo);
+        Self { link, settings: settings.clone(), routes: Vec::new(), addressed: LinkAddress(0) }
     }
 
     pub fn attach(&mut self, station: &config::Station, now: Instant) {
@@ -86,11 +87,22 @@ impl Iec101Line {
                 }
                 Event::Fault(fault) => port.warn(context.now, &fault),
                 Event::Traffic { sent, octets } => {
-                    port.trace(sent, &iec101::describe(&octets, &self.settings))
+                    context.note_traffic(self.traffic(port, sent, octets))
                 }
             }
         }
         any
+    }
+
+    fn traffic(&mut self, port: &PortState, sent: bool, octets: Vec<u8>) -> Traffic {
+        let mut decoder = iec101::Decoder::new(self.settings.link_address_size);
+        decoder.handle_bytes(&octets);
+        if let Some(Ok(iec101::Frame::Addressed { address, .. })) = decoder.poll_frame() {
+            self.addressed = address;
+        }
+        let stations = self.routes_over(self.addressed).map(|route| route.station).collect();
+        let text = iec101::describe(&octets, &self.settings).to_string();
+        Traffic { wire: Wire::Iec101, source: port.name.clone(), sent, stations, text, octets }
     }
 
     fn deliver(

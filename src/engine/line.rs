@@ -3,12 +3,13 @@
 use std::fmt;
 use std::time::Instant;
 
-use tracing::{debug, info, trace};
+use tracing::{debug, info};
 
 use super::iec101_line::Iec101Line;
 use super::modbus_line::ModbusLine;
-use super::{Channel, Context, FRAMES, LineId, Output};
+use super::{Channel, Context, LineId, LineStatus, Output, Wire};
 use crate::config::{self, Protocol};
+use crate::faults::Faults;
 use crate::gateway::{Order, Ticket};
 use crate::iec101::LinkAddress;
 use crate::modbus::Client;
@@ -16,7 +17,9 @@ use crate::throttle::Throttle;
 
 /// What a line's protocol needs to know of its port.
 pub struct PortState {
-    name: String,
+    pub name: String,
+    is_open: bool,
+    faults: Faults,
     /// Why the port is closed, once that has been tried.
     pub failure: Option<String>,
     log: Throttle,
@@ -25,11 +28,8 @@ pub struct PortState {
 impl PortState {
     /// For faults that may repeat with every frame.
     pub fn warn(&mut self, now: Instant, message: &dyn fmt::Display) {
+        self.faults.note(now, message);
         self.log.warn(now, format_args!("line {}: {message}", self.name));
-    }
-
-    pub fn trace(&self, sent: bool, frame: &dyn fmt::Display) {
-        trace!(target: FRAMES, "line {} {} {frame}", self.name, if sent { "<-" } else { "->" });
     }
 }
 
@@ -49,23 +49,53 @@ pub struct Line {
 
 impl Line {
     pub fn new(settings: &config::Line) -> Self {
-        let watch = tracing::enabled!(target: FRAMES, tracing::Level::TRACE);
-        let modbus = |client| Driver::Modbus(Box::new(ModbusLine::new(client, watch)));
+        let modbus = |client, wire| Driver::Modbus(Box::new(ModbusLine::new(client, wire)));
         let driver = match &settings.protocol {
-            Protocol::Iec101(own) => {
-                Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo, watch)))
-            }
-            Protocol::ModbusTcp => modbus(Client::tcp()),
-            Protocol::ModbusRtu(own) => modbus(Client::rtu(*own)),
+            Protocol::Iec101(own) => Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo))),
+            Protocol::ModbusTcp => modbus(Client::tcp(), Wire::ModbusTcp),
+            Protocol::ModbusRtu(own) => modbus(Client::rtu(*own), Wire::ModbusRtu),
         };
         let name = settings.name.clone();
-        let port = PortState { name, failure: None, log: Throttle::default() };
+        let port = PortState {
+            name,
+            is_open: false,
+            faults: Faults::default(),
+            failure: None,
+            log: Throttle::default(),
+        };
         Self {
             port,
             driver,
             port_log: Throttle::default(),
             quiet: settings.protocol == Protocol::ModbusTcp,
         }
+    }
+
+    pub fn watch(&mut self, watched: bool) {
+        match &mut self.driver {
+            Driver::Iec101(line) => line.link.watch(watched),
+            Driver::Modbus(line) => line.client.watch(watched),
+        }
+    }
+
+    pub fn status(&self, now: Instant) -> LineStatus {
+        let (frames_sent, frames_received, timeouts) = match &self.driver {
+            Driver::Iec101(line) => {
+                let counted = line.link.counters();
+                (counted.frames_sent, counted.frames_received, counted.timeouts)
+            }
+            Driver::Modbus(line) => {
+                let counted = line.client.counters();
+                (counted.requests, counted.replies, counted.timeouts)
+            }
+        };
+        let state = match self.port {
+            PortState { is_open: true, .. } => "open",
+            PortState { failure: Some(_), .. } => "closed",
+            _ => "opening",
+        };
+        let faults = self.port.faults.report(now);
+        LineStatus { state: state.into(), frames_sent, frames_received, timeouts, faults }
     }
 
     pub fn attach(&mut self, station: &config::Station, now: Instant) {
@@ -76,6 +106,7 @@ impl Line {
     }
 
     pub fn handle_open(&mut self, now: Instant) {
+        self.port.is_open = true;
         let name = &self.port.name;
         match self
             .port
@@ -100,7 +131,8 @@ impl Line {
         } else {
             self.port_log.warn(now, format_args!("line {name}: {reason}; retrying"));
         }
-        self.port.failure = Some(reason);
+        self.port.faults.note(now, &reason);
+        (self.port.failure, self.port.is_open) = (Some(reason), false);
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_close(now),
             Driver::Modbus(line) => line.client.handle_close(now),

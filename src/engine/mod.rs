@@ -8,6 +8,8 @@ mod line;
 mod modbus_line;
 mod reload;
 mod sessions;
+mod status;
+mod traffic;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
@@ -16,6 +18,8 @@ use std::time::Instant;
 use self::holds::Holds;
 use self::line::Line;
 use self::sessions::Sessions;
+pub use self::status::{GroupOverview, LineStatus, Overview, StationOverview};
+pub use self::traffic::{Traffic, Wire};
 use crate::asdu::CommonAddress;
 use crate::config::{Config, Identity};
 use crate::deadlines::{Deadlines, earliest};
@@ -64,6 +68,8 @@ pub enum Output {
     /// A line is then opened again.
     Close(Channel),
     Journal(journal::Request),
+    /// Only while it is watched.
+    Traffic(Box<Traffic>),
 }
 
 /// What lines and connections work on while they are served.
@@ -72,6 +78,7 @@ struct Context {
     holds: Holds,
     outputs: VecDeque<Output>,
     now: Instant,
+    watched: bool,
 }
 
 pub struct Engine {
@@ -96,7 +103,7 @@ impl Engine {
         let gateway = Gateway::new(config.gateway.clone(), recovered, now);
         let (holds, outputs) = Default::default();
         let mut engine = Self {
-            context: Context { gateway, holds, outputs, now: now.instant },
+            context: Context { gateway, holds, outputs, now: now.instant, watched: false },
             lines: BTreeMap::new(),
             line_ids: Vec::new(),
             lines_made: 0,

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::line::PortState;
-use super::{Channel, Context, LineId, Output};
+use super::{Channel, Context, FRAMES, LineId, Output, Traffic, Wire};
 use crate::asdu::CommonAddress;
 use crate::config::{self, Attachment};
 use crate::gateway::settings::{Point, Source};
@@ -12,6 +12,8 @@ use crate::modbus::{Client, DeviceId, Event, OfflineReason};
 
 pub struct ModbusLine {
     pub client: Client,
+    wire: Wire,
+    units: Vec<(u8, CommonAddress)>,
 }
 
 fn station(device: DeviceId) -> CommonAddress {
@@ -19,9 +21,15 @@ fn station(device: DeviceId) -> CommonAddress {
 }
 
 impl ModbusLine {
-    pub fn new(mut client: Client, watch: bool) -> Self {
-        client.watch(watch);
-        Self { client }
+    pub fn new(client: Client, wire: Wire) -> Self {
+        Self { client, wire, units: Vec::new() }
+    }
+
+    fn traffic(&self, port: &PortState, sent: bool, octets: Vec<u8>) -> Traffic {
+        let unit = octets.get(if self.wire == Wire::ModbusTcp { 6 } else { 0 });
+        let stations = self.units.iter().filter(|it| Some(&it.0) == unit).map(|it| it.1).collect();
+        let text = self.client.describe(&octets, sent).to_string();
+        Traffic { wire: self.wire, source: port.name.clone(), sent, stations, text, octets }
     }
 
     pub fn attach(&mut self, station: &config::Station, now: Instant) {
@@ -31,6 +39,7 @@ impl ModbusLine {
         {
             let spans =
                 device.points.iter().filter(|point| !point.control).map(Point::span).collect();
+            self.units.push((unit.unit, settings.common_address));
             self.client.add_device(DeviceId(settings.common_address.0), unit.clone(), spans, now);
         }
     }
@@ -74,10 +83,12 @@ impl ModbusLine {
                 Event::Fault(fault) => port.warn(context.now, &fault),
                 Event::Reconnect => context.outputs.push_back(Output::Close(Channel::Line(id))),
                 Event::Traffic { sent, octets } => {
-                    port.trace(sent, &self.client.describe(&octets, sent))
+                    context.note_traffic(self.traffic(port, sent, octets))
                 }
-                Event::Echo(octets) => port
-                    .trace(false, &format_args!("echo of {}", self.client.describe(&octets, true))),
+                Event::Echo(octets) => {
+                    let echo = self.client.describe(&octets, true);
+                    tracing::trace!(target: FRAMES, "line {} -> echo of {echo}", port.name);
+                }
             }
         }
         any

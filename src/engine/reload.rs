@@ -83,6 +83,7 @@ impl Engine {
                 continue;
             }
             let mut line = Line::new(&config.lines[index]);
+            line.watch(self.context.wants_traffic());
             for station in stations {
                 self.context.gateway.add_station(station.settings.clone());
                 self.line_of.insert(station.settings.common_address, id);

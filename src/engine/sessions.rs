@@ -7,11 +7,14 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use tracing::{debug, info, trace};
+use tracing::{debug, info};
 
-use super::{Channel, ConnectionId, Context, FRAMES, Output};
+use super::status::{ConnectionOverview, GroupOverview};
+use super::{Channel, ConnectionId, Context, Output, Traffic, Wire};
+use crate::asdu::CommonAddress;
 use crate::config::{Config, Identity, Master, Tls, master_for};
 use crate::deadlines::Deadlines;
+use crate::faults::Faults;
 use crate::gateway::GroupId;
 use crate::iec104::{self, Connection, Event, Role};
 use crate::journal::Reader;
@@ -36,6 +39,7 @@ struct Members {
     name: String,
     all: BTreeSet<ConnectionId>,
     started: Option<ConnectionId>,
+    faults: Faults,
     fault_log: Throttle,
     state_log: Throttle,
 }
@@ -65,6 +69,7 @@ impl Members {
     }
 
     fn warn(&mut self, now: Instant, message: fmt::Arguments<'_>) {
+        self.faults.note(now, &message);
         self.fault_log.warn(now, format_args!("group {}: {message}", self.name));
     }
 }
@@ -136,7 +141,7 @@ impl Sessions {
         members.note(context.now, format_args!("{peer} connected{proof}"));
         members.all.insert(id);
         let mut connection = Connection::new(self.settings, Role::Controlled, context.now);
-        connection.watch(tracing::enabled!(target: FRAMES, tracing::Level::TRACE));
+        connection.watch(context.wants_traffic());
         let is_silent = identity.is_none();
         self.sessions.insert(id, Session { group, peer, identity, is_silent, connection });
         self.stirred.insert(id);
@@ -198,6 +203,32 @@ impl Sessions {
         }
     }
 
+    pub fn watch(&mut self, watched: bool) {
+        self.sessions.values_mut().for_each(|session| session.connection.watch(watched));
+    }
+
+    pub fn overview(&self, context: &Context) -> Vec<GroupOverview> {
+        let group = |(&id, members): (&GroupId, &Members)| {
+            let connection = |id: &ConnectionId| {
+                let peer = self.sessions.get(id)?.peer.to_string();
+                Some(ConnectionOverview { peer, started: members.started == Some(*id) })
+            };
+            let state = match members.started {
+                Some(_) => "started",
+                None if members.all.is_empty() => "absent",
+                None => "connected",
+            };
+            GroupOverview {
+                name: members.name.clone(),
+                state: state.into(),
+                connections: members.all.iter().filter_map(connection).collect(),
+                backlog: context.gateway.backlog(id),
+                faults: members.faults.report(context.now),
+            }
+        };
+        self.groups.iter().map(group).collect()
+    }
+
     pub fn next_deadline(&self) -> Option<Instant> {
         self.deadlines.next()
     }
@@ -251,8 +282,18 @@ impl Sessions {
                     self.remove(id, context);
                 }
                 Event::Traffic { sent, octets } => {
-                    let arrow = if sent { "<-" } else { "->" };
-                    trace!(target: FRAMES, "master {peer} {arrow} {}", iec104::describe(&octets));
+                    let station = octets.get(10..).and_then(|asdu| asdu.first_chunk());
+                    let stations =
+                        Vec::from_iter(station.map(|&at| CommonAddress(u16::from_le_bytes(at))));
+                    let (source, text) = (peer.to_string(), iec104::describe(&octets).to_string());
+                    context.note_traffic(Traffic {
+                        wire: Wire::Iec104,
+                        source,
+                        sent,
+                        stations,
+                        text,
+                        octets,
+                    });
                 }
             }
         }

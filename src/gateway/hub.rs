@@ -32,6 +32,7 @@ pub struct Hub {
     pub stopping: bool,
     /// The stations in test mode.
     pub testing: BTreeSet<CommonAddress>,
+    started: Instant,
     tickets: u64,
 }
 
@@ -51,6 +52,7 @@ impl Hub {
             saved,
             stopping: false,
             testing: BTreeSet::new(),
+            started: now.instant,
             tickets: 0,
         }
     }
@@ -66,6 +68,10 @@ impl Hub {
             return;
         }
         self.actions.push_back(Action::Journal(journal::Request::Save { key, content }));
+    }
+
+    pub fn uptime_s(&self) -> u32 {
+        (self.now.instant - self.started).as_secs() as u32
     }
 
     pub fn time(&self) -> Timestamp {

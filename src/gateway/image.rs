@@ -164,19 +164,31 @@ struct Entry {
     from_event: bool,
     /// It has had a value since the start.
     heard: bool,
+    /// The `now_s` of that value.
+    at_s: u32,
 }
 
 pub struct Image {
     entries: BTreeMap<Key, Entry>,
     offline_quality: u8,
     heard: usize,
+    fresh: usize,
+    /// The gateway's uptime, for the values that come next.
+    pub now_s: u32,
     /// The interrogation group of the points that are in one.
     pub groups: BTreeMap<Key, u8>,
 }
 
 impl Image {
     pub fn new(offline_quality: u8) -> Self {
-        Self { entries: BTreeMap::new(), offline_quality, heard: 0, groups: BTreeMap::new() }
+        Self {
+            entries: BTreeMap::new(),
+            offline_quality,
+            heard: 0,
+            fresh: 0,
+            now_s: 0,
+            groups: BTreeMap::new(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -190,6 +202,7 @@ impl Image {
             freshness: Freshness::Unheard,
             from_event: false,
             heard: false,
+            at_s: 0,
         };
         // Collecting fills the tree's nodes; inserting in order leaves them half empty.
         let mut entries: BTreeMap<_, _> = keys.map(|key| (key, unheard(key))).collect();
@@ -203,13 +216,14 @@ impl Image {
             freshness: Freshness::Fresh,
             from_event: carrier == Carrier::Event,
             heard: true,
+            at_s: self.now_s,
         };
         let Some(entry) = self.entries.get_mut(&key) else {
             if self.entries.len() >= MAX_LEARNED_POINTS {
                 return Update::NotLearned;
             }
             self.entries.insert(key, fresh);
-            self.heard += 1;
+            (self.heard, self.fresh) = (self.heard + 1, self.fresh + 1);
             return Update::First;
         };
         let update = match entry.freshness {
@@ -218,6 +232,7 @@ impl Image {
             _ => Update::Changed,
         };
         self.heard += usize::from(!entry.heard);
+        self.fresh += usize::from(entry.freshness != Freshness::Fresh);
         let event_stands = entry.from_event && (update == Update::Same || carrier == Carrier::None);
         *entry = Entry { from_event: fresh.from_event || event_stands, ..fresh };
         update
@@ -228,6 +243,7 @@ impl Image {
         let mut aged = Vec::new();
         for (&key, entry) in &mut self.entries {
             if entry.freshness != Freshness::Stale && chosen(key, entry.freshness) {
+                self.fresh -= usize::from(entry.freshness == Freshness::Fresh);
                 (entry.freshness, entry.from_event) = (Freshness::Stale, false);
                 aged.extend((!key.is_counter()).then_some(key));
             }
@@ -263,6 +279,17 @@ impl Image {
     /// How many points have had a value since the start.
     pub fn heard(&self) -> usize {
         self.heard
+    }
+
+    /// All points, and those without a fresh value.
+    pub fn counts(&self) -> (usize, usize) {
+        (self.entries.len(), self.entries.len() - self.fresh)
+    }
+
+    /// Every point, with the seconds since its last value.
+    pub fn copy(&self, now_s: u32) -> Vec<(Key, Value, Option<u32>)> {
+        let age = |entry: &Entry| entry.heard.then(|| now_s.saturating_sub(entry.at_s));
+        self.entries.iter().map(|(&key, entry)| (key, self.shown(entry), age(entry))).collect()
     }
 
     pub fn keys(&self, only_heard: bool) -> impl Iterator<Item = Key> {

@@ -20,6 +20,7 @@ mod request;
 mod selection;
 pub mod settings;
 mod station;
+mod status;
 #[cfg(test)]
 mod tests;
 
@@ -31,9 +32,12 @@ pub use self::device::describe_reading;
 use self::group::Images;
 use self::hub::Hub;
 use self::image::Image;
+pub use self::image::Key;
+pub use self::picture::Presence;
 pub use self::request::Refusal;
 use self::settings::{Indicator, Settings};
 use self::station::Station;
+pub use self::status::StationPoints;
 use crate::asdu::{Asdu, CommonAddress};
 use crate::deadlines::Deadlines;
 use crate::journal;
@@ -160,6 +164,7 @@ impl Gateway {
         change: impl FnOnce(&mut Station, &mut Hub),
     ) {
         if let Some(station) = self.stations.get_mut(&address) {
+            station.core.picture.image.now_s = self.hub.uptime_s();
             change(station, &mut self.hub);
             self.deadlines.set(address, station.proceed(&mut self.hub));
         }

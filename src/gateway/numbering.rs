@@ -48,6 +48,10 @@ impl Numbering {
         self.up.iter().map(move |(&source, &ioa)| (source, shown(ioa)))
     }
 
+    pub fn listed(&self, ioa: Ioa) -> Option<&Listed> {
+        self.listed.get(&ioa)
+    }
+
     pub fn hide(&mut self, source: Ioa) {
         self.up.insert(source, None);
     }

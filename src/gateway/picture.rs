@@ -10,6 +10,7 @@ use super::image::{Carrier, Freshness, Image, Key, Update, Value};
 use super::request::{Refusal, Request};
 use super::settings::{Indicator, StationSettings};
 use crate::asdu::{Asdu, Cause, TypeId};
+use crate::faults::Faults;
 
 const MAX_WAITING: usize = 64;
 
@@ -31,6 +32,7 @@ pub struct Picture {
     pub settings: Arc<StationSettings>,
     pub image: Image,
     pub presence: Presence,
+    pub faults: Faults,
     /// Every point has been asked for since the station came online.
     complete: bool,
     /// Masters may hold an earlier picture, so even a point's first value is news to them.
@@ -48,6 +50,7 @@ impl Picture {
             image: Image::new(settings.offline_quality),
             settings,
             presence: Presence::Unknown,
+            faults: Faults::default(),
             complete: false,
             shown: hub.warm_start,
             waiting: Vec::new(),
@@ -96,6 +99,7 @@ impl Picture {
 
     pub fn go_offline(&mut self, reason: &str, hub: &mut Hub) {
         warn!("station {}: offline: {reason}", self.settings.name);
+        self.faults.note(hub.now.instant, &reason);
         (self.presence, self.shown) = (Presence::Offline, true);
         self.indicate(Indicator::Link, false, hub);
         self.flag_all(hub);

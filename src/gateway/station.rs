@@ -25,6 +25,7 @@ pub struct Core {
 impl Core {
     /// For faults that may repeat with every frame.
     pub fn warn(&mut self, hub: &Hub, message: fmt::Arguments<'_>) {
+        self.picture.faults.note(hub.now.instant, &message);
         let name = &self.picture.settings.name;
         self.log.warn(hub.now.instant, format_args!("station {name}: {message}"));
     }

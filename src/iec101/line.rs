@@ -216,7 +216,6 @@ impl Line {
         Some(octets)
     }
 
-    #[cfg(test)]
     pub fn counters(&self) -> Counters {
         self.links.primaries.iter().fold(self.counters, |sum, primary| Counters {
             timeouts: sum.timeouts + primary.counters.timeouts,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use jiff::Timestamp;
+use tokio::sync::broadcast;
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
@@ -15,6 +16,10 @@ use crate::config::Config;
 use crate::engine::{Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
 use crate::journal::{self, Recovered};
+use crate::web::{Query, Seen};
+
+/// Frames that may wait for the slowest watcher.
+const UNWATCHED: usize = 4096;
 
 pub struct Driver {
     pub engine: Engine,
@@ -25,6 +30,7 @@ pub struct Driver {
     requests: Vec<journal::Request>,
     outboxes: BTreeMap<Channel, Outbox>,
     ports: BTreeMap<LineId, JoinHandle<()>>,
+    watchers: Option<broadcast::Sender<Seen>>,
 }
 
 fn now() -> Now {
@@ -35,8 +41,8 @@ impl Driver {
     pub fn start(live: Live, recovered: Recovered, storage: Storage, inbox: Inbox) -> Self {
         let config = live.load_full();
         let engine = Engine::new(&config, recovered, now());
-        let (requests, outboxes, ports) = Default::default();
-        let mut driver = Self { engine, storage, live, inbox, requests, outboxes, ports };
+        let (requests, outboxes, ports, watchers) = Default::default();
+        let mut driver = Self { engine, storage, live, inbox, requests, outboxes, ports, watchers };
         (0..config.lines.len()).for_each(|index| driver.open_port(LineId(index), index, &config));
         driver.handle((Input::Timeout, None));
         driver
@@ -66,9 +72,29 @@ impl Driver {
                 }
                 Output::Close(channel) => _ = self.outboxes.remove(&channel),
                 Output::Journal(request) => self.requests.push(request),
+                Output::Traffic(traffic) => {
+                    let seen = Arc::new((Timestamp::now(), *traffic));
+                    self.watchers.take_if(|watchers| watchers.send(seen).is_err());
+                    self.engine.watch(self.watchers.is_some());
+                }
             }
         }
         self.storage.submit(&mut self.requests);
+    }
+
+    pub fn answer(&mut self, query: Query) {
+        match query {
+            Query::Overview(asker) => {
+                _ = asker.send(self.engine.overview(&self.live.load(), now()))
+            }
+            Query::Points(first, asker) => _ = asker.send(self.engine.copy_points(first, now())),
+            Query::Watch(asker) => {
+                let watchers =
+                    self.watchers.get_or_insert_with(|| broadcast::Sender::new(UNWATCHED));
+                _ = asker.send(watchers.subscribe());
+                self.engine.watch(true);
+            }
+        }
     }
 
     pub async fn reload(&mut self, mut config: Config) {

@@ -34,9 +34,11 @@ pub use self::tap::{Heard, Tap};
 use crate::config::Config;
 use crate::engine::{Channel, Input};
 use crate::journal::{self, FileDisk, Journal, Recovered};
+use crate::web;
 
 /// Messages that may wait for the engine. A task with more to say stops reading meanwhile.
 const INBOX: usize = 256;
+const QUERIES: usize = 4;
 /// How long a stop waits for pulses to be switched off.
 const LAST_WRITES: Duration = Duration::from_secs(3);
 
@@ -57,6 +59,7 @@ pub enum StartError {
 pub struct Runtime {
     config: Config,
     listeners: Vec<Listener>,
+    page: Option<std::net::TcpListener>,
     journal: Journal<FileDisk>,
     recovered: Recovered,
 }
@@ -73,11 +76,20 @@ impl Runtime {
         let plain = config.listen.iter().map(|address| (address, false));
         let secure = config.tls_listen.iter().map(|address| (address, true));
         let listeners = plain.chain(secure).map(bind).collect::<Result<_, _>>()?;
-        Ok(Self { config, listeners, journal, recovered })
+        let bind_page = |address| {
+            let listener = listener::bind(address).and_then(|listener| listener.into_std());
+            listener.map_err(|error| StartError::Listen(address, error))
+        };
+        let page = config.web.listen.map(bind_page).transpose()?;
+        Ok(Self { config, listeners, page, journal, recovered })
     }
 
     pub fn addresses(&self) -> Vec<SocketAddr> {
         self.listeners.iter().filter_map(|listener| listener.socket.local_addr().ok()).collect()
+    }
+
+    pub fn page_address(&self) -> Option<SocketAddr> {
+        self.page.as_ref()?.local_addr().ok()
     }
 
     pub async fn run(self, shutdown: impl Future<Output = ()>, mut reloads: Reloads) {
@@ -86,9 +98,12 @@ impl Runtime {
                 info!("listening {}on {address}", if *is_tls { "for TLS " } else { "" });
             }
         }
-        let Self { config, listeners, journal, recovered } = self;
+        self.page_address().inspect(|address| info!("status page at http://{address}/"));
+        let Self { config, listeners, page, journal, recovered } = self;
         let (inbox, mut messages) = mpsc::channel(INBOX);
         let live = Arc::new(ArcSwap::from_pointee(config));
+        let (asking, mut queries) = mpsc::channel(QUERIES);
+        web::start(page, web::Source { queries: asking, config: Arc::clone(&live) });
         let mut tasks = JoinSet::new();
         tasks.spawn(listener::accept(listeners, live.clone(), inbox.clone()));
         let storage = Storage::start(journal, inbox.clone());
@@ -118,6 +133,7 @@ impl Runtime {
                     }
                     Reload::Refused => notify::reload_refused(),
                 },
+                Some(query) = queries.recv() => driver.answer(query),
                 () = watchdog.due() => watchdog.feed(&driver.storage),
                 () = &mut timer, if deadline.is_some() => {
                     // A reply that came while the process was kept waiting is not late.

@@ -299,6 +299,7 @@ impl World {
     fn dispatch(&mut self, outputs: Vec<Output>) {
         for output in outputs {
             match output {
+                Output::Traffic(_) => {}
                 Output::Bytes(Channel::Line(LineId(line)), octets) => {
                     let port = self.port(line);
                     if line == LINE_OF[METER] {

@@ -14,7 +14,7 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use super::{block_on, fail};
-use crate::config::Config;
+use crate::config::{Config, WEB_PORT, Web};
 use crate::runtime::{self, Runtime};
 use crate::sim::{MasterError, bay};
 use field::Field;
@@ -22,6 +22,7 @@ use tour::say;
 
 const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 const STANDARD_PORT: SocketAddr = SocketAddr::new(LOOPBACK, 2404);
+const PAGE_PORT: SocketAddr = SocketAddr::new(LOOPBACK, WEB_PORT);
 const FREE_PORT: SocketAddr = SocketAddr::new(LOOPBACK, 0);
 
 #[derive(clap::Args)]
@@ -76,11 +77,14 @@ async fn demo(args: Args) -> Result<(), Error> {
     field.overview.iter().try_for_each(|line| say(line))?;
     say(&format!("The gateway listens on {address}. This is what a 104 master sees there."))?;
 
+    let page = gateway.page_address();
+    page.iter().try_for_each(|page| say(&format!("Its status page is at http://{page}/")))?;
+
     let signalled = if args.stay { Ok(()) } else { Err(Error::Interrupted) };
     let (running, stopped) = oneshot::channel::<()>();
     let show = async {
         let outcome = tokio::select! {
-            outcome = show(address, args.stay) => outcome,
+            outcome = show(address, page) => outcome,
             failure = field.failure() => Err(failure),
             () = termination => signalled,
         };
@@ -92,7 +96,12 @@ async fn demo(args: Args) -> Result<(), Error> {
 }
 
 async fn start_gateway(args: &Args, config: &Config) -> Result<(Runtime, SocketAddr), Error> {
-    let start = |address| Runtime::start(Config { listen: vec![address], ..config.clone() });
+    let is_free = |address: &SocketAddr| std::net::TcpListener::bind(address).is_ok();
+    let page = args.stay.then(|| Some(PAGE_PORT).filter(is_free).unwrap_or(FREE_PORT));
+    let web = Web { listen: page, ..Web::default() };
+    let start = |address| {
+        Runtime::start(Config { listen: vec![address], web: web.clone(), ..config.clone() })
+    };
     let gateway = match args.listen {
         Some(address) => start(address).await,
         None if args.stay => match start(STANDARD_PORT).await {
@@ -106,16 +115,17 @@ async fn start_gateway(args: &Args, config: &Config) -> Result<(Runtime, SocketA
     Ok((gateway, address.ok_or_else(|| Error::Gateway("it listens on no port".to_owned()))?))
 }
 
-async fn show(gateway: SocketAddr, stay: bool) -> Result<(), Error> {
+async fn show(gateway: SocketAddr, page: Option<SocketAddr>) -> Result<(), Error> {
     tour::run(gateway).await?;
     say("\nThe interrogation, the events and the commands all went through the gateway.")?;
-    if !stay {
-        return say("To connect a master of your own, add --stay.");
-    }
+    let Some(page) = page else {
+        return say("To connect a master of your own and see the status page, add --stay.");
+    };
     let (breaker, valve) = (bay::command_for(bay::BREAKER), stations::VALVE_COMMAND);
     say(&format!(
         "Commands: double at IOA {breaker} of a feeder, single at {valve} of the meter."
     ))?;
+    say(&format!("Status page: http://{page}/"))?;
     say(&format!("Connect your master to {gateway}. Ctrl-C ends the demo."))?;
     std::future::pending().await
 }

@@ -92,7 +92,6 @@ fn a_missing_or_misspelt_section_is_one_mistake() {
 #[test]
 fn keys_of_absent_features_are_refused() {
     for text in [
-        format!("{HEAD}web: {{listen: 127.0.0.1:8104}}"),
         with_masters("{allow: 192.0.2.1, dial: {}}"),
         with_masters("{allow: 192.0.2.1, backlog: {}}"),
     ] {
@@ -189,4 +188,14 @@ fn groups_share_neither_a_name_nor_a_network() {
 fn an_empty_list_of_stations_is_not_taken_for_all() {
     assert_refused(&with_masters("{allow: 192.0.2.1, stations: []}"), "is an empty list");
     assert_refused(&with_masters("{allow: 192.0.2.1, stations: }"), "has no value");
+}
+
+#[test]
+fn a_status_page_off_loopback_needs_an_allow_list() {
+    assert_refused(&format!("{HEAD}web: {{listen: 0.0.0.0:8104}}"), "`allow`");
+    assert_eq!(
+        good(&format!("{HEAD}web: {{listen: 0.0.0.0, allow: 192.0.2.0/24}}")).web.allow.len(),
+        1
+    );
+    assert_eq!(good(HEAD).web.listen, None);
 }

@@ -73,7 +73,7 @@ fn a_length_too_short_for_the_address_is_noise() {
 fn a_reply_that_begins_like_a_missing_echo_is_given_back_whole() {
     let mut echo = EchoFilter::default();
     echo.expect(&hex("10 49 01 4A 16"));
-    assert_eq!(echo.filter(&hex("10")), []);
+    assert_eq!(echo.filter(&hex("10")), [0_u8; 0]);
     assert_eq!(echo.filter(&hex("0B 01 0C 16")), hex("10 0B 01 0C 16"));
 }
 

@@ -131,7 +131,6 @@ impl Client {
         }
     }
 
-    #[cfg(test)]
     pub fn counters(&self) -> Counters {
         self.counters
     }

@@ -1,0 +1,126 @@
+//! What each path answers. Nothing here changes the gateway.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::extract::{Query, Request, State};
+use axum::http::header::{self, HeaderName};
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Json, Router};
+
+use super::points::{self, Table};
+use super::snapshots::{Failure, Snapshot};
+use super::traffic::{self, Recorder};
+use super::{Source, access, metrics};
+use crate::engine::Overview;
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+/// Path, content type and content.
+const ASSETS: &[(&str, &str, &str)] = &[
+    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
+    ("/page.css", "text/css; charset=utf-8", include_str!("page/page.css")),
+    ("/common.js", SCRIPT, include_str!("page/common.js")),
+    ("/overview.js", SCRIPT, include_str!("page/overview.js")),
+    ("/page.js", SCRIPT, include_str!("page/page.js")),
+    ("/points.js", SCRIPT, include_str!("page/points.js")),
+    ("/traffic.js", SCRIPT, include_str!("page/traffic.js")),
+    ("/trend.js", SCRIPT, include_str!("page/trend.js")),
+];
+const HEADERS: [(HeaderName, &str); 3] = [
+    (header::CONTENT_SECURITY_POLICY, "default-src 'self'; frame-ancestors 'none'"),
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::CACHE_CONTROL, "no-store"),
+];
+
+pub struct Shared {
+    pub source: Source,
+    overview: Snapshot<Overview>,
+    points: Snapshot<Table>,
+    recorder: Recorder,
+}
+
+type Site = State<Arc<Shared>>;
+type Answer = Result<Response, Failure>;
+
+impl Shared {
+    pub fn new(source: Source) -> Self {
+        let (overview, points, recorder) = Default::default();
+        Self { source, overview, points, recorder }
+    }
+
+    async fn overview(&self) -> Result<Arc<Overview>, Failure> {
+        self.overview.get(self.source.ask(super::Query::Overview)).await
+    }
+}
+
+pub fn for_viewers(shared: &Arc<Shared>) -> Router {
+    let assets = ASSETS.iter().fold(Router::new(), |router, &(path, content_type, content)| {
+        router.route(path, get(async move || ([(header::CONTENT_TYPE, content_type)], content)))
+    });
+    assets
+        .route("/api/status", get(status))
+        .route("/api/points", get(points))
+        .route("/api/traffic", get(recent_traffic))
+        .route("/metrics", get(metrics))
+        .route("/health", get(health))
+        .layer(middleware::from_fn_with_state(Arc::clone(shared), guard))
+        .with_state(Arc::clone(shared))
+}
+
+pub fn for_tools(shared: &Arc<Shared>) -> Router {
+    let router = Router::new().route("/api/status", get(status)).route("/frames", get(frames));
+    router.with_state(Arc::clone(shared))
+}
+
+async fn guard(
+    site: Site,
+    Extension(local): Extension<IpAddr>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
+    if !host.is_some_and(|host| access::is_own_host(&site.source.config.load().web, host, local)) {
+        let advice = "this gateway is not known under that host name; add it to `web.hosts`\n";
+        return (StatusCode::FORBIDDEN, advice).into_response();
+    }
+    let mut response = next.run(request).await;
+    response
+        .headers_mut()
+        .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
+
+async fn status(site: Site) -> Answer {
+    Ok(Json(&*site.overview().await?).into_response())
+}
+
+async fn points(site: Site, Query(filter): Query<points::Filter>) -> Answer {
+    let table = site.points.get(Table::copy(&site.source)).await?;
+    Ok(Json(table.search(&filter)).into_response())
+}
+
+async fn recent_traffic(site: Site, Query(filter): Query<traffic::Filter>) -> Answer {
+    Ok(Json(site.recorder.recent(&site.source, &filter).await?).into_response())
+}
+
+async fn frames(site: Site) -> Answer {
+    Ok(traffic::stream(site.source.clone()).await?.into_response())
+}
+
+async fn metrics(site: Site) -> Answer {
+    let text = metrics::encode(&*site.overview().await?);
+    Ok(([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], text).into_response())
+}
+
+/// A dead station is not the gateway's illness.
+async fn health(site: Site) -> Answer {
+    Ok(match &site.overview().await?.journal.fault {
+        Some(fault) => {
+            (StatusCode::SERVICE_UNAVAILABLE, format!("journal: {fault}\n")).into_response()
+        }
+        None => "ok\n".into_response(),
+    })
+}
