@@ -17,6 +17,7 @@ class Gateway:
         stations: list[dict],
         lines: dict | None = None,
         iec104: dict | None = None,
+        web: dict | None = None,
     ) -> None:
         masters = [{"name": "centre", "allow": ["127.0.0.1"]}]
         config = {
@@ -25,6 +26,8 @@ class Gateway:
             "iec104": iec104 or {"listen": "127.0.0.1:0", "masters": masters},
             "stations": stations,
         } | ({"lines": lines} if lines else {})
+        if web:
+            config["web"] = web
         file, self._log = folder / "gateway.yaml", folder / "stderr.log"
         # JSON is YAML.
         file.write_text(json.dumps(config, indent=1))
@@ -32,6 +35,10 @@ class Gateway:
         with self._log.open("w") as log:
             command = [os.environ["GW104"], "run", "--config", str(file)]
             self._process = subprocess.Popen(command, stderr=log)
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
 
     @property
     def log(self) -> str:
