@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import signal
+import subprocess
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -149,6 +150,20 @@ def test_traffic_is_decoded_and_filtered(page, visit):
     page.locator("#traffic-line").fill("")
     page.locator("#traffic-station").fill("meter")
     expect(rows(page, "frames").first).to_contain_text("meter")
+
+
+def test_polls_can_be_hidden_from_the_traffic(page):
+    command = [os.environ["GW104"], "demo", "--stay", "--listen", "127.0.0.1:0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            address = next(line for line in demo.stdout if line.startswith("Status page: "))
+            page.goto(address.split()[-1] + "#traffic?station=feeder-1")
+            expect(rows(page, "frames", "request class 2").first).to_be_visible()
+            page.get_by_label("Hide 101 polls").check()
+            expect(rows(page, "frames", "IOA").first).to_be_visible()
+            expect(rows(page, "frames", re.compile("request class|no data"))).to_have_count(0)
+        finally:
+            demo.terminate()
 
 
 @pytest.mark.parametrize("control", ["Pause", "Overview"])

@@ -3,6 +3,8 @@
 import { Poller, byId, link, setText, table } from "./common.js";
 
 const MAX_ROWS = 300;
+// On an unbalanced line these would push everything else out within seconds.
+const POLL = /^link \d+ (request class [12]|no data)[^:]*$/;
 
 const line = byId("traffic-line");
 const station = byId("traffic-station");
@@ -31,7 +33,8 @@ const poller = new Poller(
   () => ({ ...filters(), after }),
   (answer) => {
     after = answer.next;
-    frames = [...answer.frames.reverse(), ...frames].slice(0, MAX_ROWS);
+    const all = [...answer.frames.reverse(), ...frames];
+    frames = (byId("hide-polls").checked ? all.filter((frame) => !POLL.test(frame.text)) : all).slice(0, MAX_ROWS);
     draw();
   },
 );
@@ -48,6 +51,7 @@ for (const input of [line, station]) {
     restart();
   });
 }
+byId("hide-polls").addEventListener("change", restart);
 byId("octets").addEventListener("change", draw);
 byId("clear").addEventListener("click", () => {
   frames = [];
