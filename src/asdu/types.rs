@@ -30,7 +30,6 @@ pub struct TypeInfo {
     /// The type that carries the same information with the least time tag.
     family: TypeId,
     pub mnemonic: &'static str,
-    #[expect(dead_code, reason = "it documents the table")]
     pub meaning: &'static str,
     pub role: Role,
     pub elements: &'static [Element],

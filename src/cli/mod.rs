@@ -5,9 +5,11 @@ mod check;
 mod completions;
 mod config_file;
 mod demo;
+mod interop;
 mod journal;
 mod logging;
 mod manual;
+mod master;
 mod pcap;
 mod probe;
 mod resolved;
@@ -37,6 +39,10 @@ enum Command {
     Journal(journal::Args),
     /// Read a Modbus station once, and show its raw words and values
     Probe(probe::Args),
+    /// Act as a 104 master: watch servers, or send one request
+    Master(Box<master::Args>),
+    /// Write the interoperability list of a configuration, as Markdown
+    Interop(interop::Args),
     /// Show the gateway at work on simulated devices, with no hardware
     Demo(demo::Args),
     /// Print the completion script for a shell
@@ -54,6 +60,8 @@ pub fn main() -> ExitCode {
         Command::Capture(args) => capture::run(args),
         Command::Journal(args) => journal::run(args),
         Command::Probe(args) => probe::run(args),
+        Command::Master(args) => master::run(*args),
+        Command::Interop(args) => interop::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Completions(args) => completions::run(args),
         Command::Manual(args) => manual::run(args),

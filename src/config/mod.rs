@@ -23,8 +23,9 @@ mod stations;
 mod tests;
 mod text;
 mod tls;
+mod tls_client;
 mod tree;
-mod values;
+pub mod values;
 mod web;
 mod x509;
 
@@ -37,6 +38,7 @@ pub use network::{master_for, range_for};
 pub use points::ioa;
 pub use problems::{Problems, unknown_name};
 pub use tls::{Identity, Tls};
+pub use tls_client::tls_client;
 pub use values::show_duration;
 pub use web::{WEB_PORT, Web};
 

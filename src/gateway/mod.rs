@@ -42,6 +42,7 @@ use crate::asdu::{Asdu, CommonAddress};
 use crate::deadlines::Deadlines;
 use crate::journal;
 use crate::modbus::Write;
+pub use request::{accepted_causes, is_select};
 
 pub type GroupId = journal::Reader;
 

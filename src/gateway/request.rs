@@ -134,22 +134,27 @@ pub fn may_be_broadcast(type_id: TypeId) -> bool {
     )
 }
 
+/// The causes with which a master may send a standard type, if it may send it at all.
+pub fn accepted_causes(type_id: TypeId) -> Option<&'static [Cause]> {
+    Some(match (type_id.role(), type_id) {
+        (_, TypeId::DELAY_ACQUISITION | TypeId::DIRECTORY) => return None,
+        (Role::Command | Role::Parameter, _) | (_, TypeId::INTERROGATION) => {
+            &[Cause::ACTIVATION, Cause::DEACTIVATION]
+        }
+        (_, TypeId::READ) => &[Cause::REQUEST],
+        (Role::System, _) => &[Cause::ACTIVATION],
+        (_, TypeId::CALL_FILE | TypeId::QUERY_LOG) => &[Cause::FILE_TRANSFER, Cause::REQUEST],
+        (Role::File, _) => &[Cause::FILE_TRANSFER],
+        _ => return None,
+    })
+}
+
 /// Checks type, cause and shape.
 pub fn check_form(asdu: &Asdu) -> Result<(), Refusal> {
-    const ACTIVATION: &[Cause] = &[Cause::ACTIVATION];
-    const EITHER: &[Cause] = &[Cause::ACTIVATION, Cause::DEACTIVATION];
-    let causes = match (asdu.type_id.role(), asdu.type_id) {
-        (Role::Unknown, TypeId(0)) | (_, TypeId::DELAY_ACQUISITION) => {
-            return Err(Refusal::UnknownType);
-        }
-        (Role::Unknown, _) => return Ok(()),
-        (Role::Command | Role::Parameter, _) | (_, TypeId::INTERROGATION) => EITHER,
-        (_, TypeId::READ) => &[Cause::REQUEST],
-        (Role::System, _) => ACTIVATION,
-        (_, TypeId::CALL_FILE | TypeId::QUERY_LOG) => &[Cause::FILE_TRANSFER, Cause::REQUEST],
-        (Role::File, type_id) if type_id != TypeId::DIRECTORY => &[Cause::FILE_TRANSFER],
-        _ => return Err(Refusal::UnknownType),
-    };
+    if asdu.type_id.role() == Role::Unknown && asdu.type_id != TypeId(0) {
+        return Ok(());
+    }
+    let causes = accepted_causes(asdu.type_id).ok_or(Refusal::UnknownType)?;
     let concerns_station = asdu.type_id.role() == Role::System && asdu.type_id != TypeId::READ;
     if !causes.contains(&asdu.cause) || (asdu.negative && asdu.type_id.role() != Role::File) {
         Err(Refusal::UnknownCause)

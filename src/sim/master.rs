@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Instant;
 
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{sleep_until, timeout};
 
@@ -26,9 +26,14 @@ pub enum MasterError {
     Stopped,
 }
 
+/// A TCP connection, with or without TLS.
+trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
+
 /// Timers run and frames move only while a method is awaited. `receive` may be cancelled.
 pub struct Master {
-    socket: TcpStream,
+    socket: Box<dyn Socket>,
     connection: Connection,
     unwritten: Vec<u8>,
 }
@@ -41,8 +46,16 @@ impl Master {
             .unwrap_or_else(|elapsed| Err(elapsed.into()))
             .map_err(|error| MasterError::Connect(server, error))?;
         socket.set_nodelay(true)?;
+        Self::start(socket, settings).await
+    }
+
+    /// Starts data transfer on an open connection.
+    pub async fn start(
+        socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+        settings: Settings,
+    ) -> Result<Self, MasterError> {
         let connection = Connection::new(settings, Role::Controlling, Instant::now());
-        let mut master = Self { socket, connection, unwritten: Vec::new() };
+        let mut master = Self { socket: Box::new(socket), connection, unwritten: Vec::new() };
         master.connection.start(Instant::now());
         master.exchange_until(Connection::is_started).await?;
         Ok(master)
@@ -68,9 +81,14 @@ impl Master {
         }
     }
 
+    /// Asks to stop data transfer. `receive` gives what is still on its way, and then `Stopped`.
+    pub fn stop(&mut self) {
+        self.connection.stop(Instant::now());
+    }
+
     /// Acknowledges all that came, stops data transfer and closes.
     pub async fn close(mut self) -> Result<(), MasterError> {
-        self.connection.stop(Instant::now());
+        self.stop();
         self.exchange_until(|connection| !connection.is_started()).await
     }
 
@@ -117,6 +135,6 @@ impl Master {
             let written = self.socket.write(&self.unwritten).await?;
             self.unwritten.drain(..written);
         }
-        Ok(())
+        Ok(self.socket.flush().await?)
     }
 }

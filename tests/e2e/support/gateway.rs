@@ -165,7 +165,7 @@ impl Gateway {
     }
 
     #[track_caller]
-    fn address(&self) -> SocketAddr {
+    pub fn address(&self) -> SocketAddr {
         const BEFORE_PORT: &str = "listening on 127.0.0.1:";
         let line = self.expect_log(&[BEFORE_PORT]);
         let (_, rest) = line.split_once(BEFORE_PORT).unwrap();
