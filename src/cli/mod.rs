@@ -15,6 +15,8 @@ mod probe;
 mod resolved;
 mod run;
 mod status;
+mod scan;
+mod simulate;
 mod table;
 
 use std::fmt::Display;
@@ -43,6 +45,10 @@ enum Command {
     Master(Box<master::Args>),
     /// Write the interoperability list of a configuration, as Markdown
     Interop(interop::Args),
+    /// Find the 101 outstations on a line, and print their configuration
+    Scan(scan::Args),
+    /// Run simulated 101 outstations on a port, to test wiring and masters
+    Simulate(simulate::Args),
     /// Show the gateway at work on simulated devices, with no hardware
     Demo(demo::Args),
     /// Print the completion script for a shell
@@ -62,6 +68,8 @@ pub fn main() -> ExitCode {
         Command::Probe(args) => probe::run(args),
         Command::Master(args) => master::run(*args),
         Command::Interop(args) => interop::run(args),
+        Command::Scan(args) => scan::run(args),
+        Command::Simulate(args) => simulate::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Completions(args) => completions::run(args),
         Command::Manual(args) => manual::run(args),

@@ -12,7 +12,7 @@ pub(super) const MAX_LENGTH: usize = 255;
 pub(super) const ENVELOPE: usize = 6;
 
 /// Function codes of a primary station.
-pub(super) mod request {
+pub mod request {
     pub const RESET_LINK: u8 = 0;
     pub const RESET_PROCESS: u8 = 1;
     pub const TEST: u8 = 2;
@@ -25,7 +25,7 @@ pub(super) mod request {
 }
 
 /// Function codes of a secondary station.
-pub(super) mod reply {
+pub mod reply {
     pub const ACK: u8 = 0;
     pub const NACK: u8 = 1;
     pub const DATA: u8 = 8;
@@ -51,17 +51,17 @@ impl Control {
     const FCB_OR_ACD: u8 = 0x20;
     const FCV_OR_DFC: u8 = 0x10;
 
-    pub(super) fn request(function: u8, fcb: Option<bool>) -> Self {
+    pub fn request(function: u8, fcb: Option<bool>) -> Self {
         Self(Self::PRM | function)
             .with(Self::FCV_OR_DFC, fcb.is_some())
             .with(Self::FCB_OR_ACD, fcb == Some(true))
     }
 
-    pub(super) fn reply(function: u8, acd: bool) -> Self {
+    pub fn reply(function: u8, acd: bool) -> Self {
         Self(function).with(Self::FCB_OR_ACD, acd)
     }
 
-    pub(super) fn with_dir(self, dir: bool) -> Self {
+    pub fn with_dir(self, dir: bool) -> Self {
         self.with(Self::DIR, dir)
     }
 
@@ -69,30 +69,30 @@ impl Control {
         Self(if set { self.0 | bit } else { self.0 & !bit })
     }
 
-    pub(super) fn function(self) -> u8 {
+    pub fn function(self) -> u8 {
         self.0 & 0x0F
     }
 
-    pub(super) fn dir(self) -> bool {
+    pub fn dir(self) -> bool {
         self.0 & Self::DIR != 0
     }
 
-    pub(super) fn is_request(self) -> bool {
+    pub fn is_request(self) -> bool {
         self.0 & Self::PRM != 0
     }
 
     /// A request's frame count bit, if FCV marks it valid.
-    pub(super) fn fcb(self) -> Option<bool> {
+    pub fn fcb(self) -> Option<bool> {
         (self.0 & Self::FCV_OR_DFC != 0).then_some(self.0 & Self::FCB_OR_ACD != 0)
     }
 
     /// A reply's access demand: class 1 data is waiting.
-    pub(super) fn acd(self) -> bool {
+    pub fn acd(self) -> bool {
         self.0 & Self::FCB_OR_ACD != 0
     }
 
     /// A reply's data flow control: more user data may overflow the station.
-    pub(super) fn dfc(self) -> bool {
+    pub fn dfc(self) -> bool {
         self.0 & Self::FCV_OR_DFC != 0
     }
 }
@@ -106,7 +106,7 @@ pub enum Frame {
 }
 
 impl Frame {
-    pub(super) fn fixed(control: Control, address: LinkAddress) -> Self {
+    pub fn fixed(control: Control, address: LinkAddress) -> Self {
         Self::Addressed { control, address, data: Vec::new() }
     }
 

@@ -29,7 +29,7 @@ pub use decoder::{Damage, Decoder};
 pub use describe::describe;
 pub use echo::EchoFilter;
 pub use event::{Counters, Delivery, DownReason, Event, Fault, SendError};
-pub use frame::{Class, Control, Frame};
+pub use frame::{Class, Control, Frame, reply, request};
 pub use line::Line;
 pub use outbox::Outgoing;
 pub use outstation::Outstation;

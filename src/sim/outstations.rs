@@ -29,7 +29,7 @@ impl SimulatedOutstation {
     }
 
     /// Takes what was heard on the line, if anything, and appends what it sends.
-    fn advance(&mut self, heard: &[u8], now: Instant, out: &mut Vec<u8>) {
+    pub fn advance(&mut self, heard: &[u8], now: Instant, out: &mut Vec<u8>) {
         if !heard.is_empty() {
             self.link.handle_bytes(heard, now);
         }
@@ -49,7 +49,7 @@ impl SimulatedOutstation {
         }
     }
 
-    fn next_deadline(&self) -> Instant {
+    pub fn next_deadline(&self) -> Instant {
         let of_rtu = self.rtu.next_deadline();
         self.link.next_deadline().map_or(of_rtu, |of_link| of_link.min(of_rtu))
     }

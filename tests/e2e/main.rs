@@ -23,6 +23,7 @@ mod quality;
 mod redundancy;
 mod reload;
 mod rtu;
+mod scan;
 mod serial;
 mod support;
 mod systemd;

@@ -14,9 +14,9 @@ mod link;
 mod master;
 mod octets;
 mod outstation;
-mod port;
+pub mod port;
 mod process;
-mod wait;
+pub mod wait;
 
 pub use bus::Bus;
 pub use config::Config;
