@@ -1,39 +1,39 @@
 //! `gw104 scan` and `gw104 simulate`, against each other and against the gateway.
 
-use std::fs::{self, File};
-use std::io::Write;
+use std::fs;
+use std::io::{Read, Write};
 use std::process::Command;
-use std::sync::Arc;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
+use serialport::{SerialPort, TTYPort};
 use tempfile::NamedTempFile;
 
-use crate::support::port::{Port, idle_step, read_step};
 use crate::support::wait::Worker;
 use crate::support::{BINARY, Gateway, Process, wait_until};
 
 /// Two pseudo-terminals, joined. Octets pass only while both are set to the same speed.
 struct Cable {
     _workers: [Worker; 2],
-    ends: [Port; 2],
+    ends: [TTYPort; 2],
 }
 
 impl Cable {
     fn new() -> Self {
-        let mut ends = [Port::pseudo_terminal(), Port::pseudo_terminal()];
-        let [near, far] = ends.each_mut().map(|end| end.wire().unwrap());
-        Self { _workers: [carry(near.clone(), far.clone()), carry(far, near)], ends }
+        let [(near, near_end), (far, far_end)] = [(); 2].map(|()| TTYPort::pair().unwrap());
+        Self { _workers: [carry(&near, &far), carry(&far, &near)], ends: [near_end, far_end] }
     }
 }
 
-fn carry(from: Arc<File>, to: Arc<File>) -> Worker {
-    let speed = |end: &File| {
-        nix::sys::termios::tcgetattr(end).map(|modes| nix::libc::termios::from(modes).c_ospeed)
-    };
-    Worker::repeat(move || match read_step(&*from) {
-        Some(octets) if speed(&from) == speed(&to) => _ = (&*to).write_all(&octets),
-        _ => idle_step(),
+fn carry(from: &TTYPort, to: &TTYPort) -> Worker {
+    let [mut from, mut to] = [from, to].map(|end| end.try_clone_native().unwrap());
+    Worker::repeat(move || {
+        let mut buffer = [0; 512];
+        if let Ok(count) = from.read(&mut buffer)
+            && from.baud_rate().unwrap() == to.baud_rate().unwrap()
+        {
+            _ = to.write_all(&buffer[..count]);
+        }
     })
 }
 
@@ -43,10 +43,10 @@ struct Tool {
 }
 
 impl Tool {
-    fn start(arguments: &str, port: &Port) -> Self {
+    fn start(arguments: &str, port: &TTYPort) -> Self {
         let output = NamedTempFile::new().unwrap();
         let mut command = Command::new(BINARY);
-        command.args(arguments.split(' ')).args(["--port", &port.name()]);
+        command.args(arguments.split(' ')).args(["--port", &port.name().unwrap()]);
         Self { process: Process::spawn(command.stdout(output.reopen().unwrap())), output }
     }
 
@@ -104,7 +104,7 @@ fn scan_finds_a_speed_that_is_not_the_first() {
 fn the_gateway_runs_on_what_simulate_prints() {
     let cable = Cable::new();
     let field = simulate("--link-addresses 300", &cable);
-    let gateway = gateway(&field.output().replace("/dev/ttyUSB0", &cable.ends[0].name()));
+    let gateway = gateway(&field.output().replace("/dev/ttyUSB0", &cable.ends[0].name().unwrap()));
     let master = gateway.master();
     wait_until("a picture", || master.try_interrogate(300).is_some_and(|it| it.len() == 7));
     field.expect_log("C_IC_NA_1");

@@ -30,7 +30,9 @@ def test_scan_identifies_the_outstations(name, keep, tmp_path):
     line = keep(Line(balanced, sizes, {address: Outstation(POINTS) for address in addresses}))
     command = [os.environ["GW104"], "scan", "--port", line.settings["port"], "--baud", str(BAUD)]
     command += ["--link-addresses", "1-5,360", "--response-timeout", "300ms"]
-    found = subprocess.run(command, stdout=subprocess.PIPE, text=True, timeout=90, check=True).stdout
+    found = subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, timeout=90, check=True
+    ).stdout
 
     for key, value in (sizes | {"protocol": line.settings["protocol"]}).items():
         assert f"    {key}: {value}\n" in found

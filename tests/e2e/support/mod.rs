@@ -14,7 +14,7 @@ mod link;
 mod master;
 mod octets;
 mod outstation;
-pub mod port;
+mod port;
 mod process;
 pub mod wait;
 
