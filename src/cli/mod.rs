@@ -14,9 +14,9 @@ mod pcap;
 mod probe;
 mod resolved;
 mod run;
-mod status;
 mod scan;
 mod simulate;
+mod status;
 mod table;
 
 use std::fmt::Display;
