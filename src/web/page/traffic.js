@@ -4,7 +4,7 @@ import { Poller, byId, link, setText, table } from "./common.js";
 
 const MAX_ROWS = 300;
 // On an unbalanced line these would push everything else out within seconds.
-const POLL = /^link \d+ (request class [12]|no data)[^:]*$/;
+const POLL = /^(E5|link \d+ (request class [12]|no data)[^:]*)$/;
 
 const line = byId("traffic-line");
 const station = byId("traffic-station");
