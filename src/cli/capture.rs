@@ -20,7 +20,7 @@ use crate::web::{self, Frame};
 pub struct Args {
     #[command(flatten)]
     config: ConfigFile,
-    /// The pcap file to write; it must not exist
+    /// The pcapng file to write; it must not exist
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Stop before the file grows past this many kilobytes
@@ -96,14 +96,14 @@ fn copy(frames: BufReader<UnixStream>, file: File, args: &Args, config: &Config)
     Ok(())
 }
 
-/// Wireshark tells lines apart by address: the first is 0.0.0.1.
+/// Wireshark tells Modbus lines apart by address, and requests from replies by port.
 fn line_address(config: &Config, name: &str) -> SocketAddr {
     let number =
         config.lines.iter().position(|line| line.name == name).map_or(0, |index| index + 1);
     ((number as u32).to_be_bytes(), 502).into()
 }
 
-/// A capture cannot carry the field sizes of 101.
+/// A capture cannot name the dissector of 101, nor its field sizes.
 fn wireshark_settings(config: &Config, args: &Args) -> String {
     let chosen =
         config.lines.iter().filter(|line| args.line.as_ref().is_none_or(|name| *name == line.name));
@@ -115,12 +115,12 @@ fn wireshark_settings(config: &Config, args: &Args) -> String {
             ("asdu_addr_len", own.sizes.common_address),
             ("asdu_ioa_len", own.sizes.ioa),
         ];
-        let options = sizes.map(|(key, size)| match size {
-            0 => format!("-o 'iec60870_101.{key}:Not Present'"),
-            _ => format!("-o 'iec60870_101.{key}:{size} octet'"),
-        });
-        let address = line_address(config, &line.name).ip();
-        Some(format!("line {} shows as {address}; open it with {}\n", line.name, options.join(" ")))
+        let options = sizes.map(|(key, size)| format!("-o 'iec60870_101.{key}:{size} octet'"));
+        let options = options.join(" ");
+        Some(format!(
+            "for line {}, open it with -d rtacser.data,iec60870_101 {options}\n",
+            line.name
+        ))
     });
     settings.collect::<String>() + "Ctrl-C ends the capture."
 }
