@@ -1,6 +1,7 @@
 //! `iec104.masters`: who may connect, and what each group sees.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use super::Master;
 use super::claims::Claims;
@@ -8,10 +9,10 @@ use super::network::network;
 use super::problems::{quoted, unknown_name};
 use super::section::Section;
 use super::stations::Directory;
-use super::values::{boolean, name, printable};
+use super::values::{HOUR, boolean, duration, integer, name, printable};
 use super::x509::comparable;
-use crate::asdu::CommonAddress;
-use crate::gateway::settings::GroupSettings;
+use crate::asdu::{Cause, CommonAddress};
+use crate::gateway::settings::{GroupSettings, Pacing};
 
 /// That of a host name.
 const MAX_CERTIFICATE_NAME: usize = 253;
@@ -27,7 +28,8 @@ pub fn read(sections: Vec<Section<'_>>, directory: &Directory, has_tls: bool) ->
         let certificate_names = certificate_names(&mut section, has_tls);
         let read_only = section.or("read_only", false, boolean);
         let stations = visible_stations(&mut section, directory);
-        section.unsupported("backlog");
+        let backlog =
+            Some(section.section("backlog")).filter(|_| section.has("backlog")).and_then(pacing);
         section.unsupported("dial");
         section.close();
 
@@ -55,7 +57,7 @@ pub fn read(sections: Vec<Section<'_>>, directory: &Directory, has_tls: bool) ->
             allow.push(network);
         }
         masters.push(Master {
-            group: GroupSettings { name, read_only, stations },
+            group: GroupSettings { name, read_only, stations, backlog },
             allow,
             certificate_names,
         });
@@ -76,6 +78,14 @@ fn certificate_names(section: &mut Section<'_>, has_tls: bool) -> Vec<String> {
     }
     let names: BTreeSet<_> = given.into_iter().map(|(_, name)| name).collect();
     names.into_iter().collect()
+}
+
+fn pacing(mut section: Section<'_>) -> Option<Pacing> {
+    // Under any standard cause a master would take history for the present.
+    let cause = section.required("cause", "one of the private causes 48 to 63", integer(48..=63));
+    let interval = section.or("interval", Duration::ZERO, duration(Duration::ZERO..=HOUR));
+    section.close();
+    Some(Pacing { cause: Cause(cause?), interval })
 }
 
 fn visible_stations(

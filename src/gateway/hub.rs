@@ -57,13 +57,13 @@ impl Hub {
         }
     }
 
-    /// What a station last saved of this kind; empty if nothing.
-    pub fn restore(&self, kind: &str, station: CommonAddress) -> Vec<u8> {
-        self.saved.get(&format!("{kind}-{station}")).cloned().unwrap_or_default()
+    /// What a station or a group last saved of this kind; empty if nothing.
+    pub fn restore(&self, kind: &str, owner: impl fmt::Display) -> Vec<u8> {
+        self.saved.get(&format!("{kind}-{owner}")).cloned().unwrap_or_default()
     }
 
-    pub fn save(&mut self, kind: &str, station: CommonAddress, content: Vec<u8>) {
-        let key = format!("{kind}-{station}");
+    pub fn save(&mut self, kind: &str, owner: impl fmt::Display, content: Vec<u8>) {
+        let key = format!("{kind}-{owner}");
         if self.saved.insert(key.clone(), content.clone()).unwrap_or_default() == content {
             return;
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tracing::info;
 
-use super::group::Group;
+use super::group::{Group, SAVED_BACKLOG};
 use super::request::{self, Refusal, Request};
 use super::settings::Indicator;
 use super::{Action, Gateway, GroupId};
@@ -64,6 +64,7 @@ impl Gateway {
             &self.stations,
             &self.hub.testing,
             self.hub.settings.max_asdu,
+            self.hub.now.instant,
         );
         if asdu.is_none() {
             self.with_group(id, |_| {});
@@ -71,11 +72,15 @@ impl Gateway {
         asdu
     }
 
-    fn with_group(&mut self, id: GroupId, change: impl FnOnce(&mut Group)) {
+    pub(super) fn with_group(&mut self, id: GroupId, change: impl FnOnce(&mut Group)) {
         if let Some(group) = self.hub.groups.get_mut(&id) {
             change(group);
             let requests = std::iter::from_fn(|| group.poll_journal(id));
             self.hub.actions.extend(requests.map(Action::Journal));
+            if let Some((name, content)) = group.poll_save(self.hub.now.instant, self.hub.stopping)
+            {
+                self.hub.save(SAVED_BACKLOG, name, content);
+            }
         }
     }
 

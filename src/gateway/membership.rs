@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::group::Group;
+use super::group::{Group, SAVED_BACKLOG};
 use super::hub::end_of_initialisation;
 use super::settings::{GroupSettings, Settings, StationSettings};
 use super::station::Station;
@@ -59,7 +59,9 @@ impl Gateway {
             }
             None => Group::new(settings, count, cursor, hub.next_seq, hub.now.instant),
         };
+        let stored = hub.restore(SAVED_BACKLOG, group.saved_name());
         let group = hub.groups.entry(id).or_insert(group);
+        group.configure_backlog(&stored, hub.now.instant);
         for station in unseen {
             group.push_initialisation(&end_of_initialisation(station, POWER_ON));
         }

@@ -39,7 +39,7 @@ use self::settings::{Indicator, Settings};
 use self::station::Station;
 pub use self::status::StationPoints;
 use crate::asdu::{Asdu, CommonAddress};
-use crate::deadlines::Deadlines;
+use crate::deadlines::{Deadlines, earliest};
 use crate::journal;
 use crate::modbus::Write;
 pub use request::{accepted_causes, is_select};
@@ -116,6 +116,7 @@ impl Gateway {
     pub fn handle_shutdown(&mut self) {
         self.hub.stopping = true;
         self.with_each_station(Station::handle_shutdown);
+        self.readers().into_iter().for_each(|(id, ..)| self.with_group(id, |_| {}));
     }
 
     /// Whether an output is on that must still be switched off.
@@ -144,7 +145,9 @@ impl Gateway {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.deadlines.next()
+        let groups =
+            self.hub.groups.values().map(|group| group.next_deadline(self.hub.now.instant));
+        earliest(groups.chain([self.deadlines.next()]))
     }
 
     pub fn handle_timeout(&mut self) {

@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 
 pub use super::numbering::{Listed, Numbering, shifted};
 pub use super::point::*;
-use crate::asdu::{CommonAddress, Ioa, Sizes};
+use crate::asdu::{Cause, CommonAddress, Ioa, Sizes};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -44,6 +44,15 @@ pub struct GroupSettings {
     pub read_only: bool,
     /// `None` for all.
     pub stations: Option<BTreeSet<CommonAddress>>,
+    /// `None` sends a backlog oldest first, at full speed.
+    pub backlog: Option<Pacing>,
+}
+
+/// How the events of an outage go out as history.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pacing {
+    pub cause: Cause,
+    pub interval: Duration,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -91,10 +91,7 @@ fn a_missing_or_misspelt_section_is_one_mistake() {
 
 #[test]
 fn keys_of_absent_features_are_refused() {
-    for text in [
-        with_masters("{allow: 192.0.2.1, dial: {}}"),
-        with_masters("{allow: 192.0.2.1, backlog: {}}"),
-    ] {
+    for text in [with_masters("{allow: 192.0.2.1, dial: {}}")] {
         assert_refused(&text, "not supported by this version");
     }
 }

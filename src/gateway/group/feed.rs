@@ -54,11 +54,20 @@ impl Feed {
         self.recent_from = self.end;
     }
 
+    /// Passes over the records before `next`, which are sent in another way.
+    pub fn jump_to(&mut self, next: u64) {
+        (self.next, self.fetched) = (next, VecDeque::new());
+    }
+
+    pub fn is_fetching(&self) -> bool {
+        self.fetching
+    }
+
     /// Takes the journal's answer. Tells whether records are missing from it.
     pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
         let expected = next.saturating_sub(self.fetched_until.max(self.next));
         let incomplete = (records.len() as u64) < expected;
-        self.fetched.extend(records);
+        self.fetched.extend(records.into_iter().filter(|record| record.seq >= self.next));
         (self.fetched_until, self.fetching) = (next, false);
         incomplete
     }

@@ -4,23 +4,27 @@
 //! Events and untimed changes form one stream, in the order in which they happened. Present
 //! values from the image, interrogated or outdated, wait for the older part of that stream.
 
+mod backlog;
 mod feed;
 mod interrogation;
 mod outdated;
 mod schedule;
+mod storage;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use self::backlog::Backlog;
 use self::feed::Feed;
 use self::interrogation::Interrogation;
 use self::outdated::Outdated;
+pub use self::storage::SAVED_BACKLOG;
 use super::file_queue::FileQueue;
 use super::image::Image;
 use super::settings::GroupSettings;
 use crate::asdu::{Asdu, Cause, CommonAddress, Role};
-use crate::journal::{self, Reader, Record};
+use crate::journal::Record;
 use crate::throttle::Throttle;
 
 /// A group this many untimed ASDUs behind gets only the newest value of each point.
@@ -36,6 +40,8 @@ pub trait Images {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Kind {
     Event(u64),
+    /// An event of a paced backlog.
+    History(u64),
     Initialisation,
     Change,
     Answer,
@@ -73,6 +79,9 @@ pub struct Group {
     /// Apart from the answers, so that events need not wait for a file.
     pub files: FileQueue,
     feed: Feed,
+    backlog: Option<Box<Backlog>>,
+    /// Events have gone to the backlog, so the points that they changed are outdated.
+    events_set_aside: bool,
     /// Each with the number of the first event that is newer.
     changes: VecDeque<(u64, Arc<Asdu>)>,
     changes_taken: u64,
@@ -110,6 +119,8 @@ impl Group {
             max_replies: MAX_REPLIES + 2 * stations,
             files: FileQueue::default(),
             feed: Feed::new(cursor, end),
+            backlog: None,
+            events_set_aside: false,
             changes: VecDeque::new(),
             changes_taken: 0,
             outdated: Outdated::default(),
@@ -148,6 +159,7 @@ impl Group {
     pub fn start(&mut self, now: Instant, patience: Duration) {
         self.take_back_unacknowledged();
         if !self.is_started() {
+            self.set_backlog_aside();
             self.outdated.defer(self.ordered_from);
         }
         if let Some(since) = self.stopped_since.take().filter(|&since| now - since > patience) {
@@ -278,31 +290,8 @@ impl Group {
         self.interrogations.len() < before
     }
 
-    /// Tells whether this is the first that the group learns of a loss of events.
-    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
-        let first_loss = self.feed.handle_batch(records, next) && self.repair_after.is_none();
-        if first_loss {
-            self.repair_after = Some(self.feed.end());
-        }
-        first_loss
-    }
-
     /// A present value that does not wait for the backlog.
     pub fn push_ahead(&mut self, asdu: Arc<Asdu>) {
         self.resend.push_back(Item { kind: Kind::Change, asdu });
-    }
-
-    pub fn poll_journal(&mut self, reader: Reader) -> Option<journal::Request> {
-        let mut under_way = self.unacknowledged.iter().chain(&self.resend);
-        let oldest = under_way.find_map(|item| match item.kind {
-            Kind::Event(seq) => Some(seq),
-            _ => None,
-        });
-        let next = oldest.unwrap_or(self.feed.next());
-        if next > self.cursor {
-            self.cursor = next;
-            return Some(journal::Request::Acknowledge { reader, next });
-        }
-        self.is_started().then(|| self.feed.poll_read(reader))?
     }
 }

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Instant;
 
 use tracing::warn;
 
 use super::{Group, Images, Item, Kind, Position, Reply, outdated};
 use crate::asdu::{Asdu, Cause, CommonAddress, Sizes, TypeId};
 use crate::gateway::image::Key;
+use crate::journal::Record;
 
 /// An answer keeps its place behind this many older ASDUs, so that a command's termination
 /// follows its return information. It overtakes a longer backlog.
@@ -22,9 +24,13 @@ impl Group {
         images: &impl Images,
         testing: &BTreeSet<CommonAddress>,
         max_len: usize,
+        now: Instant,
     ) -> Option<Arc<Asdu>> {
-        let mut item = self.resend.pop_front().or_else(|| self.choose(images, max_len))?;
-        if testing.contains(&item.asdu.common_address) && !matches!(item.kind, Kind::Event(_)) {
+        let live = self.resend.pop_front().or_else(|| self.choose(images, max_len));
+        let mut item = live.or_else(|| self.next_of_backlog(max_len, now))?;
+        if testing.contains(&item.asdu.common_address)
+            && !matches!(item.kind, Kind::Event(_) | Kind::History(_))
+        {
             Arc::make_mut(&mut item.asdu).test = true;
         }
         let asdu = Arc::clone(&item.asdu);
@@ -93,22 +99,35 @@ impl Group {
                 }
                 _ => self.outdated.clear(&asdu),
             }
-            if asdu.encoded_len(Sizes::IEC104) <= max_len {
-                return Some(Item { kind, asdu });
-            }
-            // It was stored while max_apdu was larger.
-            let parts = Arc::unwrap_or_clone(asdu).split(Sizes::IEC104, max_len);
-            for part in parts {
-                if part.encoded_len(Sizes::IEC104) <= max_len {
-                    self.resend.push_back(Item { kind, asdu: Arc::new(part) });
-                } else {
-                    warn!("group {}: dropped what exceeds max_apdu: {part}", self.settings.name);
-                }
-            }
-            if let Some(first) = self.resend.pop_front() {
-                return Some(first);
+            if let Some(item) = self.fitted(kind, asdu, max_len) {
+                return Some(item);
             }
         }
+    }
+
+    fn next_of_backlog(&mut self, max_len: usize, now: Instant) -> Option<Item> {
+        let mut backlog = self.backlog.take()?;
+        let record = backlog.take(now, |Record { seq, asdu }| {
+            let station = asdu.common_address;
+            self.sees(station) && self.discarded.get(&station).is_none_or(|end| seq >= end)
+        });
+        self.backlog = Some(backlog);
+        record.and_then(|record| self.fitted(Kind::History(record.seq), record.asdu, max_len))
+    }
+
+    /// An event may have been stored while max_apdu was larger. Its other parts follow at once.
+    fn fitted(&mut self, kind: Kind, asdu: Arc<Asdu>, max_len: usize) -> Option<Item> {
+        if asdu.encoded_len(Sizes::IEC104) <= max_len {
+            return Some(Item { kind, asdu });
+        }
+        for part in Arc::unwrap_or_clone(asdu).split(Sizes::IEC104, max_len) {
+            if part.encoded_len(Sizes::IEC104) <= max_len {
+                self.resend.push_back(Item { kind, asdu: Arc::new(part) });
+            } else {
+                warn!("group {}: dropped what exceeds max_apdu: {part}", self.settings.name);
+            }
+        }
+        self.resend.pop_front()
     }
 
     fn next_present(&mut self, images: &impl Images, max_len: usize) -> Option<Item> {
@@ -116,16 +135,15 @@ impl Group {
             return Some(Item { kind: Kind::Answer, asdu: Arc::new(asdu) });
         }
         let next_event = self.feed.next();
-        if let Some(after) = self.repair_after.take_if(|after| *after <= next_event) {
+        let repair = self.repair_after.take_if(|after| *after <= next_event).is_some();
+        if std::mem::take(&mut self.events_set_aside) || repair {
             for station in images.stations() {
                 let Some(image) = images.image(station).filter(|_| self.sees(station)) else {
                     continue;
                 };
-                self.outdated.mark(
-                    station,
-                    image.values_from(Key::FIRST).map(|(key, _)| key),
-                    after,
-                );
+                let keys = image.values_from(Key::FIRST).map(|(key, _)| key);
+                let outdated = keys.filter(|&key| repair || image.is_from_event(key));
+                self.outdated.mark(station, outdated, next_event);
             }
         }
         let asdu = self.outdated.take(next_event, images, max_len)?;

@@ -1,6 +1,7 @@
 //! The gateway on a virtual clock. ASDUs are literal octets, at the line's sizes below and at
 //! those of 104 above.
 
+mod backlog;
 mod commands;
 mod conversion;
 mod counters;
@@ -72,12 +73,15 @@ impl Bench {
 
     fn on(disk: MemoryDisk, config: Config) -> Self {
         let now = Now { instant: Instant::now(), wall: "2026-03-10T13:00:01Z".parse().unwrap() };
-        let (journal, recovered) = Journal::open(disk.clone(), config.journal).unwrap();
+        let (mut journal, recovered) = Journal::open(disk.clone(), config.journal).unwrap();
+        let cursors = recovered.cursors.clone();
         let mut gateway = Gateway::new(config.gateway.clone(), recovered, now);
         config.stations.iter().for_each(|station| gateway.add_station(station.settings.clone()));
         for (index, master) in config.masters.iter().enumerate() {
-            gateway.add_group(Reader(index), master.group.clone(), 1);
+            let cursor = cursors.get(&master.group.name).copied().unwrap_or(1);
+            gateway.add_group(Reader(index), master.group.clone(), cursor);
         }
+        journal.handle(journal::Request::Readers(gateway.readers()), now.instant);
         Self { gateway, journal, disk, config, now, orders: Vec::new() }
     }
 
