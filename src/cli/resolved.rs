@@ -25,6 +25,8 @@ fn conversion(point: &Point) -> String {
         (point.deadband != 0.0).then(|| format!("deadband {}", point.deadband)),
         point.invert.then(|| "inverted".into()),
         (!codes.is_empty()).then(|| format!("invalid when {}", codes.join(" "))),
+        point.extras().mirror_of.map(|command| format!("mirror of {command}")),
+        point.serial_span().map(|it| format!("serial number at {} {}", it.table, it.address)),
         output.pulse.map(|_| "pulsed".into()),
         output.select_required.then(|| "select required".into()),
     ];
@@ -95,9 +97,7 @@ pub fn write_plan(out: &mut impl Write, station: &Station) -> io::Result<()> {
     else {
         return Ok(());
     };
-    let spans: Vec<_> =
-        device.points.iter().filter(|point| !point.control).map(Point::span).collect();
-    let blocks = modbus::plan(&spans, unit);
+    let blocks = modbus::plan(&device.spans(), unit);
     heading(out, station, &format!("reads from unit {}", unit.unit))?;
     let rows = blocks.iter().map(|block| {
         let function = match block.area.table {

@@ -72,7 +72,7 @@ fn write(out: &mut impl Write, overview: &Overview) -> io::Result<()> {
                 .map(|n| n.to_string());
         [
             line.name.clone(),
-            status.state.clone(),
+            status.role.iter().fold(status.state.clone(), |state, role| format!("{state}, {role}")),
             sent,
             received,
             timeouts,

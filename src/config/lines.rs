@@ -10,10 +10,12 @@ use super::problems::{quoted, shortened, unknown_name};
 use super::section::Section;
 use super::tree::Entry;
 use super::values::{self, HOUR, boolean, duration, integer, millis, seconds, word};
-use super::{Endpoint, Line, Parity, Port, Protocol, SerialPort, Standby, line_hardware};
+use super::{
+    Endpoint, Line, Parity, Port, Protocol, Redundancy, SerialPort, Standby, line_hardware, passive,
+};
 use crate::asdu::Sizes;
 use crate::iec101::{self, Mode};
-use crate::modbus::RtuSettings;
+use crate::modbus::{RtuSettings, Span};
 
 const PARITIES: [(&str, Parity); 3] =
     [("even", Parity::Even), ("odd", Parity::Odd), ("none", Parity::None)];
@@ -71,7 +73,7 @@ pub struct Lines {
     ports: Claims<Target>,
     used: Vec<Line>,
     /// Indices into `used`.
-    modbus_endpoints: HashMap<String, usize>,
+    modbus_endpoints: HashMap<Vec<String>, usize>,
 }
 
 struct Declared {
@@ -158,15 +160,34 @@ impl Lines {
         }))
     }
 
-    /// The index of the one connection to the Modbus TCP `endpoint`.
-    pub fn attach_modbus(&mut self, endpoint: String, section: &mut Section<'_>) -> usize {
-        *self.modbus_endpoints.entry(endpoint).or_insert_with_key(|endpoint| {
-            self.ports.unique(Target::Tcp(endpoint.clone()), section, "address");
-            let name = endpoint.clone();
+    /// The index of the first of the connections to a Modbus TCP device. The others follow it.
+    pub fn attach_modbus(
+        &mut self,
+        endpoints: &[String],
+        probe: Option<Span>,
+        section: &mut Section<'_>,
+    ) -> Option<usize> {
+        if let Some(&first) = self.modbus_endpoints.get(endpoints) {
+            let shared = self.used[first].redundancy.as_ref().map(|set| set.probe);
+            passive::check_shared(probe, shared, section);
+            return Some(first);
+        }
+        let first = endpoints.first().map(|_| self.used.len())?;
+        for (position, endpoint) in endpoints.iter().enumerate() {
+            let mut name = endpoint.clone();
+            if endpoints[..position].contains(endpoint) {
+                name = format!("{endpoint}#{}", position + 1);
+            } else {
+                self.ports.unique(Target::Tcp(endpoint.clone()), section, "address");
+            }
             let port = Port { first: Endpoint::Tcp(endpoint.clone()), standby: None };
-            self.used.push(Line { name, port, echo: false, protocol: Protocol::ModbusTcp });
-            self.used.len() - 1
-        })
+            let redundancy =
+                probe.map(|probe| Redundancy { endpoints: endpoints.to_vec(), position, probe });
+            let protocol = Protocol::ModbusTcp;
+            self.used.push(Line { name, port, echo: false, protocol, redundancy });
+        }
+        self.modbus_endpoints.insert(endpoints.to_vec(), first);
+        Some(first)
     }
 
     pub fn into_used(self, root: &Section<'_>) -> Vec<Line> {
@@ -241,7 +262,7 @@ fn line(
         Kind::Iec101(_) => Protocol::Iec101(settings),
         Kind::ModbusRtu => Protocol::ModbusRtu(RtuSettings { character_time, lead, echo, remote }),
     };
-    let line = Line { name: name.to_owned(), port, echo, protocol };
+    let line = Line { name: name.to_owned(), port, echo, protocol, redundancy: None };
     section.trusts(&["protocol", "link_address_size", "common_address_size"]).then_some(line)
 }
 

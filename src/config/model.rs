@@ -51,6 +51,18 @@ pub struct Line {
     /// The adapter hears what it sends.
     pub echo: bool,
     pub protocol: Protocol,
+    pub redundancy: Option<Redundancy>,
+}
+
+/// Of a line that is one of several connections to a Modbus TCP device. These follow each other in
+/// `Config::lines`, and the stations name the first.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Redundancy {
+    /// Of them all, so that a reload keeps all or none.
+    pub endpoints: Vec<String>,
+    pub position: usize,
+    /// What a passive connection reads.
+    pub probe: modbus::Span,
 }
 
 impl Line {

@@ -2,15 +2,18 @@
 
 use std::time::Duration;
 
+use super::mirrors;
 use super::points::ioa;
 use super::section::{Key, Section};
 use super::values::{DAY, HOUR, boolean, duration, integer, millis, real, seconds, word};
 use crate::gateway::settings::{
-    CounterMode, Counting, Extras, Kind, NO_EXTRAS, Output, Point, Pulse,
+    CounterMode, Counting, Extras, Kind, NO_EXTRAS, Output, Point, Pulse, SerialNumber,
 };
+use crate::modbus::Table;
 
 const TUNING: &[Key] = &["smoothing", "low_limit", "high_limit"];
 const COUNTING: &[Key] = &["mode", "freeze_every", "incremental", "wrap"];
+const SERIAL: &[Key] = &["serial_address", "serial_table", "serial_registers"];
 const PULSE_LENGTHS: &[Key] = &["short_pulse", "long_pulse"];
 const LIMITS: &[Key] = &["min", "max"];
 
@@ -26,6 +29,7 @@ pub fn read(section: &mut Section<'_>, kind: Kind) -> Option<Box<Extras>> {
         high_limit: section.optional("high_limit", real),
         counting: counting(section),
         output: output(section),
+        mirror_of: None,
     };
     (extras != NO_EXTRAS).then(|| Box::new(extras))
 }
@@ -42,7 +46,16 @@ fn counting(section: &mut Section<'_>) -> Counting {
         freeze_every: section.optional("freeze_every", duration(seconds(1)..=DAY)),
         incremental: section.or("incremental", false, boolean),
         wrap: section.optional("wrap", integer(2..=1 << 31)),
+        serial: serial_number(section),
     }
+}
+
+fn serial_number(section: &mut Section<'_>) -> Option<SerialNumber> {
+    let address = section.optional("serial_address", integer(0..=u16::MAX));
+    let tables = [("input", Table::Input), ("holding", Table::Holding)];
+    let table = section.optional("serial_table", word(&tables));
+    let len = section.or("serial_registers", 2, integer(1..=32));
+    Some(SerialNumber { table, address: address?, len })
 }
 
 fn output(section: &mut Section<'_>) -> Output {
@@ -56,6 +69,7 @@ fn output(section: &mut Section<'_>) -> Output {
         on_address: section.optional("on_address", integer(0..=u16::MAX)),
         limits: section.or("min", f64::MIN, real)..=section.or("max", f64::MAX, real),
         feedback: section.optional("feedback_ioa", ioa),
+        read_back: mirrors::read_back(section),
     }
 }
 
@@ -64,13 +78,15 @@ pub fn check(point: &Point, there: &str, section: &mut Section<'_>) {
     let (control, counter) = (point.control, point.kind == Kind::Counter);
     let switches = control && matches!(point.kind, Kind::Single | Kind::Double | Kind::Step);
     let bitstring = point.kind == Kind::Bitstring;
-    let allowed: [(&[Key], bool); 10] = [
+    let allowed: [(&[Key], bool); 12] = [
         (&["group"], !control),
         // The standard has cause 1 for measurements alone.
         (&["cyclic"], point.is_measurement()),
         (&["background"], !control && !counter),
         (TUNING, point.is_measurement()),
         (COUNTING, counter),
+        (SERIAL, counter),
+        (mirrors::POINT_KEYS, control),
         (&["feedback_ioa"], control),
         (&["select_required"], control && !bitstring),
         (&["pulse", "short_pulse", "long_pulse"], switches),
@@ -83,6 +99,7 @@ pub fn check(point: &Point, there: &str, section: &mut Section<'_>) {
     let extras = point.extras();
     check_counting(&extras.counting, section);
     check_output(point, section);
+    mirrors::check_read_back(point, section);
     if extras.low_limit.zip(extras.high_limit).is_some_and(|(low, high)| low > high) {
         section.reject("high_limit", "`high_limit` is below `low_limit`; swap them");
     }
@@ -106,6 +123,9 @@ fn check_counting(counting: &Counting, section: &mut Section<'_>) {
         }
         (Some(CounterMode::A | CounterMode::B), _) => {}
         _ => section.forbid(&["freeze_every", "incremental"], "without `mode: A` or `mode: B`"),
+    }
+    if !section.has("serial_address") && section.trusts(SERIAL) {
+        section.forbid(SERIAL, "without `serial_address`");
     }
     if counting.mode.is_some() {
         section.forbid(&["deadband"], "for a counter with a `mode`");

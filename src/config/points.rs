@@ -66,6 +66,7 @@ pub fn read(
         }
         if let Some(point) = point {
             check_span(&point, device, &mut section);
+            check_serial_span(&point, device, &mut section);
             outputs.claim(&point, &mut section);
             if let Some(ioa) = point.extras().output.feedback
                 && section.trusts(&["feedback_ioa"])
@@ -241,5 +242,18 @@ fn check_span(point: &Point, device: &DeviceSettings, section: &mut Section<'_>)
     } else if len > longest && !point.control {
         let message = format!("its {len} {what} do not fit one read; raise `{limit}` to {len}");
         section.reject(key, message);
+    }
+}
+
+fn check_serial_span(point: &Point, device: &DeviceSettings, section: &mut Section<'_>) {
+    let Some(span) = point.serial_span() else { return };
+    if span.address.checked_add(span.len - 1).is_none() {
+        section.reject("serial_address", "the serial number passes the table's end; start earlier");
+    } else if span.len > device.max_registers {
+        let message = format!(
+            "the serial number does not fit one read; raise `max_registers` to {}",
+            span.len
+        );
+        section.reject("serial_address", message);
     }
 }

@@ -9,7 +9,9 @@ use jiff::tz::TimeZone;
 use super::claims::Claims;
 use super::lines::{Lines, Timing};
 use super::list::{Given, Lists};
+use super::mirrors::{self, Mirrors};
 use super::network::endpoint;
+use super::passive::Passive;
 use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
 use super::{Attachment, Station, points};
@@ -45,6 +47,7 @@ pub fn read<'a>(
         default_zone,
         folder,
         lists: Lists::default(),
+        mirrored: mirrors::Shared::new(),
         directory: Directory { addresses: BTreeMap::new(), complete: true },
         names: Claims::default(),
         common_addresses: Claims::default(),
@@ -60,6 +63,7 @@ struct Reader<'a> {
     default_zone: &'a TimeZone,
     folder: &'a Path,
     lists: Lists,
+    mirrored: mirrors::Shared,
     directory: Directory,
     names: Claims<String>,
     common_addresses: Claims<u16>,
@@ -81,7 +85,7 @@ impl Reader<'_> {
         let test_mode = section.or("test_mode", false, boolean);
         let (iec101, modbus) = (section.section("iec101"), section.section("modbus"));
         let points = Given::read(&mut section, self.folder);
-        section.unsupported("mirror_offset");
+        let mirrors = Mirrors::read(&mut section);
         section.close();
 
         if let Some(address) = address {
@@ -98,6 +102,7 @@ impl Reader<'_> {
         let route = match (section.has("iec101"), section.has("modbus")) {
             (true, false) => {
                 section.forbid(&[Indicator::PulseFault.key()], "on a 101 station");
+                section.forbid(mirrors::STATION_KEYS, "on a 101 station");
                 self.outstation(
                     iec101,
                     address.filter(|_| section.trusts(&["common_address"])),
@@ -122,7 +127,10 @@ impl Reader<'_> {
                 None
             }
         };
-        let (line, attachment, source) = route?;
+        let (line, attachment, mut source) = route?;
+        if let Attachment::Unit(unit) = &attachment {
+            mirrors.add_to(&mut source, unit, &indicators, &mut self.mirrored, &mut section);
+        }
         let settings = Arc::new(StationSettings {
             name: name?,
             common_address: address?,
@@ -233,7 +241,9 @@ impl Reader<'_> {
         if !section.has("line") {
             section.require("address", "the device's host or host:port, or `line` for Modbus RTU");
         }
-        let address = section.optional("address", modbus_endpoint);
+        let addresses = section.list("address", modbus_endpoint).into_iter().flatten();
+        let addresses: Vec<_> = addresses.map(|(_, address)| address).collect();
+        let passive = Passive::read(&mut section);
         let line = section.optional("line", name);
         let rtu = line.and_then(|line| self.lines.attach_rtu(&line, &mut section));
         let timing = Timing::read(&mut section, rtu.map_or(Timing::MODBUS_TCP, |(_, line)| line));
@@ -267,9 +277,10 @@ impl Reader<'_> {
             );
             section.reject("local_control_ioa", message);
         }
+        let probe = passive.probe(addresses.len(), &points, &mut section);
         let line = match rtu {
             Some((line, _)) => line,
-            None => self.lines.attach_modbus(address?, &mut section),
+            None => self.lines.attach_modbus(&addresses, probe, &mut section)?,
         };
         Some((
             line,

@@ -58,7 +58,7 @@ impl Iec101Line {
                 );
             }
             Order::Withdraw => _ = self.link.withdraw(route.link, ticket.0),
-            Order::Write { .. } => {}
+            Order::Write { .. } | Order::Read(_) => {}
         }
     }
 

@@ -12,7 +12,7 @@ use crate::config::{self, Protocol};
 use crate::faults::Faults;
 use crate::gateway::{Order, Ticket};
 use crate::iec101::LinkAddress;
-use crate::modbus::Client;
+use crate::modbus::{Client, Span};
 use crate::throttle::Throttle;
 
 /// What a line's protocol needs to know of its port.
@@ -45,6 +45,8 @@ pub struct Line {
     port_log: Throttle,
     /// A port for Modbus TCP comes and goes as its device likes; the stations tell what matters.
     quiet: bool,
+    /// One of several connections to a device.
+    redundant: bool,
 }
 
 impl Line {
@@ -68,6 +70,7 @@ impl Line {
             driver,
             port_log: Throttle::default(),
             quiet: settings.protocol == Protocol::ModbusTcp,
+            redundant: settings.redundancy.is_some(),
         }
     }
 
@@ -95,7 +98,9 @@ impl Line {
             _ => "opening",
         };
         let faults = self.port.faults.report(now);
-        LineStatus { state: state.into(), frames_sent, frames_received, timeouts, faults }
+        let role =
+            self.redundant.then(|| if self.is_active() { "active" } else { "passive" }.into());
+        LineStatus { state: state.into(), role, frames_sent, frames_received, timeouts, faults }
     }
 
     pub fn attach(&mut self, station: &config::Station, now: Instant) {
@@ -199,5 +204,51 @@ impl Line {
             Driver::Modbus(line) => line.client.poll_transmit(*now),
         });
         outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame)));
+    }
+}
+
+/// As one of several connections to a Modbus device.
+impl Line {
+    fn modbus(&self) -> Option<&ModbusLine> {
+        if let Driver::Modbus(line) = &self.driver { Some(line) } else { None }
+    }
+
+    pub fn make_passive(&mut self, station: &config::Station, probe: Span, now: Instant) {
+        if let Driver::Modbus(line) = &mut self.driver {
+            line.make_passive(station, probe, now);
+        }
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.modbus().is_some_and(|line| !line.is_passive)
+    }
+
+    pub fn can_take_over(&self) -> bool {
+        self.modbus().is_some_and(|line| line.client.can_take_over())
+    }
+
+    pub fn needs_takeover(&self) -> bool {
+        let was_tried = self.port.is_open || self.port.failure.is_some();
+        was_tried && self.modbus().is_some_and(|line| line.client.needs_takeover())
+    }
+
+    pub fn set_spare(&mut self, ready: bool) {
+        if let Driver::Modbus(line) = &mut self.driver {
+            line.client.set_spare(ready);
+        }
+    }
+
+    /// Gives its stations to `successor`, and becomes passive.
+    pub fn hand_over(&mut self, successor: &mut Self, now: Instant) {
+        if let (Driver::Modbus(own), Driver::Modbus(spare)) =
+            (&mut self.driver, &mut successor.driver)
+        {
+            own.client.take_connection_of(&mut spare.client, now);
+            std::mem::swap(own, spare);
+            let reason = self.port.failure.as_deref().unwrap_or("a request got no usable answer");
+            let message = format!("{reason}; {} takes over", successor.port.name);
+            self.port.faults.note(now, &message);
+            self.port_log.warn(now, format_args!("line {}: {message}", self.port.name));
+        }
     }
 }

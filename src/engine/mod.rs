@@ -9,6 +9,7 @@ mod modbus_line;
 mod reload;
 mod sessions;
 mod status;
+mod takeover;
 mod traffic;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -89,6 +90,7 @@ pub struct Engine {
     lines_made: usize,
     line_of: BTreeMap<CommonAddress, LineId>,
     line_deadlines: Deadlines<LineId>,
+    sets: takeover::Sets,
     /// Lines that may have something to send or report.
     stirred: BTreeSet<LineId>,
     sessions: Sessions,
@@ -109,6 +111,7 @@ impl Engine {
             lines_made: 0,
             line_of: BTreeMap::new(),
             line_deadlines: Deadlines::default(),
+            sets: takeover::Sets::new(),
             stirred: BTreeSet::new(),
             sessions: Sessions::default(),
             journal: journal::Status::default(),
@@ -224,6 +227,7 @@ impl Engine {
                 self.stir(id, |line| line.confirm(link, now));
             } else if let Some(id) = self.stirred.pop_first() {
                 self.lines.entry(id).and_modify(|line| _ = line.report(id, &mut self.context));
+                self.review_takeover(id);
                 reported.insert(id);
             } else if self.sessions.transmit(&mut self.context) {
                 continue;

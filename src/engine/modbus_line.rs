@@ -6,12 +6,17 @@ use super::line::PortState;
 use super::{Channel, Context, FRAMES, LineId, Output, Traffic, Wire};
 use crate::asdu::CommonAddress;
 use crate::config::{self, Attachment};
-use crate::gateway::settings::{Point, Source};
+use crate::gateway::settings::Source;
 use crate::gateway::{Order, Ticket};
-use crate::modbus::{Client, DeviceId, Event, OfflineReason};
+use crate::modbus::{Client, DeviceId, Event, OfflineReason, Span};
+
+/// What a passive connection reads from. No station has this common address.
+const PROBE: DeviceId = DeviceId(0);
 
 pub struct ModbusLine {
     pub client: Client,
+    /// It only reads a probe, and has no stations.
+    pub is_passive: bool,
     wire: Wire,
     units: Vec<(u8, CommonAddress)>,
 }
@@ -22,7 +27,7 @@ fn station(device: DeviceId) -> CommonAddress {
 
 impl ModbusLine {
     pub fn new(client: Client, wire: Wire) -> Self {
-        Self { client, wire, units: Vec::new() }
+        Self { client, is_passive: false, wire, units: Vec::new() }
     }
 
     fn traffic(&self, port: &PortState, sent: bool, octets: Vec<u8>) -> Traffic {
@@ -37,10 +42,16 @@ impl ModbusLine {
         if let (Attachment::Unit(unit), Source::Modbus(device)) =
             (&station.attachment, &settings.source)
         {
-            let spans =
-                device.points.iter().filter(|point| !point.control).map(Point::span).collect();
+            let spans = device.spans();
             self.units.push((unit.unit, settings.common_address));
             self.client.add_device(DeviceId(settings.common_address.0), unit.clone(), spans, now);
+        }
+    }
+
+    pub fn make_passive(&mut self, station: &config::Station, probe: Span, now: Instant) {
+        if let Attachment::Unit(unit) = &station.attachment {
+            self.is_passive = true;
+            self.client.add_device(PROBE, unit.clone(), vec![probe], now);
         }
     }
 
@@ -51,6 +62,7 @@ impl ModbusLine {
                 self.client.write(device, ticket.0, write, expires, now)
             }
             Order::Withdraw => _ = self.client.withdraw(device, ticket.0),
+            Order::Read(span) => self.client.read_soon(device, span, now),
             Order::Send { .. } => {}
         }
     }
@@ -61,6 +73,17 @@ impl ModbusLine {
             any = true;
             let gateway = &mut context.gateway;
             match event {
+                Event::Offline(PROBE, reason) => {
+                    let reason = port.failure.clone().unwrap_or_else(|| reason.to_string());
+                    port.warn(context.now, &format_args!("not ready to take over: {reason}"));
+                }
+                Event::Unreadable { device: PROBE, exception, .. } => port.warn(
+                    context.now,
+                    &format_args!("its read is refused with {exception}; check `passive_address`"),
+                ),
+                Event::Online(PROBE)
+                | Event::Refreshed(PROBE)
+                | Event::Read { device: PROBE, .. } => {}
                 Event::Online(device) => gateway.handle_online(station(device)),
                 Event::Offline(device, reason) => {
                     let closed =

@@ -25,6 +25,12 @@ fn stations_by_line(config: &Config) -> Vec<Vec<&config::Station>> {
     let mut by_line = vec![Vec::new(); config.lines.len()];
     config.stations.iter().for_each(|station| by_line[station.line].push(station));
     by_line.iter_mut().for_each(|line| line.sort_by_key(|station| station.settings.common_address));
+    // Any of a device's connections may be serving its stations.
+    for (index, line) in config.lines.iter().enumerate() {
+        if let Some(set) = &line.redundancy {
+            by_line[index] = by_line[index - set.position].clone();
+        }
+    }
     by_line
 }
 
@@ -52,6 +58,7 @@ impl Engine {
         let mut changes = PortChanges::default();
         for (_, stations, id) in old_lines.into_values() {
             self.lines.remove(&id);
+            self.sets.remove(&id);
             self.line_deadlines.set(id, None);
             stations
                 .iter()
@@ -75,7 +82,8 @@ impl Engine {
     ) -> Vec<(LineId, usize)> {
         let mut added = Vec::new();
         self.line_ids.clear();
-        for (index, (kept, stations)) in kept.into_iter().zip(stations_by_line(config)).enumerate()
+        for (index, (kept, mut stations)) in
+            kept.into_iter().zip(stations_by_line(config)).enumerate()
         {
             let id = kept.unwrap_or(LineId(self.lines_made));
             self.line_ids.push(id);
@@ -84,6 +92,13 @@ impl Engine {
             }
             let mut line = Line::new(&config.lines[index]);
             line.watch(self.context.wants_traffic());
+            if let Some(set) = &config.lines[index].redundancy {
+                self.sets.entry(self.line_ids[index - set.position]).or_default().push(id);
+                if let Some(station) = stations.first().filter(|_| set.position > 0) {
+                    line.make_passive(station, set.probe, self.context.now);
+                    stations.clear();
+                }
+            }
             for station in stations {
                 self.context.gateway.add_station(station.settings.clone());
                 self.line_of.insert(station.settings.common_address, id);

@@ -43,6 +43,9 @@ pub struct LineOverview {
 #[derive(Debug, Deserialize, Serialize)]
 pub struct LineStatus {
     pub state: String,
+    /// Among several connections to one device: `active` or `passive`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub role: Option<String>,
     pub frames_sent: u64,
     pub frames_received: u64,
     pub timeouts: u64,

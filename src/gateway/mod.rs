@@ -81,6 +81,8 @@ pub enum Order {
     },
     /// Do not send it after all, if it has not left yet.
     Withdraw,
+    /// Read these registers ahead of their turn.
+    Read(crate::modbus::Span),
 }
 
 /// The link layer's word on an `Order::Send`.

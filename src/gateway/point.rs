@@ -60,6 +60,8 @@ pub struct Extras {
     pub high_limit: Option<f64>,
     pub counting: Counting,
     pub output: Output,
+    /// The command or setpoint that this point confirms.
+    pub mirror_of: Option<Ioa>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -71,6 +73,16 @@ pub struct Counting {
     /// Each local freeze also resets.
     pub incremental: bool,
     pub wrap: Option<u32>,
+    pub serial: Option<SerialNumber>,
+}
+
+/// The registers that tell one meter from the next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SerialNumber {
+    /// `None` for the counter's.
+    pub table: Option<Table>,
+    pub address: u16,
+    pub len: u16,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,6 +107,16 @@ pub struct Output {
     pub limits: RangeInclusive<f64>,
     /// The monitored point that shows the command's effect.
     pub feedback: Option<Ioa>,
+    pub read_back: Option<ReadBack>,
+}
+
+/// Where a mirror is read, if not where its command writes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ReadBack {
+    /// `None` for the command's.
+    pub table: Option<Table>,
+    pub address: u16,
+    pub bit: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -112,14 +134,22 @@ pub static NO_EXTRAS: Extras = Extras {
     smoothing: None,
     low_limit: None,
     high_limit: None,
-    counting: Counting { mode: None, freeze_every: None, incremental: false, wrap: None },
+    counting: Counting {
+        mode: None,
+        freeze_every: None,
+        incremental: false,
+        wrap: None,
+        serial: None,
+    },
     output: Output {
         select_required: false,
         pulse: None,
         on_address: None,
         limits: f64::MIN..=f64::MAX,
         feedback: None,
+        read_back: None,
     },
+    mirror_of: None,
 };
 
 impl Point {
@@ -144,6 +174,11 @@ impl Point {
             Kind::Counter => return TypeId::COUNTER,
         };
         if self.control { control } else { monitored }
+    }
+
+    pub fn serial_span(&self) -> Option<Span> {
+        let SerialNumber { table, address, len } = self.extras().counting.serial?;
+        Some(Span { table: table.unwrap_or(self.table), address, len, period: self.poll })
     }
 
     /// The registers or bits that the point reads or writes.

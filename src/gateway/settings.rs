@@ -9,6 +9,7 @@ use jiff::tz::TimeZone;
 pub use super::numbering::{Listed, Numbering, shifted};
 pub use super::point::*;
 use crate::asdu::{Cause, CommonAddress, Ioa, Sizes};
+use crate::modbus::Span;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -116,6 +117,14 @@ pub struct DeviceSettings {
     pub points: Arc<[Point]>,
     /// A single point that is on while the device is operated on site.
     pub local_control: Option<Ioa>,
+}
+
+impl DeviceSettings {
+    /// All that is read: the monitored points, and then the serial numbers of the counters' meters.
+    pub fn spans(&self) -> Vec<Span> {
+        let monitored = self.points.iter().filter(|point| !point.control);
+        monitored.clone().map(Point::span).chain(monitored.filter_map(Point::serial_span)).collect()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -9,6 +9,8 @@ use super::{Area, DeviceId, DeviceSettings, Event, Exception, Failure, OfflineRe
 /// A dead device is tried at the pace of its polls, within these bounds.
 const SHORTEST_PROBE_INTERVAL: Duration = Duration::from_millis(100);
 const LONGEST_PROBE_INTERVAL: Duration = Duration::from_secs(5);
+/// One for each passive connection. After that the silence is the unit's own.
+const MAX_EXCUSES: u8 = 3;
 const BUSY_WAIT: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,6 +29,8 @@ pub struct Device {
     failures: u32,
     /// Reads in a row that were answered with "busy".
     busy_replies: u32,
+    /// Failures in a row that were put down to a connection.
+    excuses: u8,
     quiet_until: Instant,
 }
 
@@ -39,6 +43,7 @@ impl Device {
             status: Status::Unknown,
             failures: 0,
             busy_replies: 0,
+            excuses: 0,
             quiet_until: now,
         }
     }
@@ -121,6 +126,21 @@ impl Device {
         self.polls.repeat(now + period.clamp(SHORTEST_PROBE_INTERVAL, LONGEST_PROBE_INTERVAL));
     }
 
+    /// Whether a failure may be put down to the connection.
+    pub fn excuse(&mut self) -> bool {
+        let excused = self.status != Status::Offline && self.excuses < MAX_EXCUSES;
+        self.excuses += u8::from(excused);
+        excused
+    }
+
+    pub fn repeat_read(&mut self, now: Instant) {
+        self.polls.repeat(now);
+    }
+
+    pub fn read_soon(&mut self, Span { table, address, len, .. }: Span, now: Instant) {
+        self.polls.read_back(Area { table, address, len }, now);
+    }
+
     /// A write was sent; whatever came of it, only a read tells what the device now holds.
     pub fn handle_write(&mut self, area: Area, answered: bool, now: Instant) {
         self.polls.read_back(area, now);
@@ -160,7 +180,7 @@ impl Device {
     }
 
     fn go_online(&mut self, events: &mut VecDeque<Event>) {
-        self.failures = 0;
+        (self.failures, self.excuses) = (0, 0);
         if self.status != Status::Online {
             self.status = Status::Online;
             events.push_back(Event::Online(self.id));

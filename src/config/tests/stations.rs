@@ -152,13 +152,6 @@ fn a_station_has_exactly_one_source() {
 }
 
 #[test]
-fn station_keys_of_absent_features_are_refused() {
-    let device = devices(&["address: plc"]);
-    let text = device.replace("modbus:", "mirror_offset: 1, modbus:");
-    assert_refused(&text, "not supported by this version");
-}
-
-#[test]
 fn control_characters_in_a_name_are_refused_and_shown_escaped() {
     let text = devices(&["address: plc"]).replace("s1", r#""a\e[2J\nb""#);
     assert_refused(&text, r"`a\u{1b}[2J\nb`; use no control characters");

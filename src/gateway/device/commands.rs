@@ -142,32 +142,37 @@ impl Commands {
         Ok(())
     }
 
+    /// Returns the IOA of the command that this confirms.
     pub fn handle_written(
         &mut self,
         ticket: Ticket,
         result: Result<(), WriteError>,
         core: &mut Core,
         hub: &mut Hub,
-    ) {
+    ) -> Option<Ioa> {
         self.pulses.handle_written(ticket, result, &mut core.picture, hub);
         let mut operation = self.operations.iter_mut().find(|operation| operation.ticket == ticket);
         if let Some((write, expires)) = operation.as_mut().and_then(|own| own.second_write.take())
             && result.is_ok()
             && core.pending.is_open(ticket)
         {
-            return hub.order(ticket, Order::Write { write, expires });
+            hub.order(ticket, Order::Write { write, expires });
+            return None;
         }
-        let Some(request) = core.pending.close(ticket) else { return };
+        let request = core.pending.close(ticket)?;
         if let Err(error) = result {
-            return hub.refuse(&request, &Refusal::field(&error, error.may_have_happened()));
+            hub.refuse(&request, &Refusal::field(&error, error.may_have_happened()));
+            return None;
         }
         hub.confirm(&request);
+        let ioa = request.asdu.first().ioa;
         match operation {
             Some(operation) => {
                 (operation.confirmed, operation.deadline) = (Some(request), hub.answer_by());
             }
             None => terminate(&request, Ok(()), hub),
         }
+        Some(ioa)
     }
 
     /// Why a point has changed to `value`.

@@ -19,6 +19,8 @@ pub struct Counter {
     flags: u8,
     sequence: u8,
     pub frozen: Option<Value>,
+    /// The next count is another meter's.
+    pub replaced: bool,
 }
 
 /// The count at which the device starts again from zero.
@@ -47,6 +49,12 @@ impl Counter {
 
     /// Takes the device's count. Tells whether the base has moved.
     pub fn update(&mut self, point: &Point, count: i64) -> bool {
+        if std::mem::take(&mut self.replaced) {
+            // What was counted since the last reset is kept, and the jump is no carry.
+            let previous = self.count.replace(count);
+            let counted = |base| previous.map_or(0, |previous| previous.saturating_sub(base));
+            return self.adjust(self.base.map(|base| count.saturating_sub(counted(base))));
+        }
         let (laps, _) = self.shown(point);
         let signed = matches!(point.format, Format::I16 | Format::I32 | Format::I64);
         let base = self.base;
@@ -73,6 +81,11 @@ impl Counter {
         self.flags |= ADJUSTED;
         self.base = base;
         base.is_some()
+    }
+
+    /// Whether CA has yet to go out.
+    pub fn owes_adjustment(&self) -> bool {
+        self.replaced || self.flags & ADJUSTED != 0
     }
 
     /// The running count, without flags.

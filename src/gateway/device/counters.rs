@@ -67,6 +67,14 @@ impl Counters {
         Some(Reading { value: counter.running(point), ..read })
     }
 
+    pub fn replace_meter(&mut self, ioa: Ioa) {
+        self.counters.entry(ioa).and_modify(|(_, counter)| counter.replaced = true);
+    }
+
+    pub fn owes_adjustment(&self, ioa: Ioa) -> bool {
+        self.counters.get(&ioa).is_some_and(|(_, counter)| counter.owes_adjustment())
+    }
+
     /// Gives a counter's change its flags. Any other point passes.
     pub fn mark_reported(&mut self, point: &Point, value: Value) -> Value {
         match self.counters.get_mut(&point.ioa) {

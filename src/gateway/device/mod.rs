@@ -4,6 +4,8 @@ mod commands;
 mod counter;
 mod counters;
 mod cycles;
+mod meters;
+mod mirrors;
 mod monitor;
 mod parameters;
 mod pulses;
@@ -16,6 +18,8 @@ use std::time::Instant;
 use self::commands::Commands;
 use self::counters::Counters;
 use self::cycles::Cycles;
+use self::meters::Meters;
+use self::mirrors::Mirrors;
 use self::parameters::Parameters;
 use self::reading::Reading;
 pub use self::reading::describe_reading;
@@ -50,6 +54,8 @@ pub struct Device {
     commands: Commands,
     counters: Counters,
     cycles: Cycles,
+    meters: Meters,
+    mirrors: Mirrors,
     parameters: Parameters,
 }
 
@@ -63,6 +69,7 @@ fn monitored_at(points: &[Point], ioa: Ioa) -> Option<&Point> {
 
 impl Device {
     pub fn new(settings: &DeviceSettings, core: &mut Core, hub: &mut Hub) -> Self {
+        let meters = Meters::new(&settings.points, core, hub);
         let (points, picture) = (&settings.points, &mut core.picture);
         picture.image.expect(points.iter().filter_map(key_of));
         let groups = points.iter().filter_map(|point| key_of(point).zip(point.extras().group));
@@ -76,6 +83,8 @@ impl Device {
             commands: Commands::new(points, picture, hub),
             counters: Counters::new(points, picture, hub),
             cycles: Cycles::new(points, hub.now.instant),
+            meters,
+            mirrors: Mirrors::default(),
             parameters: Parameters::new(points, picture, hub),
         }
     }
@@ -119,7 +128,9 @@ impl Device {
         core: &mut Core,
         hub: &mut Hub,
     ) {
-        self.commands.handle_written(ticket, result, core, hub);
+        if let Some(command) = self.commands.handle_written(ticket, result, core, hub) {
+            self.mirrors.handle_written(command, ticket, &self.points, hub);
+        }
     }
 
     /// Whether an output is on that must still be switched off.
@@ -129,11 +140,13 @@ impl Device {
 
     /// Does whatever is due, and returns the next deadline.
     pub fn proceed(&mut self, core: &mut Core, hub: &mut Hub) -> Option<Instant> {
-        earliest([
+        let next = earliest([
             self.commands.proceed(core, hub),
             self.counters.proceed(&mut core.picture, hub),
             self.cycles.proceed(&self.parameters, &core.picture, hub),
-        ])
+        ]);
+        self.meters.proceed(&self.counters, core, hub);
+        next
     }
 }
 

@@ -16,6 +16,19 @@ impl Device {
         core: &mut Core,
         hub: &mut Hub,
     ) {
+        if self.meters.is_empty() {
+            return self.read_points(spans, core, hub);
+        }
+        let usable = self.meters.sift(spans, &mut self.counters, core, hub);
+        self.read_points(usable.iter().map(|(span, words)| (*span, words.as_deref())), core, hub);
+    }
+
+    fn read_points<'a>(
+        &mut self,
+        spans: impl Iterator<Item = (usize, Option<&'a [u16]>)>,
+        core: &mut Core,
+        hub: &mut Hub,
+    ) {
         let picture = &mut core.picture;
         let (mut events, mut untimed) = (Vec::new(), Vec::new());
         for (index, words) in spans {
@@ -34,7 +47,12 @@ impl Device {
                 Some(tuning) => tuning.is_news(&reading, &reported, point),
                 None => reading.has_moved_from(&reported, point.deadband, point.format),
             };
-            if point.extras().counting.mode.is_none() && monitored.reported.is_some_and(moved) {
+            let owed = self.mirrors.take_owed(point);
+            if owed > 0 {
+                events.extend(std::iter::repeat_n((key, reading.value), owed));
+            } else if point.extras().counting.mode.is_none()
+                && monitored.reported.is_some_and(moved)
+            {
                 events.push((key, self.counters.mark_reported(point, reading.value)));
             } else if picture.image.is_fresh(key) && point.extras().counting.mode.is_none() {
                 picture.image.update(key, reading.value, Carrier::None);

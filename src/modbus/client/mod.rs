@@ -2,10 +2,12 @@
 
 mod receiving;
 mod sending;
+mod takeover;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use self::takeover::Takeover;
 use super::device::Device;
 use super::overdue::Overdue;
 use super::rtu::RtuWire;
@@ -73,6 +75,7 @@ pub struct Client {
     events: VecDeque<Event>,
     counters: Counters,
     watched: bool,
+    takeover: Takeover,
 }
 
 impl Client {
@@ -98,6 +101,7 @@ impl Client {
             events: VecDeque::new(),
             counters: Counters::default(),
             watched: false,
+            takeover: Takeover::default(),
         }
     }
 
@@ -160,6 +164,13 @@ impl Client {
             self.events.push_back(Event::Written { device: id, ticket, result: queued });
         }
         self.expire_writes(now);
+    }
+
+    /// Reads a span ahead of its turn.
+    pub fn read_soon(&mut self, id: DeviceId, span: Span, now: Instant) {
+        if let Some(index) = self.index_of(id) {
+            self.devices[index].read_soon(span, now);
+        }
     }
 
     /// Removes a write that has not been sent. If this returns true, no `Event::Written` follows.
@@ -231,6 +242,7 @@ impl Client {
     }
 
     fn conclude(&mut self, exchange: Exchange, outcome: Result<Reply, Failure>, now: Instant) {
+        let excused = self.blames_connection(exchange.device, outcome.as_ref().err().copied());
         let device = &mut self.devices[exchange.device];
         let answered = outcome.is_ok();
         device.end_exchange(now);
@@ -241,6 +253,7 @@ impl Client {
             (Purpose::Poll, Ok(Reply::Refused(exception))) => {
                 device.handle_refusal(exception, now, &mut self.events);
             }
+            (Purpose::Poll, _) if excused => device.repeat_read(now),
             (Purpose::Poll, outcome) => {
                 let failure = outcome.err().unwrap_or(Failure::BadReply);
                 device.handle_failure(failure, now, &mut self.events);
