@@ -19,6 +19,7 @@ mod points;
 mod problems;
 mod restart;
 mod section;
+mod service;
 mod shape;
 mod stations;
 #[cfg(test)]

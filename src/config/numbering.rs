@@ -6,7 +6,7 @@ use super::points::{check_indicators, ioa};
 use super::section::{Key, Section};
 use super::values::{boolean, label};
 use crate::asdu::Ioa;
-use crate::gateway::settings::{Indicator, Listed, Numbering, shifted};
+use crate::gateway::settings::{Indicator, Listed, Numbering, Report, shifted};
 
 struct Object {
     given: Option<Ioa>,
@@ -14,6 +14,7 @@ struct Object {
     name: Box<str>,
     unit: Box<str>,
     hidden: bool,
+    report: Report,
 }
 
 fn object(section: &mut Section<'_>) -> Object {
@@ -23,6 +24,7 @@ fn object(section: &mut Section<'_>) -> Object {
         name: section.or("name", String::new(), label).into(),
         unit: section.or("unit", String::new(), label).into(),
         hidden: section.or("hide", false, boolean),
+        report: super::service::report(section),
     };
     section.close();
     object
@@ -41,7 +43,7 @@ pub fn read(
     let mut numbering = Numbering::new(offset);
     let (mut sources, mut targets) = (Claims::default(), Claims::default());
     entries.for_each(|mut section| {
-        let Object { given, source, name, unit, hidden } = object(&mut section);
+        let Object { given, source, name, unit, hidden, report } = object(&mut section);
         if !section.trusts(&["ioa", "source_ioa"]) {
             return;
         }
@@ -63,7 +65,7 @@ pub fn read(
             Some(ioa) => {
                 targets.unique(ioa, &mut section, "ioa");
                 check_indicators(ioa, indicators, &mut section);
-                numbering.list(ioa, Listed { source, name, unit });
+                numbering.list(ioa, Listed { source, name, unit, report });
             }
             None => section.reject(key, "`ioa_offset` moves it out of range; add its `ioa`"),
         }

@@ -27,6 +27,7 @@ pub fn read(section: &mut Section<'_>, kind: Kind) -> Option<Box<Extras>> {
         smoothing: section.optional("smoothing", smoothing),
         low_limit: section.optional("low_limit", real),
         high_limit: section.optional("high_limit", real),
+        report: super::service::report(section),
         counting: counting(section),
         output: output(section),
         mirror_of: None,
@@ -79,7 +80,7 @@ pub fn check(point: &Point, there: &str, section: &mut Section<'_>) {
     let switches = control && matches!(point.kind, Kind::Single | Kind::Double | Kind::Step);
     let bitstring = point.kind == Kind::Bitstring;
     let allowed: [(&[Key], bool); 12] = [
-        (&["group"], !control),
+        (&["group", "report"], !control),
         // The standard has cause 1 for measurements alone.
         (&["cyclic"], point.is_measurement()),
         (&["background"], !control && !counter),

@@ -14,7 +14,7 @@ use super::network::endpoint;
 use super::passive::Passive;
 use super::section::Section;
 use super::values::{DAY, boolean, duration_or, integer, millis, name, seconds, time_zone, word};
-use super::{Attachment, Station, points};
+use super::{Attachment, Station, points, service};
 use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
 use crate::gateway::settings::{self, Indicator, OutstationSettings, Source, StationSettings};
 use crate::iec101::{self, LinkAddress, Mode};
@@ -83,6 +83,7 @@ impl Reader<'_> {
             .list("offline_quality", word(&QUALITIES))
             .map_or(NOT_TOPICAL | INVALID, |bits| bits.iter().fold(0, |all, (_, bit)| all | bit));
         let test_mode = section.or("test_mode", false, boolean);
+        let (service, mut service_section) = service::read(&mut section);
         let (iec101, modbus) = (section.section("iec101"), section.section("modbus"));
         let points = Given::read(&mut section, self.folder);
         let mirrors = Mirrors::read(&mut section);
@@ -138,8 +139,10 @@ impl Reader<'_> {
             indicators,
             offline_quality,
             test_mode,
+            service,
             source,
         });
+        service::check(&settings, &mut service_section);
         Some(Station { settings, line, attachment })
     }
 

@@ -62,6 +62,11 @@ impl Clock {
         }
     }
 
+    /// The first moment at which the master's last word is too old.
+    pub fn expiry(&self) -> Option<Instant> {
+        Some(self.synchronised?.instant + self.settings.valid_for? + Duration::from_millis(1))
+    }
+
     /// The tag for something that the gateway sees happen now.
     pub fn tag(&self, now: Now, zone: &TimeZone) -> Cp56 {
         let expired = self.settings.valid_for.is_some() && !self.is_trusted(now);

@@ -34,7 +34,7 @@ impl Gateway {
 
     /// The frame of an `Order::Send` is about to go on the wire for the first time.
     pub fn handle_leaving(&mut self, ticket: Ticket, asdu: &mut Asdu, wire_time: Duration) {
-        if let Some(Station { core, source: Source::Outstation(outstation) }) =
+        if let Some(Station { core, source: Source::Outstation(outstation), .. }) =
             self.stations.get_mut(&ticket.station())
         {
             core.pending.mark_sent(ticket);

@@ -10,6 +10,7 @@ use tracing::{info, warn};
 
 use super::clock::{Clock, Now};
 use super::group::Group;
+use super::reporting::Reporting;
 use super::request::{Refusal, Request};
 use super::settings::Settings;
 use super::{Action, GroupId, Order, Ticket};
@@ -32,6 +33,7 @@ pub struct Hub {
     pub stopping: bool,
     /// The stations in test mode.
     pub testing: BTreeSet<CommonAddress>,
+    pub reporting: Reporting,
     started: Instant,
     tickets: u64,
 }
@@ -52,6 +54,7 @@ impl Hub {
             saved,
             stopping: false,
             testing: BTreeSet::new(),
+            reporting: Reporting::default(),
             started: now.instant,
             tickets: 0,
         }
@@ -112,21 +115,37 @@ impl Hub {
     }
 
     /// For every group, however long it takes.
-    pub fn publish_event(&mut self, mut asdu: Asdu) {
+    pub fn publish_event(&mut self, asdu: Asdu) {
+        if let Some((asdu, urgent)) = self.reporting.sift(asdu) {
+            self.publish_sifted_event(asdu, urgent);
+        }
+    }
+
+    /// `urgent`: a group that the gateway dials is called for it.
+    pub fn publish_sifted_event(&mut self, mut asdu: Asdu, urgent: bool) {
         // The bit is stored, since it tells of the time of the event.
         asdu.test |= self.testing.contains(&asdu.common_address);
         for asdu in self.parts(asdu) {
             let record = Record { seq: self.next_seq, asdu };
             self.next_seq += 1;
-            self.groups.values_mut().for_each(|group| group.push_event(&record));
+            for group in self.groups.values_mut() {
+                group.push_event(&record);
+                if urgent {
+                    group.note_urgent_event(record.asdu.common_address, record.seq);
+                }
+            }
             self.actions.push_back(Action::Journal(journal::Request::Append(record)));
         }
     }
 
     /// For every group that keeps up; the others get the newest value later.
     pub fn publish_change(&mut self, asdu: Asdu) {
+        let Some((asdu, urgent)) = self.reporting.sift(asdu) else { return };
         for asdu in self.parts(asdu) {
-            self.groups.values_mut().for_each(|group| group.push_change(&asdu));
+            for group in self.groups.values_mut() {
+                group.note_change(asdu.common_address, urgent);
+                group.push_change(&asdu);
+            }
         }
     }
 

@@ -177,6 +177,8 @@ pub struct Image {
     pub now_s: u32,
     /// The interrogation group of the points that are in one.
     pub groups: BTreeMap<Key, u8>,
+    /// The service objects, with which a station interrogation begins.
+    pub service: Option<Box<Asdu>>,
 }
 
 impl Image {
@@ -188,11 +190,12 @@ impl Image {
             fresh: 0,
             now_s: 0,
             groups: BTreeMap::new(),
+            service: None,
         }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.entries.is_empty() && self.service.is_none()
     }
 
     /// Adds points that have no value yet. Their zero is invalid, whatever the offline quality.
@@ -264,7 +267,13 @@ impl Image {
 
     /// The point at this address, of whatever type.
     pub fn find(&self, ioa: Ioa) -> Option<Value> {
-        (1..=20).filter_map(|id| Key::of(TypeId(id), ioa)).find_map(|key| self.get(key))
+        self.get(self.key_at(ioa)?)
+    }
+
+    pub fn key_at(&self, ioa: Ioa) -> Option<Key> {
+        (1..=20)
+            .filter_map(|id| Key::of(TypeId(id), ioa))
+            .find(|key| self.entries.contains_key(key))
     }
 
     pub fn is_fresh(&self, key: Key) -> bool {

@@ -30,8 +30,10 @@ impl Gateway {
         if old.as_ref().is_none_or(|old| old.core.picture.settings != settings) {
             hub.announce_initialisation(address, RECONFIGURED);
         }
-        let new = Station::new(settings, hub);
+        let mut new = Station::new(settings, hub);
         if let Some(mut old) = old {
+            // A reload is no restart, and the bearer stays up through it.
+            new.service = new.service.map(|fresh| old.service.take().unwrap_or(fresh));
             old.core.picture.flag(|key| new.core.picture.image.get(key).is_none(), hub);
         }
         self.stations.insert(address, new);

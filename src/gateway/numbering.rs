@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::point::Report;
 use crate::asdu::{Asdu, Ioa, Role};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -19,6 +20,7 @@ pub struct Listed {
     pub source: Ioa,
     pub name: Box<str>,
     pub unit: Box<str>,
+    pub report: Report,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -58,10 +58,20 @@ pub struct Extras {
     pub smoothing: Option<f64>,
     pub low_limit: Option<f64>,
     pub high_limit: Option<f64>,
+    pub report: Report,
     pub counting: Counting,
     pub output: Output,
     /// The command or setpoint that this point confirms.
     pub mirror_of: Option<Ioa>,
+}
+
+/// When a point's changes go up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Report {
+    AtOnce,
+    /// As soon as there is a connection, but none is made for them.
+    CheckIn,
+    Interrogation,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -134,6 +144,7 @@ pub static NO_EXTRAS: Extras = Extras {
     smoothing: None,
     low_limit: None,
     high_limit: None,
+    report: Report::AtOnce,
     counting: Counting {
         mode: None,
         freeze_every: None,

@@ -69,7 +69,30 @@ pub struct StationSettings {
     pub offline_quality: u8,
     /// Everything that it sends upstream has the test bit.
     pub test_mode: bool,
+    pub service: Option<ServiceSettings>,
     pub source: Source,
+}
+
+/// The service objects of a station that dials out.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ServiceSettings {
+    /// The status bits that follow a single point.
+    pub alarms: Vec<(Alarm, Ioa)>,
+}
+
+impl ServiceSettings {
+    pub fn reserves(ioa: Ioa) -> bool {
+        (1..=4).contains(&ioa.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Alarm {
+    SupplyFailed,
+    FirmwareFault,
+    Intrusion,
+    Temperature,
+    AuthorisedEntry,
 }
 
 /// A single point that the gateway itself adds to a station.
@@ -101,6 +124,10 @@ impl Indicator {
 }
 
 impl StationSettings {
+    pub fn is_service_object(&self, ioa: Ioa) -> bool {
+        self.service.is_some() && ServiceSettings::reserves(ioa)
+    }
+
     pub fn indicator_at(&self, ioa: Ioa) -> Option<Indicator> {
         self.indicators.iter().find(|(_, at)| *at == ioa).map(|&(indicator, _)| indicator)
     }

@@ -9,7 +9,9 @@ use super::hub::Hub;
 use super::outstation::Outstation;
 use super::pending::Pending;
 use super::picture::{Picture, Presence};
+use super::reporting;
 use super::request::{self, Refusal, Request};
+use super::service::Service;
 use super::settings::{self, StationSettings};
 use crate::asdu::{Cause, Role, TypeId};
 use crate::deadlines::earliest;
@@ -39,10 +41,12 @@ pub enum Source {
 pub struct Station {
     pub core: Core,
     pub source: Source,
+    pub service: Option<Box<Service>>,
 }
 
 impl Station {
     pub fn new(settings: Arc<StationSettings>, hub: &mut Hub) -> Self {
+        reporting::load(&settings, hub);
         let picture = Picture::new(Arc::clone(&settings), hub);
         let mut core = Core { picture, pending: Pending::default(), log: Throttle::default() };
         let source = match &settings.source {
@@ -53,7 +57,8 @@ impl Station {
                 Source::Device(Box::new(Device::new(own, &mut core, hub)))
             }
         };
-        Self { core, source }
+        let service = settings.service.as_ref().map(|_| Box::new(Service::new(&core.picture, hub)));
+        Self { core, source, service }
     }
 
     pub fn handle_online(&mut self, hub: &mut Hub) {
@@ -98,7 +103,15 @@ impl Station {
     }
 
     pub fn handle_request(&mut self, request: &Request, hub: &mut Hub) -> Result<(), Refusal> {
-        let asdu = &request.asdu;
+        let (asdu, picture) = (&request.asdu, &mut self.core.picture);
+        if let Some(service) = &mut self.service
+            && let Some(outcome) = service.handle_request(request, picture, hub)
+        {
+            return outcome;
+        }
+        if reporting::is_choice(asdu, &picture.settings, hub) {
+            return reporting::choose(request, picture, hub);
+        }
         if asdu.type_id.role() == Role::Command && asdu.cause == Cause::ACTIVATION {
             request::check_command(asdu, hub)?;
         }
@@ -125,12 +138,18 @@ impl Station {
 
     /// Stores what has waited for a later write.
     pub fn handle_shutdown(&mut self, hub: &mut Hub) {
+        if let Some(service) = &mut self.service {
+            service.save(self.core.picture.settings.common_address, hub);
+        }
         if let Source::Outstation(outstation) = &mut self.source {
             outstation.inventory.save(&self.core.picture, hub);
         }
     }
 
     pub fn handle_timeout(&mut self, hub: &mut Hub) {
+        if let Some(service) = &mut self.service {
+            service.handle_timeout(&mut self.core.picture, hub);
+        }
         self.core.picture.serve_waiting(hub);
         self.core.pending.handle_timeout(hub);
         if let Source::Outstation(outstation) = &mut self.source {
@@ -148,6 +167,12 @@ impl Station {
             Source::Outstation(outstation) => outstation.inventory.due,
             Source::Device(device) => device.proceed(&mut self.core, hub),
         };
-        earliest([own, self.core.picture.next_deadline(), self.core.pending.next_deadline()])
+        let service = self.service.as_mut().and_then(|it| it.proceed(&mut self.core.picture, hub));
+        earliest([
+            own,
+            service,
+            self.core.picture.next_deadline(),
+            self.core.pending.next_deadline(),
+        ])
     }
 }

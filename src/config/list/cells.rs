@@ -199,6 +199,7 @@ pub fn drop_fillers(entries: &mut Vec<Entry<'_>>) {
             "order" => is(text, &["abcd"]) || (on_bits && is(text, &["cdab", "badc", "dcba"])),
             "format" => (on_bits && is(text, &["u16", "bool"])) || (has_bit && text == "bool"),
             "bit" => on_bits && text == "0",
+            "report" => is(text, &["at-once"]),
             "poll" => control,
             _ => false,
         };

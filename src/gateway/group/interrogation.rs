@@ -7,10 +7,14 @@ use crate::gateway::image::{Image, Key};
 
 /// From this length on, a run saves more in addresses than its own APDU costs.
 const WORTHWHILE_RUN: usize = 5;
+/// Masters that know service objects demand SQ=1 wherever it is possible.
+const SHORTEST_RUN: usize = 2;
 const MAX_OBJECTS: usize = 127;
 
 pub struct Interrogation {
     pub request: Asdu,
+    /// How many of the service objects have been sent.
+    service_sent: usize,
     next: Key,
     /// Points in no long run, gathered to fill an ASDU. They are read when it is sent.
     loose: VecDeque<Key>,
@@ -18,12 +22,33 @@ pub struct Interrogation {
 
 impl Interrogation {
     pub fn new(request: Asdu) -> Self {
-        Self { request, next: Key::FIRST, loose: VecDeque::new() }
+        Self { request, service_sent: 0, next: Key::FIRST, loose: VecDeque::new() }
     }
 
     /// The next ASDU of data, or `None` when only the termination is left.
     pub fn next(&mut self, image: &Image, max_len: usize) -> Option<Asdu> {
-        let mut asdu = loop {
+        let mut asdu =
+            self.next_of_service(image, max_len).or_else(|| self.next_of_points(image, max_len))?;
+        asdu.originator = self.request.originator;
+        asdu.test |= self.request.test;
+        Some(asdu)
+    }
+
+    fn next_of_service(&mut self, image: &Image, max_len: usize) -> Option<Asdu> {
+        let all = image.service.as_ref().filter(|all| all.cause == self.cause())?;
+        let mut asdu = all.header_as(all.type_id);
+        for object in all.objects().skip(self.service_sent) {
+            if asdu.has_room_for(object.ioa, Sizes::IEC104, max_len) {
+                asdu.push(object.ioa, object.data);
+            }
+        }
+        self.service_sent += asdu.count();
+        (asdu.count() > 0).then_some(asdu)
+    }
+
+    fn next_of_points(&mut self, image: &Image, max_len: usize) -> Option<Asdu> {
+        let long_run = if image.service.is_some() { SHORTEST_RUN } else { WORTHWHILE_RUN };
+        loop {
             let run = self.next_run(image, max_len);
             let same_type = |run: &(Key, Asdu)| {
                 self.loose.front().is_none_or(|loose| loose.family() == run.0.family())
@@ -31,18 +56,15 @@ impl Interrogation {
             let Some((first, run)) =
                 run.filter(|run| same_type(run) && self.loose.len() < MAX_OBJECTS)
             else {
-                break self.take_loose(image, max_len)?;
+                return self.take_loose(image, max_len);
             };
             let keys = || std::iter::successors(Some(first), |key| Some(key.next()));
             self.next = keys().nth(run.count())?;
-            if run.count() >= WORTHWHILE_RUN {
-                break run;
+            if run.count() >= long_run {
+                return Some(run);
             }
             self.loose.extend(keys().take(run.count()));
-        };
-        asdu.originator = self.request.originator;
-        asdu.test |= self.request.test;
-        Some(asdu)
+        }
     }
 
     fn cause(&self) -> Cause {

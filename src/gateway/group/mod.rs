@@ -5,6 +5,7 @@
 //! values from the image, interrogated or outdated, wait for the older part of that stream.
 
 mod backlog;
+mod calls;
 mod feed;
 mod interrogation;
 mod outdated;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use self::backlog::Backlog;
+use self::calls::Calls;
 use self::feed::Feed;
 use self::interrogation::Interrogation;
 use self::outdated::Outdated;
@@ -93,6 +95,7 @@ pub struct Group {
     /// The master has discarded these stations' events before a number.
     discarded: BTreeMap<CommonAddress, u64>,
     interrogations: VecDeque<(Position, Interrogation)>,
+    calls: Calls,
     turn: u8,
     /// What the journal has been told.
     cursor: u64,
@@ -128,6 +131,7 @@ impl Group {
             repair_after: None,
             discarded: BTreeMap::new(),
             interrogations: VecDeque::new(),
+            calls: Calls::new(end),
             turn: 0,
             cursor,
             log: Throttle::default(),
@@ -158,6 +162,7 @@ impl Group {
     /// A connection starts, or takes over. Answers older than `patience` are of no use to it.
     pub fn start(&mut self, now: Instant, patience: Duration) {
         self.take_back_unacknowledged();
+        self.open_exchange();
         if !self.is_started() {
             self.set_backlog_aside();
             self.outdated.defer(self.ordered_from);

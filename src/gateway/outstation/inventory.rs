@@ -24,7 +24,8 @@ pub struct Inventory {
 impl Inventory {
     pub fn restore(picture: &mut Picture, hub: &Hub) -> Self {
         let content = hub.restore("inventory", picture.settings.common_address);
-        picture.image.expect(content.as_chunks().0.iter().copied().filter_map(Key::from_octets));
+        let keys = content.as_chunks().0.iter().copied().filter_map(Key::from_octets);
+        picture.image.expect(keys.filter(|key| !picture.settings.is_service_object(key.ioa())));
         Self { due: None, rested: None, prompt_writes: PROMPT_WRITES, listed: false }
     }
 

@@ -34,6 +34,7 @@ impl Outstation {
         }
         let complain = |unmapped| core.warn(hub, format_args!("dropped an object: {unmapped}"));
         let Some(asdu) = self.settings.numbering.upward(asdu, complain) else { return };
+        let Some(asdu) = clear_of_service_objects(asdu, core, hub) else { return };
         let asdu = convert::upward(asdu, self.hour.get(now), &core.picture.settings, hub);
         match (asdu.type_id, asdu.type_id.role()) {
             (TypeId::END_OF_INITIALISATION, _) => self.handle_restart(asdu, core, hub),
@@ -112,6 +113,20 @@ impl Outstation {
         }
         core.picture.publish_present(&news, hub);
     }
+}
+
+fn clear_of_service_objects(asdu: Asdu, core: &mut Core, hub: &Hub) -> Option<Asdu> {
+    if core.picture.settings.service.is_none() || !asdu.type_id.is_monitored() {
+        return Some(asdu);
+    }
+    asdu.renumbered(|ioa| {
+        let taken = core.picture.settings.is_service_object(ioa);
+        if taken {
+            let remedy = "renumber it in `points`, or set `ioa_offset`";
+            core.warn(hub, format_args!("dropped IOA {ioa}, which is a service object; {remedy}"));
+        }
+        (!taken).then_some(ioa)
+    })
 }
 
 fn handle_unrequested(asdu: Asdu, core: &mut Core, hub: &mut Hub) {
