@@ -2,6 +2,8 @@
 //!
 //! `Input` goes in and `Output` comes out, so the same code runs on tokio and on a virtual clock.
 
+#[cfg(test)]
+mod gas_tests;
 mod holds;
 mod iec101_line;
 mod line;

@@ -9,6 +9,7 @@ mod commands;
 mod conversion;
 mod files;
 mod functions;
+mod gas_transmission;
 mod interop_list;
 mod journal;
 mod kills;

@@ -9,7 +9,8 @@ const WORST_FIRST = ["bad", "warn", "good"];
 
 const tone = (item) => TONES[item.state] ?? "warn";
 const number = (title, key) => [title, "number labelled", (item) => count(item[key])];
-const STATE = ["State", "lead", (item) => ({ text: item.state, tone: tone(item) })];
+const stateOf = (item) => (item.role ? `${item.state}, ${item.role}` : item.state);
+const STATE = ["State", "lead", (item) => ({ text: stateOf(item), tone: tone(item) })];
 const ERRORS = [
   number("Errors", "errors"),
   ["Last error", "long", ({ last_error: error }) => error && `${error.text} (${duration(error.age_s)} ago)`],

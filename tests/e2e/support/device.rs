@@ -23,7 +23,7 @@ pub enum Table {
 
 /// Only addresses that were set exist; any other gets exception 2.
 pub struct Device {
-    pub(super) address: SocketAddr,
+    pub address: SocketAddr,
     state: Shared<State>,
     requests: Inbox,
     _worker: Worker,
