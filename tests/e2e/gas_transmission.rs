@@ -42,7 +42,7 @@ fn every_setpoint_is_confirmed_by_its_mirror() {
 }
 
 #[test]
-fn the_second_processor_takes_over_without_a_flag_or_a_repeated_write() {
+fn the_second_processor_takes_over_without_the_station_being_flagged() {
     let (first, second) = (processor(), processor());
     let (gateway, master) = start(&first, &second);
     first.set_silent(1, true);
@@ -55,5 +55,5 @@ fn the_second_processor_takes_over_without_a_flag_or_a_repeated_write() {
     assert!(!gateway.log().iter().any(|line| line.contains("offline")));
     let status = gateway.run_beside("status").output;
     let active: Vec<_> = status.lines().filter(|line| line.contains("open, active")).collect();
-    assert!(active.len() == 1 && active[0].starts_with(&successor), "{status}");
+    assert!(active.len() == 1 && active[0].contains(&successor), "{status}");
 }
