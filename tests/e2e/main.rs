@@ -26,6 +26,7 @@ mod reload;
 mod rtu;
 mod scan;
 mod serial;
+mod service;
 mod support;
 mod systemd;
 mod wire;

@@ -4,6 +4,7 @@ mod lists;
 mod point_extras;
 mod points;
 mod rtu;
+mod service;
 mod stations;
 mod workbooks;
 mod yaml;

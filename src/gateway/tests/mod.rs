@@ -12,6 +12,8 @@ mod interrogation;
 mod options;
 mod outputs;
 mod parameters;
+mod reporting;
+mod service;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
