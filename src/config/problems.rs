@@ -105,6 +105,11 @@ impl Report {
         self.overflowed.get()
     }
 
+    /// Whether no mistake has been found so far.
+    pub fn is_clean(&self) -> bool {
+        self.problems.borrow().is_empty() && self.included.borrow().is_empty()
+    }
+
     /// Takes over, once each, what was found in a file that this one names.
     pub fn include(&self, other: Self) {
         let (mut own, lines) = match other.finish() {

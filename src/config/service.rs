@@ -48,9 +48,11 @@ pub fn check(station: &StationSettings, section: &mut Section<'_>) {
             let is_single = |ioa| {
                 station.indicator_at(ioa).is_some() || singles.clone().any(|point| point.ioa == ioa)
             };
+            // A point with a mistake of its own is absent, and must not make a second message.
+            let complete = section.report().is_clean();
             for (key, alarm) in ALARMS {
                 let given = service.alarms.iter().find(|(given, _)| *given == alarm);
-                if let Some((_, ioa)) = given.filter(|(_, ioa)| !is_single(*ioa)) {
+                if let Some((_, ioa)) = given.filter(|(_, ioa)| complete && !is_single(*ioa)) {
                     let message = format!("no point of type single has IOA {ioa}; add it");
                     section.reject(key, message);
                 }

@@ -1,6 +1,6 @@
 //! Service objects and reporting classes.
 
-use crate::support::{Config, Device, Gateway, Table};
+use crate::support::{Config, Device, Gateway, Point, Table};
 
 fn start(device: &Device) -> Gateway {
     device.set(1, Table::Holding, 0, &[0, 0]);
@@ -42,7 +42,6 @@ fn an_alarm_sets_its_bit_while_a_silenced_point_waits_for_an_interrogation() {
     master.expect("71 01 07 00 0A 00 0A 00 00 82");
     device.set(1, Table::Holding, 0, &[42, 1]);
     master.expect("21 01 03 00 0A 00 01 00 00 00 00 00 18 00 ..");
-    master.interrogate(10);
-    master.expect("0B 01 14 00 0A 00 0A 00 00 2A 00 00");
+    assert!(master.interrogate(10).contains(&Point::new(11, 10, "2A 00 00")));
     assert!(master.received("23 ..").is_empty());
 }

@@ -14,7 +14,7 @@ fn station(source: &str, keys: &str) -> String {
 fn service_objects_refuse_what_they_cannot_work_with() {
     let taken = "IOA 4 is a service object and also a point";
     for (source, keys, expected) in [
-        (METER, "{}, points: [{ioa: 4, type: single-command, reference: 1}]", taken),
+        (METER, "{}, points: [{ioa: 4, type: single-command, reference: 00001}]", taken),
         (RTU, "{}, points: [{ioa: 4, source_ioa: 9}]", taken),
         (RTU, "{}, link_status_ioa: 4", taken),
         (RTU, "{intrusion_ioa: 2}", "IOAs 1 to 4 are the service objects"),
@@ -22,9 +22,10 @@ fn service_objects_refuse_what_they_cannot_work_with() {
         ("iec101: {line: bus, interrogation: forward}", "{}", "remove `interrogation: forward`"),
         (
             METER,
-            "{intrusion_ioa: 9}, points: [{ioa: 9, type: double, reference: 1}]",
+            "{intrusion_ioa: 9}, points: [{ioa: 9, type: double, reference: 00001}]",
             "no point of type single has IOA 9",
         ),
+        (METER, "{intrusion_ioa: 9}, points: [{ioa: 9, type: single}]", "the place is missing"),
     ] {
         assert_refused(&station(source, &format!("service_objects: {keys}")), expected);
     }
@@ -33,7 +34,7 @@ fn service_objects_refuse_what_they_cannot_work_with() {
 
 #[test]
 fn report_takes_its_three_words_on_monitored_points() {
-    let point = |keys| station(METER, &format!("points: [{{ioa: 9, reference: 1, {keys}}}]"));
+    let point = |keys| station(METER, &format!("points: [{{ioa: 9, reference: 00001, {keys}}}]"));
     assert_refused(&point("type: single, report: never"), "check-in");
     assert_refused(&point("type: single-command, report: check-in"), "`report` means nothing");
 }

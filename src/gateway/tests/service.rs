@@ -9,9 +9,9 @@ const INTERROGATE: &str = "64 01 06 00 01 02 00 00 00 14";
 const SYSTEM_CLOCK: &str = "clock: {source: system},";
 const METER: &str = "modbus: {address: 127.0.0.1}, service_objects: {supply_failed_ioa: 11,
     firmware_fault_ioa: 12, intrusion_ioa: 13, temperature_ioa: 14, authorised_entry_ioa: 15},
-    points: [{ioa: 11, type: single, reference: 1}, {ioa: 12, type: single, reference: 2},
-    {ioa: 13, type: single, reference: 3}, {ioa: 14, type: single, reference: 4},
-    {ioa: 15, type: single, reference: 5}, {ioa: 20, type: scaled, reference: 40001},
+    points: [{ioa: 11, type: single, reference: 00001}, {ioa: 12, type: single, reference: 00002},
+    {ioa: 13, type: single, reference: 00003}, {ioa: 14, type: single, reference: 00004},
+    {ioa: 15, type: single, reference: 00005}, {ioa: 20, type: scaled, reference: 40001},
     {ioa: 21, type: scaled, reference: 40002}, {ioa: 30, type: scaled, reference: 40003}]";
 
 /// A device that reads all zeros. Its restart has been reported, and cleared.
