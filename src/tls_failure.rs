@@ -33,6 +33,19 @@ pub fn explain(error: &Error) -> String {
     }
 }
 
+/// For a master that the gateway has dialled.
+pub fn explain_server(error: &Error) -> String {
+    match error {
+        Error::InvalidCertificate(
+            why @ (Certificate::NotValidForName | Certificate::NotValidForNameContext { .. }),
+        ) => format!("its certificate has another name ({:?}); set `server_name`", why.to_string()),
+        Error::InvalidCertificate(
+            Certificate::InvalidPurpose | Certificate::InvalidPurposeContext { .. },
+        ) => "its certificate is not for servers; issue it with the key usage serverAuth".into(),
+        other => explain(other),
+    }
+}
+
 fn certificate(error: &Certificate) -> String {
     match error {
         Certificate::Revoked => "is revoked".into(),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
+use super::dial::Surroundings;
 use super::lines::Lines;
 use super::network::{IEC104_PORT, TLS_PORT, listen_address, overlap};
 use super::problems::Report;
@@ -60,8 +61,17 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
         stations::read(station_sections, &mut lines, &gateway.time_zone, folder);
     directory.complete &= root.trusts(&["stations"]);
     let may_have_tls = has_tls || !upstream.trusts(&["tls"]);
-    let masters = masters::read(master_sections, &directory, may_have_tls);
+    let addresses = Vec::from_iter(stations.iter().map(|station| station.settings.common_address));
+    let around = Surroundings {
+        directory: &directory,
+        first_to_last: &addresses,
+        has_tls: may_have_tls,
+        tls: tls.as_ref(),
+        folder,
+    };
+    let masters = masters::read(master_sections, around);
     if listen.is_empty()
+        && masters.iter().all(|master| master.dial.is_none())
         && tls_listen.is_empty()
         && secure.trusts(&["listen"])
         && upstream.trusts(&["tls"])
@@ -71,7 +81,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
             "no master can connect; give `listen` an address, here or under `tls`",
         );
     }
-    let some_need_no_name = masters.iter().any(|master| master.certificate_names.is_empty());
+    let some_need_no_name = masters.iter().any(|master| master.certificate_names.is_empty() && !master.allow.is_empty());
     if has_tls && !upstream.has("listen") && some_need_no_name {
         let message = "port 2404 still admits masters without TLS; add `listen: none` to close it";
         upstream.notice(upstream.line_of("tls"), message);

@@ -292,7 +292,7 @@ fn link(
     }
 }
 
-fn character_time(baud: u32, parity: Parity, stop_bits: u8) -> Duration {
+pub fn character_time(baud: u32, parity: Parity, stop_bits: u8) -> Duration {
     let bits = 1 + 8 + u64::from(parity != Parity::None) + u64::from(stop_bits);
     seconds(bits) / baud
 }

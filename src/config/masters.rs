@@ -1,10 +1,12 @@
 //! `iec104.masters`: who may connect, and what each group sees.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::Master;
 use super::claims::Claims;
+use super::dial::{self, Surroundings};
 use super::network::network;
 use super::problems::{quoted, unknown_name};
 use super::section::Section;
@@ -17,20 +19,24 @@ use crate::gateway::settings::{GroupSettings, Pacing};
 /// That of a host name.
 const MAX_CERTIFICATE_NAME: usize = 253;
 
-pub fn read(sections: Vec<Section<'_>>, directory: &Directory, has_tls: bool) -> Vec<Master> {
+pub fn read(sections: Vec<Section<'_>>, around: Surroundings<'_>) -> Vec<Master> {
+    let Surroundings { directory, has_tls, .. } = around;
     let mut names = Claims::default();
     let mut networks = Claims::default();
     let mut masters = Vec::new();
     for mut section in sections {
         let name = section.or("name", "control-centre".into(), name);
-        section.require("allow", "the addresses that this master connects from");
+        if !section.has("dial") {
+            section.require("allow", "the addresses that this master connects from");
+        }
         let given = section.list("allow", network).unwrap_or_default();
         let certificate_names = certificate_names(&mut section, has_tls);
         let read_only = section.or("read_only", false, boolean);
         let stations = visible_stations(&mut section, directory);
         let backlog =
             Some(section.section("backlog")).filter(|_| section.has("backlog")).and_then(pacing);
-        section.unsupported("dial");
+        let dial = dial::nested(&mut section, "dial");
+        let dial = dial.map(|dial| Arc::new(dial::read(dial, stations.as_ref(), around)));
         section.close();
 
         names.unique(name.clone(), &mut section, "name");
@@ -60,6 +66,7 @@ pub fn read(sections: Vec<Section<'_>>, directory: &Directory, has_tls: bool) ->
             group: GroupSettings { name, read_only, stations, backlog },
             allow,
             certificate_names,
+            dial,
         });
     }
     masters

@@ -1,6 +1,7 @@
 //! From the YAML file to validated settings.
 
 mod claims;
+pub mod dial;
 mod document;
 mod line_hardware;
 mod lines;

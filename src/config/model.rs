@@ -34,6 +34,7 @@ pub struct Master {
     pub allow: Vec<Network>,
     /// Unless empty, only TLS peers with one of these are admitted. In lower case.
     pub certificate_names: Vec<String>,
+    pub dial: Option<Arc<super::dial::Dial>>,
 }
 
 /// An address, or a range of them.

@@ -1,12 +1,32 @@
-//! The TLS settings of `gw104 master`, from files named on the command line.
+//! TLS as a client: for groups that dial, and for `gw104 master`.
 
 use std::path::Path;
 use std::sync::Arc;
 
+use rustls::client::{Resumption, WebPkiServerVerifier};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, RootCertStore};
 
-use super::{pem, tls};
+use super::{Tls, pem, tls};
+
+impl Tls {
+    /// Proves and trusts the same as the listener does.
+    pub fn client(&self) -> Result<ClientConfig, String> {
+        let provider = Arc::new(tls::provider());
+        let verifier =
+            WebPkiServerVerifier::builder_with_provider(self.authorities.clone(), provider.clone())
+                .with_crls(self.revocations.clone())
+                .build()
+                .map_err(|error| error.to_string())?;
+        let mut client = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|error| error.to_string())?
+            .with_webpki_verifier(verifier)
+            .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(self.own.clone())));
+        client.resumption = Resumption::disabled();
+        Ok(client)
+    }
+}
 
 /// Trusts only `ca`. `own` is a certificate file and its key file.
 pub fn tls_client(ca: &Path, own: Option<(&Path, &Path)>) -> Result<ClientConfig, String> {

@@ -4,6 +4,7 @@
 
 #[cfg(test)]
 mod gas_tests;
+pub mod dial;
 mod holds;
 mod iec101_line;
 mod line;
@@ -59,6 +60,7 @@ pub enum Input {
     /// Also for each failed attempt to open a line. The text says why.
     Closed(Channel, String),
     Journal(journal::Reply),
+    Dial(dial::Report),
     /// `next_deadline` has come.
     Timeout,
     /// The process is about to end.
@@ -71,6 +73,7 @@ pub enum Output {
     /// A line is then opened again.
     Close(Channel),
     Journal(journal::Request),
+    Dial(dial::JobId, Box<dial::Job>),
     /// Only while it is watched.
     Traffic(Box<Traffic>),
 }
@@ -79,6 +82,7 @@ pub enum Output {
 struct Context {
     gateway: Gateway,
     holds: Holds,
+    callers: dial::Callers,
     outputs: VecDeque<Output>,
     now: Instant,
     watched: bool,
@@ -105,9 +109,9 @@ impl Engine {
     pub fn new(config: &Config, mut recovered: Recovered, now: Now) -> Self {
         let cursors = std::mem::take(&mut recovered.cursors);
         let gateway = Gateway::new(config.gateway.clone(), recovered, now);
-        let (holds, outputs) = Default::default();
+        let (holds, callers, outputs) = Default::default();
         let mut engine = Self {
-            context: Context { gateway, holds, outputs, now: now.instant, watched: false },
+            context: Context { gateway, holds, callers, outputs, now: now.instant, watched: false },
             lines: BTreeMap::new(),
             line_ids: Vec::new(),
             lines_made: 0,
@@ -152,6 +156,7 @@ impl Engine {
                 self.sessions.close(id, &reason, &mut self.context)
             }
             Input::Journal(reply) => self.handle_journal(reply),
+            Input::Dial(report) => self.handle_dial(report),
             Input::Timeout => {
                 for id in self.line_deadlines.due(now) {
                     self.stir(id, |line| line.handle_timeout(now));
@@ -180,6 +185,7 @@ impl Engine {
             self.line_deadlines.next(),
             self.sessions.next_deadline(),
             self.context.holds.next_deadline(),
+            self.context.callers.next_deadline(),
             self.context.gateway.next_deadline(),
         ])
     }
@@ -240,7 +246,7 @@ impl Engine {
                     reported.insert(id);
                 }
                 self.line_deadlines.set(id, line.next_deadline());
-            } else {
+            } else if !self.serve_callers() {
                 break;
             }
         }

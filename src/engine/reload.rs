@@ -119,10 +119,11 @@ impl Engine {
         let ids = self.sessions.configure(config, &mut self.context);
         let gateway = &mut self.context.gateway;
         gateway.retain_groups(&ids);
-        for (id, master) in ids.into_iter().zip(&config.masters) {
+        for (id, master) in ids.iter().copied().zip(&config.masters) {
             let cursor = stored.get(&master.group.name).copied().unwrap_or(oldest);
             gateway.add_group(id, master.group.clone(), cursor);
         }
+        self.context.callers.configure(config, &ids, gateway, self.context.now);
         gateway.handle_journal_alarms(self.alarms.0, self.alarms.1);
         let readers = journal::Request::Readers(gateway.readers());
         self.context.outputs.push_back(Output::Journal(readers));

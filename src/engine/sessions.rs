@@ -5,13 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tracing::{debug, info};
 
+use super::dial::Progress;
 use super::status::{ConnectionOverview, GroupOverview};
 use super::{Channel, ConnectionId, Context, Output, Traffic, Wire};
-use crate::asdu::CommonAddress;
+use crate::asdu::{CommonAddress, TypeId};
+use crate::config::dial::Mode;
 use crate::config::{Config, Identity, Master, Tls, master_for};
 use crate::deadlines::Deadlines;
 use crate::faults::Faults;
@@ -31,6 +33,8 @@ struct Session {
     peer: SocketAddr,
     identity: Option<Box<Identity>>,
     is_silent: bool,
+    is_dialled: bool,
+    sends_test_frames: bool,
     connection: Connection,
 }
 
@@ -60,6 +64,12 @@ pub struct Sessions {
     stranger_log: Throttle,
 }
 
+impl Context {
+    fn note_progress(&mut self, group: GroupId, id: ConnectionId, progress: Progress) {
+        self.callers.handle_progress(group, id, progress, &mut self.gateway, self.now);
+    }
+}
+
 impl Members {
     fn note(&mut self, now: Instant, message: fmt::Arguments<'_>) {
         match self.state_log.admit(now) {
@@ -82,7 +92,15 @@ impl Sessions {
             config.masters.iter().map(|master| self.group_named(&master.group.name)).collect();
         self.tls.clone_from(&config.tls);
         let outsiders = self.sessions.iter().filter_map(|(&id, session)| {
-            match self.group_for(session.peer, session.identity.as_deref()) {
+            let group = match session.is_dialled {
+                true if self.ids.contains(&session.group) => Ok(session.group),
+                true => Err("the group is gone".into()),
+                false => self.group_for(session.peer, session.identity.as_deref()),
+            };
+            match group {
+                Ok(group) if self.sends_test_frames(group) != session.sends_test_frames => {
+                    Some((id, "the mode of dialling has changed".into()))
+                }
                 Ok(group) if group == session.group => None,
                 Ok(_) => Some((id, "it belongs to another group".into())),
                 Err(why) => Some((id, why)),
@@ -140,12 +158,64 @@ impl Sessions {
         let proof = identity.as_ref().map(|it| format!(" with {it}")).unwrap_or_default();
         members.note(context.now, format_args!("{peer} connected{proof}"));
         members.all.insert(id);
-        let mut connection = Connection::new(self.settings, Role::Controlled, context.now);
-        connection.watch(context.wants_traffic());
-        let is_silent = identity.is_none();
-        self.sessions.insert(id, Session { group, peer, identity, is_silent, connection });
-        self.stirred.insert(id);
+        let session = self.open(id, group, peer, context);
+        (session.is_silent, session.identity) = (identity.is_none(), identity);
         self.make_room_for(id, context);
+    }
+
+    /// Takes a connection that the gateway has opened.
+    pub fn adopt(
+        &mut self,
+        id: ConnectionId,
+        group: GroupId,
+        peer: SocketAddr,
+        gateway_starts: bool,
+        context: &mut Context,
+    ) {
+        let Some(members) = self.groups.get_mut(&group) else { return };
+        members.note(context.now, format_args!("connected to {peer}"));
+        members.all.insert(id);
+        let session = self.open(id, group, peer, context);
+        session.is_dialled = true;
+        if gateway_starts {
+            session.connection.start(context.now);
+        }
+    }
+
+    fn open(
+        &mut self,
+        id: ConnectionId,
+        group: GroupId,
+        peer: SocketAddr,
+        context: &mut Context,
+    ) -> &mut Session {
+        let sends_test_frames = self.sends_test_frames(group);
+        let t3 = if sends_test_frames { self.settings.t3 } else { Duration::MAX };
+        let settings = iec104::Settings { t3, ..self.settings };
+        let mut connection = Connection::new(settings, Role::Controlled, context.now);
+        connection.watch(context.wants_traffic());
+        context.note_progress(group, id, Progress::Opened);
+        self.stirred.insert(id);
+        let (identity, is_silent, is_dialled) = (None, false, false);
+        let session =
+            Session { group, peer, identity, is_silent, is_dialled, sends_test_frames, connection };
+        self.sessions.entry(id).or_insert(session)
+    }
+
+    fn sends_test_frames(&self, group: GroupId) -> bool {
+        let master = self.ids.iter().zip(&self.masters).find(|(id, _)| **id == group);
+        let dial = master.and_then(|(_, master)| master.dial.as_ref());
+        dial.is_none_or(|dial| dial.mode == Mode::Permanent)
+    }
+
+    /// Sends STOPDT act.
+    pub fn stop(&mut self, id: ConnectionId, context: &mut Context) {
+        self.sessions.entry(id).and_modify(|session| session.connection.stop(context.now));
+        self.stirred.insert(id);
+    }
+
+    pub fn warn(&mut self, group: GroupId, message: &str, now: Instant) {
+        self.groups.entry(group).and_modify(|members| members.warn(now, format_args!("{message}")));
     }
 
     /// If there are too many of its kind, closes the oldest from the address that has the most.
@@ -165,7 +235,7 @@ impl Sessions {
     }
 
     pub fn close(&mut self, id: ConnectionId, reason: &str, context: &mut Context) {
-        if let Some((members, peer)) = self.remove(id, context) {
+        if let Some((members, peer)) = self.remove(id, Progress::Closed, context) {
             members.note(context.now, format_args!("{peer} disconnected: {reason}"));
         }
     }
@@ -173,6 +243,7 @@ impl Sessions {
     fn remove(
         &mut self,
         id: ConnectionId,
+        ending: Progress,
         context: &mut Context,
     ) -> Option<(&mut Members, SocketAddr)> {
         let Session { group, peer, .. } = self.sessions.remove(&id)?;
@@ -186,6 +257,7 @@ impl Sessions {
         if members.all.is_empty() {
             context.gateway.handle_left(group);
         }
+        context.note_progress(group, id, ending);
         Some((members, peer))
     }
 
@@ -265,21 +337,31 @@ impl Sessions {
                             .and_modify(|session| session.connection.suspend(now));
                         self.stirred.insert(previous);
                     }
+                    context.note_progress(group, id, Progress::Started);
                     context.gateway.handle_started(group);
                 }
                 Event::Stopped => {
                     members.note(now, format_args!("{peer} stopped"));
                     members.started = None;
+                    context.note_progress(group, id, Progress::Stopped);
                     context.gateway.handle_stopped(group);
                 }
-                Event::Received(asdu) => context.gateway.handle_request(group, peer, asdu),
-                Event::Acknowledged(count) => context.gateway.handle_acknowledged(group, count),
+                Event::Received(asdu) => {
+                    let polls = asdu.type_id == TypeId::INTERROGATION;
+                    let progress = if polls { Progress::Interrogated } else { Progress::Data };
+                    context.note_progress(group, id, progress);
+                    context.gateway.handle_request(group, peer, asdu);
+                }
+                Event::Acknowledged(count) => {
+                    context.note_progress(group, id, Progress::Data);
+                    context.gateway.handle_acknowledged(group, count);
+                }
                 Event::Malformed(error) => {
                     members.warn(now, format_args!("{peer}: ignored a malformed APDU: {error}"))
                 }
                 Event::Failed(error) => {
                     members.warn(now, format_args!("{peer} closed: {error}"));
-                    self.remove(id, context);
+                    self.remove(id, Progress::Failed, context);
                 }
                 Event::Traffic { sent, octets } => {
                     let station = octets.get(10..).and_then(|asdu| asdu.first_chunk());
@@ -312,6 +394,7 @@ impl Sessions {
                 && let Some(asdu) = context.gateway.poll_upstream(group)
             {
                 session.connection.send(&asdu, context.now);
+                context.note_progress(group, id, Progress::Data);
                 self.stirred.insert(id);
             }
         }

@@ -9,6 +9,7 @@ use tokio::sync::broadcast;
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
+use super::dial::Dialler;
 use super::relay::Outbox;
 use super::storage::Storage;
 use super::{Inbox, Live, Message, port};
@@ -24,6 +25,7 @@ const UNWATCHED: usize = 4096;
 pub struct Driver {
     pub engine: Engine,
     pub storage: Storage,
+    pub dialler: Dialler,
     live: Live,
     inbox: Inbox,
     /// Gathered, so that the journal is woken once for each input.
@@ -41,8 +43,9 @@ impl Driver {
     pub fn start(live: Live, recovered: Recovered, storage: Storage, inbox: Inbox) -> Self {
         let config = live.load_full();
         let engine = Engine::new(&config, recovered, now());
-        let (requests, outboxes, ports, watchers) = Default::default();
-        let mut driver = Self { engine, storage, live, inbox, requests, outboxes, ports, watchers };
+        let (dialler, requests, outboxes, ports, watchers) = Default::default();
+        let mut driver = Self { engine, storage, dialler, live, inbox, requests, outboxes, ports, watchers };
+        driver.dialler.attend_modems(&config, &driver.inbox);
         (0..config.lines.len()).for_each(|index| driver.open_port(LineId(index), index, &config));
         driver.handle((Input::Timeout, None));
         driver
@@ -72,6 +75,7 @@ impl Driver {
                 }
                 Output::Close(channel) => _ = self.outboxes.remove(&channel),
                 Output::Journal(request) => self.requests.push(request),
+                Output::Dial(id, job) => self.dialler.start(id, *job, self.inbox.clone()),
                 Output::Traffic(traffic) => {
                     let seen = Arc::new((Timestamp::now(), *traffic));
                     self.watchers.take_if(|watchers| watchers.send(seen).is_err());
@@ -110,6 +114,7 @@ impl Driver {
         // A serial port must be closed before it can be opened again.
         self.close_ports(&changes.stop).await;
         changes.start.iter().for_each(|&(id, index)| self.open_port(id, index, &config));
+        self.dialler.attend_modems(&config, &self.inbox);
         let (started, all) = (changes.start.len(), config.lines.len());
         info!("reloaded: {started} of {all} lines start anew");
     }

@@ -20,7 +20,7 @@ use crate::throttle::Throttle;
 const BACKLOG: u32 = 128;
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(200);
 /// How long a peer may take to accept the end of TLS.
-const FAREWELL: Duration = Duration::from_secs(1);
+pub const FAREWELL: Duration = Duration::from_secs(1);
 
 pub struct Listener {
     pub socket: TcpListener,

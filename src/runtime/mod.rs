@@ -1,5 +1,7 @@
 //! The engine on tokio. One task owns it; each port and socket has a task that moves its octets.
 
+mod bearer;
+mod dial;
 mod driver;
 mod listener;
 mod notify;
@@ -11,6 +13,7 @@ mod signals;
 mod storage;
 mod tap;
 mod tls;
+mod wake_up;
 
 use std::io;
 use std::net::SocketAddr;
@@ -160,6 +163,7 @@ impl Runtime {
         // Acknowledgements that have already come spare their masters a repeat.
         tokio::task::yield_now().await;
         tasks.shutdown().await;
+        driver.dialler.stop().await;
         driver.close_all_ports().await;
         messages.close();
         while let Ok(message) = messages.try_recv() {

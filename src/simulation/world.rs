@@ -299,7 +299,7 @@ impl World {
     fn dispatch(&mut self, outputs: Vec<Output>) {
         for output in outputs {
             match output {
-                Output::Traffic(_) => {}
+                Output::Traffic(_) | Output::Dial(..) => {}
                 Output::Bytes(Channel::Line(LineId(line)), octets) => {
                     let port = self.port(line);
                     if line == LINE_OF[METER] {

@@ -10,5 +10,6 @@ mod silence;
 mod sys;
 
 pub use carrier::Carrier;
+pub use marks::{Marks, Piece};
 pub use open::open;
 pub use silence::Silence;
