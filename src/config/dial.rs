@@ -113,7 +113,8 @@ pub fn read(
     };
     section.close();
     if mode == Mode::Permanent && section.trusts(&["mode"]) {
-        section.forbid(&["check_in", "idle", "wake_up"], "without `mode: on-demand` or `always-on`");
+        section
+            .forbid(&["check_in", "idle", "wake_up"], "without `mode: on-demand` or `always-on`");
     }
     dial
 }
@@ -134,7 +135,8 @@ fn route(section: &mut Section<'_>, mode: Mode, around: Surroundings<'_>) -> Rou
     });
     let addresses: Vec<_> = addresses.into_iter().flatten().map(|(_, address)| address).collect();
     if addresses.len() > MAX_ADDRESSES {
-        section.reject("addresses", format!("`addresses` is too long; give at most {MAX_ADDRESSES}"));
+        section
+            .reject("addresses", format!("`addresses` is too long; give at most {MAX_ADDRESSES}"));
     }
     let server_name = section.optional("server_name", |text: &str| {
         ServerName::try_from(text.to_owned()).map_err(|_| "use a host name or an IP address".into())
@@ -169,8 +171,8 @@ fn station(
 
 fn bearer(mut section: Section<'_>, folder: &Path) -> Bearer {
     let timeout = section.or("timeout", seconds(60), duration(millis(10)..=HOUR));
-    let [up, down, restart, firewall] =
-        ["up", "down", "restart", "firewall"].map(|key| command(&mut section, key, folder, timeout));
+    let [up, down, restart, firewall] = ["up", "down", "restart", "firewall"]
+        .map(|key| command(&mut section, key, folder, timeout));
     let interface = section.optional("interface", |text: &str| {
         let is_plain = |c: char| c.is_ascii_graphic() && c != '/';
         let fits = (1..16).contains(&text.len()) && !text.starts_with('.');
@@ -200,9 +202,10 @@ fn command(
 }
 
 fn wake_up(mut section: Section<'_>, folder: &Path) -> WakeUp {
-    let device = section.required("port", "the modem's port, such as /dev/ttyUSB2", |text: &str| {
-        if text.contains("://") { Err("use a serial device".into()) } else { path(text) }
-    });
+    let device =
+        section.required("port", "the modem's port, such as /dev/ttyUSB2", |text: &str| {
+            if text.contains("://") { Err("use a serial device".into()) } else { path(text) }
+        });
     let baud = section.or("baud", 9600, integer(50..=4_000_000));
     let init = section.optional("init", |text: &str| match text.get(..2) {
         Some("AT" | "at") if text.is_ascii() => printable(text, 200),

@@ -81,7 +81,9 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
             "no master can connect; give `listen` an address, here or under `tls`",
         );
     }
-    let some_need_no_name = masters.iter().any(|master| master.certificate_names.is_empty() && !master.allow.is_empty());
+    let some_need_no_name = masters
+        .iter()
+        .any(|master| master.certificate_names.is_empty() && !master.allow.is_empty());
     if has_tls && !upstream.has("listen") && some_need_no_name {
         let message = "port 2404 still admits masters without TLS; add `listen: none` to close it";
         upstream.notice(upstream.line_of("tls"), message);

@@ -21,7 +21,6 @@ pub struct Section<'a> {
     /// It was no map, and that has been reported.
     malformed: bool,
     known: Vec<Key>,
-    unsupported: Vec<Key>,
     /// With what would be right. Told on closing, unless a misspelt key explains it.
     missing: Vec<(Key, &'static str)>,
     doubted: Vec<Key>,
@@ -70,7 +69,6 @@ impl<'a> Section<'a> {
             report,
             malformed: false,
             known: Vec::new(),
-            unsupported: Vec::new(),
             missing: Vec::new(),
             doubted: Vec::new(),
         }
@@ -161,14 +159,6 @@ impl<'a> Section<'a> {
         Some(items.into_iter().filter_map(parse).collect())
     }
 
-    /// Refuses a key that is reserved for a feature which this version lacks.
-    pub fn unsupported(&mut self, key: Key) {
-        self.unsupported.push(key);
-        if self.has(key) {
-            self.reject(key, format!("`{key}` is not supported by this version; remove it"));
-        }
-    }
-
     /// Takes `key` as known without reading it.
     pub fn allow(&mut self, key: Key) {
         self.known.push(key);
@@ -184,7 +174,7 @@ impl<'a> Section<'a> {
     pub fn close(&mut self) {
         for entry in self.entries {
             let key = entry.key.as_ref();
-            if self.known.contains(&key) || self.unsupported.contains(&key) {
+            if self.known.contains(&key) {
                 continue;
             }
             let meant = closest(key, self.known.iter().copied().filter(|key| !self.has(key)));

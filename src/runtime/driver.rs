@@ -44,7 +44,8 @@ impl Driver {
         let config = live.load_full();
         let engine = Engine::new(&config, recovered, now());
         let (dialler, requests, outboxes, ports, watchers) = Default::default();
-        let mut driver = Self { engine, storage, dialler, live, inbox, requests, outboxes, ports, watchers };
+        let mut driver =
+            Self { engine, storage, dialler, live, inbox, requests, outboxes, ports, watchers };
         driver.dialler.attend_modems(&config, &driver.inbox);
         (0..config.lines.len()).for_each(|index| driver.open_port(LineId(index), index, &config));
         driver.handle((Input::Timeout, None));

@@ -24,7 +24,10 @@ pub async fn attend(group: String, settings: WakeUp, inbox: Inbox) {
     loop {
         let Err(error) = answer_calls(&group, &settings, &inbox).await;
         let port = settings.port.path.display();
-        log.warn(Instant::now(), format_args!("group {group}: no wake-up calls on {port}: {error}"));
+        log.warn(
+            Instant::now(),
+            format_args!("group {group}: no wake-up calls on {port}: {error}"),
+        );
         sleep(REOPEN_AFTER).await;
     }
 }
@@ -33,7 +36,8 @@ async fn answer_calls(group: &str, settings: &WakeUp, inbox: &Inbox) -> io::Resu
     let wanted = settings.port.clone();
     let mut port = tokio::task::spawn_blocking(move || serial::open(&wanted)).await??;
     tracing::info!("group {group}: waiting for wake-up calls on {}", settings.port.path.display());
-    let (mut modem, mut marks, mut buffer) = (Modem::new(settings), Marks::default(), [0; READ_SIZE]);
+    let (mut modem, mut marks, mut buffer) =
+        (Modem::new(settings), Marks::default(), [0; READ_SIZE]);
     loop {
         modem.handle_timeout(Instant::now());
         timeout(WRITE_TIMEOUT, port.stream.write_all(&modem.poll_transmit())).await??;

@@ -90,9 +90,19 @@ fn a_missing_or_misspelt_section_is_one_mistake() {
 }
 
 #[test]
-fn keys_of_absent_features_are_refused() {
-    for text in [with_masters("{allow: 192.0.2.1, dial: {}}")] {
-        assert_refused(&text, "not supported by this version");
+fn mistakes_in_dial_name_their_remedy() {
+    for (keys, expected) in [
+        ("start_by: gateway", "`addresses` is missing"),
+        ("addresses: '192.0.2.1:0'", "use a host and a port"),
+        ("addresses: a, tls: true", "add `iec104.tls`"),
+        ("addresses: a, server_name: b", "means nothing without TLS"),
+        ("addresses: a, check_in: 1h", "means nothing without `mode: on-demand`"),
+        ("addresses: a, station: b", "there is no station"),
+        ("addresses: a, bearer: {up: pon provider}", "no shell reads `up`"),
+        ("addresses: a, bearer: {interface: ../b}", "the name of a network interface"),
+        ("addresses: a, mode: on-demand, wake_up: {baud: 9600}", "`port` is missing"),
+    ] {
+        assert_refused(&with_masters(&format!("{{dial: {{{keys}}}}}")), expected);
     }
 }
 

@@ -94,7 +94,8 @@ impl Bearer {
     /// Starts what is due, and tells whether it is free for something new.
     pub fn advance(&mut self, dial: &Dial, alarm: &mut Alarm, turn: &mut Turn<'_>) -> bool {
         while self.running.is_none() {
-            let Some(step) = self.steps.pop_front().or_else(|| self.chore(dial, alarm, turn)) else {
+            let Some(step) = self.steps.pop_front().or_else(|| self.chore(dial, alarm, turn))
+            else {
                 return true;
             };
             match job(step, dial) {
@@ -136,7 +137,12 @@ impl Bearer {
     }
 
     /// Tells whether the bearer has failed to come up.
-    pub fn handle_done(&mut self, result: Result<(), String>, dial: &Dial, turn: &mut Turn<'_>) -> bool {
+    pub fn handle_done(
+        &mut self,
+        result: Result<(), String>,
+        dial: &Dial,
+        turn: &mut Turn<'_>,
+    ) -> bool {
         let Some((_, step)) = self.running.take() else { return false };
         let Err(why) = result else {
             self.succeed(step, dial, turn);

@@ -148,7 +148,8 @@ impl Caller {
             let is_starting = self.call == Call::Open(id) && self.dial.route.gateway_starts;
             if !is_starting && self.alarm.has_come(link.busy_at + self.dial.idle, turn.now) {
                 link.is_stopping = true;
-                let order = if link.is_started { Order::Stop(id) } else { Order::Close(id, "idle") };
+                let order =
+                    if link.is_started { Order::Stop(id) } else { Order::Close(id, "idle") };
                 turn.orders.push(order);
             }
         }
@@ -226,7 +227,8 @@ impl Caller {
     pub fn handle_done(&mut self, job: JobId, result: Result<(), String>, turn: &mut Turn<'_>) {
         if self.call == Call::Connecting(job) {
             let address = self.dial.route.addresses.get(self.address).map_or("", String::as_str);
-            let message = format!("cannot connect to {address}: {}", result.err().unwrap_or_default());
+            let message =
+                format!("cannot connect to {address}: {}", result.err().unwrap_or_default());
             turn.orders.push(Order::Warn(self.group, message));
             self.try_next_address(turn.now);
         } else if self.bearer.handle_done(result, &self.dial, turn) {
@@ -251,8 +253,12 @@ impl Caller {
     pub fn handle_progress(&mut self, id: ConnectionId, progress: Progress, turn: &mut Turn<'_>) {
         let now = turn.now;
         if progress == Progress::Opened {
-            let link =
-                Link { busy_at: now, is_started: false, is_stopping: false, was_interrogated: false };
+            let link = Link {
+                busy_at: now,
+                is_started: false,
+                is_stopping: false,
+                was_interrogated: false,
+            };
             self.links.insert(id, link);
         }
         let Some(link) = self.links.get_mut(&id) else { return };

@@ -28,7 +28,11 @@ pub struct JobId(pub u64);
 /// Work for the runtime, which answers each with one `Report` in bounded time.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Job {
-    Connect { address: String, route: Route, patience: Duration },
+    Connect {
+        address: String,
+        route: Route,
+        patience: Duration,
+    },
     Run(Command),
     /// Read the statistics in this folder.
     Count(PathBuf),
@@ -106,7 +110,13 @@ pub struct Callers {
 
 impl Callers {
     /// `ids` are those of `config.masters`.
-    pub fn configure(&mut self, config: &Config, ids: &[GroupId], gateway: &mut Gateway, now: Instant) {
+    pub fn configure(
+        &mut self,
+        config: &Config,
+        ids: &[GroupId],
+        gateway: &mut Gateway,
+        now: Instant,
+    ) {
         let mut old = std::mem::take(&mut self.all);
         let turn = &mut Turn { gateway, orders: &mut self.orders, now };
         for (&id, master) in ids.iter().zip(&config.masters) {
@@ -128,7 +138,11 @@ impl Callers {
         now: Instant,
     ) {
         if let Some(caller) = self.all.get_mut(&group) {
-            caller.handle_progress(id, progress, &mut Turn { gateway, orders: &mut self.orders, now });
+            caller.handle_progress(
+                id,
+                progress,
+                &mut Turn { gateway, orders: &mut self.orders, now },
+            );
         }
     }
 
