@@ -2,9 +2,9 @@
 //!
 //! `Input` goes in and `Output` comes out, so the same code runs on tokio and on a virtual clock.
 
+pub mod dial;
 #[cfg(test)]
 mod gas_tests;
-pub mod dial;
 mod holds;
 mod iec101_line;
 mod line;

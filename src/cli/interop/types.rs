@@ -33,6 +33,9 @@ impl Exchange {
             if !station.indicators.is_empty() {
                 exchange.report(TypeId::SINGLE);
             }
+            if station.service.is_some() {
+                exchange.add_service_objects();
+            }
             match &station.source {
                 Source::Outstation(_) => exchange.add_outstation(),
                 Source::Modbus(device) => exchange.add_device(device),
@@ -80,6 +83,17 @@ impl Exchange {
         causes.received.insert(cause);
         causes.sent.extend((type_id != TypeId::READ).then(|| cause.confirmation()));
         causes.sent.extend(is_terminated.then_some(Cause::TERMINATION));
+    }
+
+    fn add_service_objects(&mut self) {
+        for cause in [Cause::SPONTANEOUS, Cause::REQUEST, Cause::INTERROGATED] {
+            self.send_timed(TypeId::BITSTRING, cause);
+        }
+        let write = TypeId::BITSTRING_COMMAND;
+        for type_id in [write, write.with_full_tag().unwrap_or(write), TypeId::PARAMETER_ACTIVATION]
+        {
+            self.accept(type_id);
+        }
     }
 
     /// Data keeps the outstation's cause, so these are the causes that the standard gives it.
@@ -151,14 +165,14 @@ impl Exchange {
             self.accept_with(narrow, Cause::ACTIVATION);
             self.accept_with(TypeId::FLOAT_PARAMETER, Cause::ACTIVATION);
         }
-        if point.is_measurement() || extras.cyclic.is_some() {
-            self.accept(TypeId::PARAMETER_ACTIVATION);
-        }
+        // Any point has a reporting class.
+        self.accept(TypeId::PARAMETER_ACTIVATION);
     }
 
     fn add_counter(&mut self, point: &Point) {
         let (extras, general) = (point.extras(), Cause::COUNTERS_INTERROGATED);
         self.accept(TypeId::COUNTER_INTERROGATION);
+        self.accept(TypeId::PARAMETER_ACTIVATION);
         self.send(TypeId::COUNTER, [Cause::REQUEST, general]);
         self.send(TypeId::COUNTER, extras.group.map(|group| Cause(general.0 + group)));
         if !matches!(extras.counting.mode, Some(CounterMode::B | CounterMode::C)) {

@@ -38,3 +38,14 @@ fn report_takes_its_three_words_on_monitored_points() {
     assert_refused(&point("type: single, report: never"), "check-in");
     assert_refused(&point("type: single-command, report: check-in"), "`report` means nothing");
 }
+
+#[test]
+fn a_list_has_report_as_a_column() {
+    use crate::gateway::settings::Report;
+    let points = lists::read(
+        "ioa,type,reference,report\n7,scaled,40001,check-in\n8,scaled,40002,\n\
+         9,scaled-setpoint,40003,at-once\n",
+    );
+    let reports: Vec<_> = points.iter().map(|point| point.extras().report).collect();
+    assert_eq!(reports, [Report::CheckIn, Report::AtOnce, Report::AtOnce]);
+}
