@@ -2,6 +2,7 @@
 //! those of 104 above.
 
 mod backlog;
+mod cellular;
 mod commands;
 mod conversion;
 mod counters;
