@@ -7,6 +7,7 @@
 mod bad_input;
 mod commands;
 mod conversion;
+mod dial;
 mod files;
 mod functions;
 mod gas_transmission;

@@ -84,6 +84,9 @@ impl Caller {
 
     pub fn configure(&mut self, dial: &Arc<Dial>, t0: Duration, turn: &mut Turn<'_>) {
         if dial.route != self.dial.route || dial.mode != self.dial.mode {
+            if let Call::Answered(_, reason) = self.call {
+                self.owed.get_or_insert(reason);
+            }
             self.hang_up("the settings for dialling have changed", turn);
             (self.paused_until, self.next_pause) = (turn.now, FIRST_PAUSE);
         }

@@ -3,6 +3,8 @@
 mod bearer;
 mod caller;
 mod modem;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;

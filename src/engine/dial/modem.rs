@@ -50,10 +50,8 @@ impl Modem {
     pub fn handle_octet(&mut self, octet: u8, now: Instant) {
         if octet == b'\r' || octet == b'\n' {
             // An address holds no line end, so the echo is never a whole command.
-            if self.state != State::Reading {
-                let line = std::mem::take(&mut self.line);
-                self.handle_line(line.trim_ascii(), now);
-            }
+            let line = std::mem::take(&mut self.line);
+            self.handle_line(line.trim_ascii(), now);
         } else if self.line.len() < LONGEST_LINE {
             self.line.push(octet);
         }

@@ -1,7 +1,7 @@
 //! A 104 master. Its thread acknowledges I frames, checks their numbers and answers TESTFR.
 
 use std::io::Write;
-use std::net::{Shutdown, SocketAddr, TcpStream};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 
 use super::octets::Inbox;
 use super::port::{idle_step, read_step};
@@ -61,7 +61,16 @@ impl Point {
 impl Master {
     /// Connects from a loopback address, and leaves the connection stopped.
     pub(super) fn connect(source: &str, gateway: SocketAddr) -> Self {
-        let stream = connect_from(source, gateway);
+        Self::on(connect_from(source, gateway))
+    }
+
+    /// Waits for the gateway to dial, and leaves the connection stopped.
+    #[track_caller]
+    pub fn accept(server: &TcpListener) -> Self {
+        Self::on(eventually(|| server.accept().ok()).expect("the gateway dials").0)
+    }
+
+    fn on(stream: TcpStream) -> Self {
         let reader = stream.try_clone().unwrap();
         let connection = Shared::new(Connection {
             stream,

@@ -14,7 +14,7 @@ mod link;
 mod master;
 mod octets;
 mod outstation;
-mod port;
+pub mod port;
 mod process;
 pub mod wait;
 
