@@ -1,0 +1,38 @@
+//! Measures gw104 and the baselines between peers of its own, which share no code with either.
+
+mod farm;
+mod field;
+mod master;
+mod report;
+mod scale;
+mod soak;
+mod speed;
+mod subject;
+mod wire;
+
+const MEASURES: [(&str, fn()); 12] = [
+    ("wire", wire::events),
+    ("slow-sync", wire::slow_sync),
+    ("dead", wire::dead_stations),
+    ("command", wire::command_delay),
+    ("latency", speed::latency),
+    ("idle", speed::idle),
+    ("changes", speed::changes),
+    ("interrogation", scale::interrogation),
+    ("memory", scale::memory),
+    ("stations", scale::stations),
+    ("start", scale::start),
+    ("soak", soak::run),
+];
+
+fn main() {
+    let chosen: Vec<String> = std::env::args().skip(1).collect();
+    let names = MEASURES.map(|(name, _)| name);
+    assert!(chosen.iter().all(|name| names.contains(&&**name)), "choose from {names:?}");
+    for (name, measure) in MEASURES {
+        if chosen.is_empty() || chosen.iter().any(|it| it == name) {
+            println!("\n== {name}");
+            measure();
+        }
+    }
+}
