@@ -2,6 +2,8 @@
 
 use std::process::ExitCode;
 
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
 use super::config_file::ConfigFile;
 use super::{block_on, fail, logging};
 use crate::config;
@@ -29,10 +31,23 @@ pub fn run(args: Args) -> ExitCode {
         };
         let _log = logging::start(&args.logging);
         config.notices.iter().for_each(|notice| tracing::warn!("{notice}"));
+        raise_descriptor_limit();
         match Runtime::start(config).await {
-            Ok(runtime) => runtime.run(termination, reloads).await,
+            // Waking a task is free, while waking the future that blocks this thread is a system call.
+            Ok(runtime) => {
+                if let Err(error) = tokio::spawn(runtime.run(termination, reloads)).await {
+                    return fail(error);
+                }
+            }
             Err(error) => return fail(error),
         }
         ExitCode::SUCCESS
     })
+}
+
+/// Each Modbus TCP device takes one, and the usual soft limit is 1,024.
+fn raise_descriptor_limit() {
+    if let Ok((_, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);
+    }
 }

@@ -28,7 +28,7 @@ pub struct Driver {
     pub dialler: Dialler,
     live: Live,
     inbox: Inbox,
-    /// Gathered, so that the journal is woken once for each input.
+    /// Gathered, so that the journal is woken once for each run of inputs.
     requests: Vec<journal::Request>,
     outboxes: BTreeMap<Channel, Outbox>,
     ports: BTreeMap<LineId, JoinHandle<()>>,
@@ -84,7 +84,14 @@ impl Driver {
                 }
             }
         }
-        self.storage.submit(&mut self.requests);
+    }
+
+    /// Wakes the journal's thread, once the frames that are ready have had their turn to leave.
+    pub async fn submit(&mut self) {
+        if !self.requests.is_empty() {
+            tokio::task::yield_now().await;
+            self.storage.submit(&mut self.requests);
+        }
     }
 
     pub fn answer(&mut self, query: Query) {

@@ -117,6 +117,7 @@ impl Runtime {
         let (mut shutdown, mut timer) =
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
         loop {
+            driver.submit().await;
             // Most deadlines never come. Waking early for one that has moved costs less than
             // setting the timer for every frame.
             let deadline = driver.engine.next_deadline().map(tokio::time::Instant::from_std);
@@ -127,7 +128,10 @@ impl Runtime {
             }
             tokio::select! {
                 () = &mut shutdown => break,
-                Some(message) = messages.recv() => driver.handle(message),
+                Some(message) = messages.recv() => {
+                    driver.handle(message);
+                    handle_waiting(&mut driver, &mut messages);
+                }
                 Some(reload) = reloads.recv() => match reload {
                     Reload::Begun => notify::reloading(),
                     Reload::Loaded(config) => {
@@ -141,9 +145,7 @@ impl Runtime {
                 () = &mut timer, if deadline.is_some() => {
                     // A reply that came while the process was kept waiting is not late.
                     tokio::task::yield_now().await;
-                    for _ in 0..messages.len() {
-                        messages.try_recv().into_iter().for_each(|message| driver.handle(message));
-                    }
+                    handle_waiting(&mut driver, &mut messages);
                     driver.handle((Input::Timeout, None));
                 }
             }
@@ -171,7 +173,14 @@ impl Runtime {
                 driver.handle(message);
             }
         }
+        driver.submit().await;
         driver.storage.close().await;
         info!("stopped");
+    }
+}
+
+fn handle_waiting(driver: &mut Driver, messages: &mut mpsc::Receiver<Message>) {
+    for _ in 0..messages.len() {
+        messages.try_recv().into_iter().for_each(|message| driver.handle(message));
     }
 }

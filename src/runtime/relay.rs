@@ -11,6 +11,7 @@ use crate::engine::{Channel, Input};
 /// Writes that may wait for one stream. Windows and turn-taking keep far fewer under way.
 pub const OUTBOX: usize = 1024;
 pub const READ_SIZE: usize = 1024;
+const WRITE_SIZE: usize = 4096;
 
 /// Dropping it closes the stream, once what is in it has been written.
 pub type Outbox = mpsc::Sender<Vec<u8>>;
@@ -36,7 +37,13 @@ pub async fn relay(
             tokio::select! {
                 biased;
                 octets = outgoing.recv() => match octets {
-                    Some(octets) => write(stream, channel, &octets, &outgoing).await?,
+                    Some(mut octets) => {
+                        // What is ready shares one segment.
+                        while octets.len() < WRITE_SIZE && let Ok(more) = outgoing.try_recv() {
+                            octets.extend(more);
+                        }
+                        write(stream, channel, &octets, &outgoing).await?;
+                    }
                     None => return Ok("closed by the gateway"),
                 },
                 read = stream.read(&mut buffer) => match read? {
