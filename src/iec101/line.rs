@@ -354,7 +354,7 @@ impl Line {
             Procedure::Unbalanced(scheduler) => {
                 scheduler.handle_answer(link, request, control.acd(), !data.is_empty());
                 if !data.is_empty() && self.links.deliver(link, data) {
-                    scheduler.hold(link);
+                    scheduler.hold(link, now);
                 }
             }
         }

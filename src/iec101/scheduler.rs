@@ -14,6 +14,8 @@ const OUT_OF_TURN: u32 = 16;
 /// After this many class 1 requests in a row, class 2 gets one, or measurements would go stale.
 const CLASS_1_RUN: u32 = 32;
 const IDLE_ROUND: Duration = Duration::from_millis(10);
+/// The line waits this long for the journal to release a station that has a command waiting.
+const WAIT_FOR_RELEASE: Duration = Duration::from_millis(15);
 /// Live stations get this many times the time that a dead one took.
 const LIVE_SHARE: u32 = 9;
 
@@ -53,6 +55,8 @@ pub(super) struct Scheduler {
     next_probe: Option<Instant>,
     last_probed: usize,
     last_commanded: usize,
+    /// The station that was held last, and when.
+    last_held: Option<(usize, Instant)>,
 }
 
 impl Scheduler {
@@ -76,7 +80,8 @@ impl Scheduler {
         self.next_round = None;
     }
 
-    pub fn hold(&mut self, link: usize) {
+    pub fn hold(&mut self, link: usize, now: Instant) {
+        self.last_held = Some((link, now));
         self.stations[link].held = true;
     }
 
@@ -106,9 +111,9 @@ impl Scheduler {
 
     /// The line is silent and no reply is awaited. The step is taken as done.
     pub fn next_step(&mut self, links: &Links, now: Instant) -> Step {
-        let commanded = self.find_after(self.last_commanded, |link| {
-            links.primaries[link].sendable().is_some_and(|outgoing| outgoing.urgent)
-        });
+        let has_command =
+            |link: usize| links.primaries[link].sendable().is_some_and(|outgoing| outgoing.urgent);
+        let commanded = self.find_after(self.last_commanded, has_command);
         let may_cut_in = self.out_of_turn < OUT_OF_TURN;
         let commanded = commanded.filter(|_| may_cut_in);
         if let Some((link, until)) = links.exchange.guard(now) {
@@ -120,6 +125,14 @@ impl Scheduler {
             self.out_of_turn += 1;
             self.stations[link].follow_ups = TURN;
             return Step::Begin(link, Request::Data);
+        }
+        if let Some((link, since)) = self.last_held
+            && may_cut_in
+            && self.stations[link].held
+            && has_command(link)
+            && now < since + WAIT_FOR_RELEASE
+        {
+            return Step::Wait(Some(since + WAIT_FOR_RELEASE));
         }
         if let Some(link) = self.find(|link| links.primaries[link].pending().is_some()) {
             return Step::Repeat(link);

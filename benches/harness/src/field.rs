@@ -56,9 +56,11 @@ pub struct State {
     pub polls_answered: u64,
     /// The octets of the last frame with data.
     pub data_len: usize,
+    /// Of the last poll or acknowledgement: 5 octets, or 1 for E5.
+    pub short_len: usize,
     /// Just before each frame with data was written, while this is `Some`.
     pub data_times: Option<Vec<Instant>>,
-    /// The start of each command's frame, and how many other frames began since `frames_seen`.
+    /// The start of each command's frame, and the `frames_seen` before it.
     pub commands: Vec<(Instant, u64)>,
     pub frames_seen: u64,
     frames_sent: u64,
@@ -201,6 +203,9 @@ impl End {
                 }
                 let received: Vec<_> = input.drain(..len).collect();
                 let body = if len == 1 { &[0, 1][..] } else { &received[start..len - 2] };
+                if len <= 5 {
+                    self.state.lock().unwrap().short_len = len;
+                }
                 let reply = self.answer(body, free);
                 free += self.wire_time(len);
                 free = reply.map_or(free, |reply| self.write(reply, free));

@@ -7,8 +7,6 @@ use crate::report::{RUNS, Samples, compare, pause, rate, show, wait_until};
 use crate::subject::{Kind, Site};
 
 pub const EVENT: Load = Load { type_id: 30, objects: 1 };
-/// A poll or an acknowledgement.
-const FIXED_FRAME: usize = 5;
 
 fn paced(baud: u32, stations: u8) -> Layout {
     Layout { stations, baud: Some(baud), ..Layout::default() }
@@ -24,7 +22,8 @@ fn share_of_wire(kind: Kind, layout: Layout) -> Samples {
         pause(1.5);
         let times = site.masters[0].heard().times.take().unwrap();
         let each = (times[times.len() - 1] - times[0]).as_secs_f64() / (times.len() - 1) as f64;
-        let bits = 11 * (site.fields[0].state().data_len + FIXED_FRAME);
+        let state = site.fields[0].state();
+        let bits = 11 * (state.data_len + state.short_len);
         100.0 * bits as f64 / f64::from(layout.baud.unwrap()) / each
     })
 }
@@ -91,6 +90,11 @@ pub fn command_delay() {
         let delays: Samples = delays.collect();
         (delays, overtaken)
     });
-    show("ms from a command to the wire, where an exchange takes 27.5", 1, &ours.0, &theirs.0);
+    show(
+        "ms from a command to the wire, where an exchange of 27 octets takes 30.9",
+        1,
+        &ours.0,
+        &theirs.0,
+    );
     println!("most frames that began before it: gw104 {}, baseline {}", ours.1, theirs.1);
 }

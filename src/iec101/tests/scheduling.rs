@@ -118,3 +118,14 @@ fn stations_that_answer_nothing_but_the_status_take_a_tenth_too() {
     });
     assert!((0.08..=0.101).contains(&share), "{share}");
 }
+
+#[test]
+fn a_command_for_the_station_that_is_answering_waits_for_its_release_and_no_other_exchange() {
+    let mut master = Master::polling_two();
+    master.confirms = false;
+    master.command(ONE, 7);
+    master.receive(EVENT);
+    master.expect_silence(ms(2));
+    master.confirm(ONE);
+    assert_eq!(master.expect(COMMAND), ms(0));
+}
