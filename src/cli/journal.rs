@@ -33,7 +33,7 @@ enum Action {
         #[arg(long, value_name = "N")]
         last: Option<usize>,
     },
-    /// Delete all events, cursors and learned points; the gateway must be stopped
+    /// Delete all events, cursors, learned points and what masters have loaded; the gateway must be stopped
     Clear,
 }
 
@@ -168,7 +168,7 @@ fn clear(config: &Config, out: &mut impl Write) -> Outcome {
         error => error.to_string(),
     })?;
     journal::clear(&mut disk).map_err(|error| format!("cannot clear {folder}: {error}"))?;
-    Ok(writeln!(out, "cleared the events, cursors and learned points in {folder}")?)
+    Ok(writeln!(out, "cleared the events, cursors, learned points and loaded values in {folder}")?)
 }
 
 #[cfg(test)]

@@ -11,6 +11,8 @@ use super::timing::earliest;
 const TURN: u32 = 8;
 /// After this many commands and their polls in a row, the round gets one frame.
 const OUT_OF_TURN: u32 = 16;
+/// Polls stop cutting in sooner, so that they never make a command wait for the round.
+const FOLLOW_UPS_UNTIL: u32 = 12;
 /// After this many class 1 requests in a row, class 2 gets one, or measurements would go stale.
 const CLASS_1_RUN: u32 = 32;
 const IDLE_ROUND: Duration = Duration::from_millis(10);
@@ -138,7 +140,8 @@ impl Scheduler {
             return Step::Repeat(link);
         }
         let is_up = |link: usize| links.primaries[link].stage() == Stage::Up;
-        if may_cut_in
+        let may_follow_up = self.out_of_turn < FOLLOW_UPS_UNTIL;
+        if may_follow_up
             && let Some(link) = self.find(|link| is_up(link) && self.stations[link].follow_ups > 0)
         {
             self.out_of_turn += 1;
@@ -149,7 +152,7 @@ impl Scheduler {
         // If the round has nothing to do, it is no reason to keep a command waiting.
         self.out_of_turn = 0;
         match step {
-            Step::Wait(_) if !may_cut_in => self.next_step(links, now),
+            Step::Wait(_) if !may_follow_up => self.next_step(links, now),
             step => step,
         }
     }

@@ -133,9 +133,26 @@ fn group_row(master: &Master, config: &Config) -> [String; 4] {
     let group = &master.group;
     let networks = master.allow.iter().map(|net| format!("{}/{}", net.address, net.prefix));
     let rights = if group.read_only { "interrogate, read and test only" } else { "all functions" };
+    let history = group.backlog.map(|pacing| {
+        format!(
+            "after an outage, events have cause {}, one each {:?}",
+            pacing.cause.0, pacing.interval
+        )
+    });
+    let dials = master.dial.as_ref().map(|dial| {
+        format!(
+            "the gateway dials {}",
+            dial.route.addresses.iter().map(|it| plain(it)).collect::<Vec<_>>().join(" or ")
+        )
+    });
+    let rights = [Some(rights.to_owned()), history, dials]
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join("; ");
     let stations = (config.stations.iter().map(|station| station.settings.common_address))
         .filter(|address| group.stations.as_ref().is_none_or(|own| own.contains(address)));
-    [plain(&group.name), joined(networks), rights.into(), joined(stations)]
+    [plain(&group.name), joined(networks), rights, joined(stations)]
 }
 
 fn item(name: &str, value: impl Display) -> [String; 2] {
