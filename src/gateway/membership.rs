@@ -44,6 +44,10 @@ impl Gateway {
     pub fn retain_stations(&mut self, wanted: impl Fn(CommonAddress) -> bool) {
         for (address, mut station) in self.stations.extract_if(.., |&address, _| !wanted(address)) {
             station.retire(&mut self.hub);
+            if station.is_pulsing() {
+                let name = &station.core.picture.settings.name;
+                tracing::error!("station {name}: removed while a pulse may still be on; check it");
+            }
             station.core.picture.go_offline("removed from the configuration", &mut self.hub);
             self.deadlines.set(address, None);
         }

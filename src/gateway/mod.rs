@@ -126,9 +126,7 @@ impl Gateway {
 
     /// Whether an output is on that must still be switched off.
     pub fn is_pulsing(&self) -> bool {
-        self.stations.values().any(|station| {
-            matches!(&station.source, station::Source::Device(device) if device.is_pulsing())
-        })
+        self.stations.values().any(Station::is_pulsing)
     }
 
     /// All calls that follow happen at this moment.

@@ -136,6 +136,11 @@ impl Station {
         }
     }
 
+    /// Whether an output is on that must still be switched off.
+    pub fn is_pulsing(&self) -> bool {
+        matches!(&self.source, Source::Device(device) if device.is_pulsing())
+    }
+
     /// Stores what has waited for a later write.
     pub fn handle_shutdown(&mut self, hub: &mut Hub) {
         if let Some(service) = &mut self.service {

@@ -9,7 +9,7 @@ use crate::master::Master;
 use crate::report::{pause, wait_until};
 use crate::subject::{Kind, Site};
 
-const ROUNDS: usize = 36;
+const ROUNDS: usize = 84;
 
 pub fn run() {
     let layout = Layout { stations: 8, baud: Some(115_200), points: 150, ..Layout::default() };
@@ -30,10 +30,13 @@ pub fn run() {
         site.masters.push(Master::start(site.subject.port, 1));
         site.masters[0].send(&[100, 1, 6, 0, 0xFF, 0xFF, 0, 0, 0, 20]);
         pause(2.5);
-        if round % 6 == 5 {
+        if round % 12 == 11 {
             let (memory, descriptors) =
                 (site.subject.mebibytes("VmRSS"), site.subject.descriptors());
-            println!("after {} s: {memory:.1} MiB, {descriptors} descriptors", 5 * (round + 1));
+            let (seconds, own) = (5 * (round + 1), site.subject.mebibytes("RssAnon"));
+            println!(
+                "after {seconds} s: {memory:.1} MiB, {own:.2} of its own; {descriptors} descriptors"
+            );
         }
     }
     site.set_load(None);
