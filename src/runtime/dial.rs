@@ -112,10 +112,7 @@ fn describe(error: &io::Error) -> String {
 async fn serve(id: JobId, mut stream: Box<dyn Stream>, peer: SocketAddr, inbox: &Inbox) -> Input {
     let channel = Channel::Connection(ConnectionId(id.0));
     let opening = Input::Dial(Report::Connected(id, peer));
-    let mut reason = relay(&mut stream, channel, opening, inbox).await.reason;
-    if reason.contains("close_notify") {
-        reason = "closed at the other end".into();
-    }
+    let reason = relay(&mut stream, channel, opening, inbox).await.reason;
     _ = timeout(FAREWELL, stream.shutdown()).await;
     Input::Closed(channel, reason)
 }

@@ -102,11 +102,7 @@ async fn serve(id: ConnectionId, mut stream: TcpStream, peer: SocketAddr, inbox:
 async fn serve_tls(id: ConnectionId, secured: Secured, peer: SocketAddr, inbox: Inbox) {
     let (Secured { mut stream, identity }, channel) = (secured, Channel::Connection(id));
     let opening = Input::Authenticated(id, peer, Box::new(identity));
-    let mut reason = relay(&mut stream, channel, opening, &inbox).await.reason;
-    // Many masters just close the socket. 104 frames carry their length, so none is cut unseen.
-    if reason.contains("close_notify") {
-        reason = "closed at the other end".into();
-    }
+    let reason = relay(&mut stream, channel, opening, &inbox).await.reason;
     _ = inbox.send((Input::Closed(channel, reason), None)).await;
     _ = tokio::time::timeout(FAREWELL, stream.shutdown()).await;
 }

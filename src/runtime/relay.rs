@@ -58,7 +58,12 @@ pub async fn relay(
         }
     };
     let outcome: io::Result<&str> = served.await;
-    Ended { reason: outcome.map_or_else(|error| error.to_string(), String::from), heard_anything }
+    let mut reason = outcome.map_or_else(|error| error.to_string(), String::from);
+    // Many TLS peers just close the socket. 104 frames carry their length, so none is cut unseen.
+    if reason.contains("close_notify") {
+        reason = "closed at the other end".into();
+    }
+    Ended { reason, heard_anything }
 }
 
 /// Gives up on a stream that is stuck once the engine has.
