@@ -33,7 +33,8 @@ impl Classes {
     /// `may_guess`: it answers a request for class 1 that it has not called for.
     pub fn next(&self, waits: &Waits, may_guess: bool) -> Class {
         if self.has_class_1 {
-            let run = if waits.has(Awaited::Rest) { 1 } else { CLASS_1_RUN };
+            let takes_turns = waits.has(Awaited::Rest) && !waits.has(Awaited::Confirmation);
+            let run = if takes_turns { 1 } else { CLASS_1_RUN };
             return if self.class_1_run < run { Class::One } else { Class::Two };
         }
         let is_being_searched = !waits.is_empty() && !self.was_fruitful;

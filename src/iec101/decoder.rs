@@ -76,6 +76,8 @@ pub struct Decoder {
     to_skip: usize,
     /// A silence followed the buffered octets.
     ended: bool,
+    /// How much of the partial frame had come when the line last paused.
+    paused_after: Option<usize>,
 }
 
 impl Decoder {
@@ -88,6 +90,7 @@ impl Decoder {
             preamble: None,
             to_skip: 0,
             ended: false,
+            paused_after: None,
         }
     }
 
@@ -105,6 +108,11 @@ impl Decoder {
             self.strays = 0;
             self.to_skip = 0;
         }
+    }
+
+    /// The line paused within a frame. That frame may go on, or may have been cut short.
+    pub fn handle_pause(&mut self) {
+        self.paused_after = Some(self.buffer.len() - self.start);
     }
 
     /// Throws away the partial frame.
@@ -137,7 +145,9 @@ impl Decoder {
                 self.strays = 0;
                 continue;
             }
-            let damage = match self.diagnose(rest) {
+            let scanned = self.diagnose(rest);
+            self.paused_after.take_if(|_| self.ended || !matches!(scanned, Scan::Partial(_)));
+            let damage = match scanned {
                 Scan::Frame(frame, length) => {
                     self.start += length;
                     self.strays = 0;
@@ -170,9 +180,22 @@ impl Decoder {
         None
     }
 
-    /// Like `scan`, but it tells a frame that is bad only because each FF in it came twice.
+    /// If the next frame fills the gap of one that was cut short, it also brings the end octet, and
+    /// the checksum is then right once in 256 times.
+    fn is_completed_by_another(&self, frame: &[u8]) -> bool {
+        let after_pause = self.paused_after.and_then(|length| frame.get(length..));
+        after_pause.is_some_and(|it| matches!(self.scan(it), Scan::Frame(Frame::Addressed { .. }, _)))
+    }
+
+    /// Like `scan`, but it tells a frame that is right by chance, and one that is bad only because
+    /// each FF in it came twice.
     fn diagnose(&self, octets: &[u8]) -> Scan {
         let scanned = self.scan(octets);
+        if let Scan::Frame(Frame::Addressed { control, .. }, length) = scanned
+            && self.is_completed_by_another(&octets[..length])
+        {
+            return Scan::Bad(Damage::CutShort(control));
+        }
         let Scan::Bad(damage) = scanned else { return scanned };
         let begins_frame = matches!(octets, [START_FIXED | START_VARIABLE, ..]);
         if !begins_frame || !octets.windows(2).any(|pair| pair == [IAC, IAC]) {

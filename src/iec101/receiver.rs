@@ -31,8 +31,10 @@ impl Receiver {
         let gathering = self.character_time * octets.len().min(FIFO) as u32;
         let silent_from = self.last_input.map(|last| last + self.short_silence + gathering);
         // Octets that were merely read late must not cost a frame, so only a timeout drops one.
-        if silent_from.is_some_and(|from| now >= from) && !self.is_mid_frame() {
-            self.decoder.handle_silence();
+        match silent_from.filter(|&from| now >= from) {
+            Some(_) if self.is_mid_frame() => self.decoder.handle_pause(),
+            Some(_) => self.decoder.handle_silence(),
+            None => {}
         }
         self.last_input = Some(now);
         self.decoder.handle_bytes(octets);

@@ -109,15 +109,8 @@ impl Scheduler {
 
     /// `octets` are those of the request and its reply.
     pub fn handle_answer(&mut self, link: usize, request: Request, octets: usize, links: &Links) {
+        self.charge(link, octets);
         let (station, primary) = (&mut self.stations[link], &links.primaries[link]);
-        match station.budget {
-            Budget::Commands => self.command_octets += octets,
-            Budget::FollowUps => self.follow_up_lead += octets,
-            Budget::Round => {
-                self.follow_up_lead = self.follow_up_lead.saturating_sub(octets);
-                self.turn_octets += if link == self.turn { octets } else { 0 };
-            }
-        }
         station.extra_octets = match primary.classes.has_class_1() {
             true if primary.waits.has(Awaited::Confirmation) => TURN,
             true => station.extra_octets.saturating_sub(octets),
@@ -129,7 +122,23 @@ impl Scheduler {
         }
     }
 
+    fn charge(&mut self, link: usize, octets: usize) {
+        match self.stations[link].budget {
+            Budget::Commands => self.command_octets += octets,
+            Budget::FollowUps => self.follow_up_lead += octets,
+            Budget::Round => {
+                self.follow_up_lead = self.follow_up_lead.saturating_sub(octets);
+                self.turn_octets += if link == self.turn { octets } else { 0 };
+            }
+        }
+    }
+
     pub fn handle_no_answer(&mut self, link: usize, waited: Duration, links: &Links, now: Instant) {
+        // A wait in vain takes the line as octets do. A confirmation must not be late for it.
+        if !matches!(self.stations[link].budget, Budget::FollowUps) {
+            let octets = waited.div_duration_f64(links.settings.character_time) as usize;
+            self.charge(link, octets.min(COMMAND_RUN));
+        }
         let Some(wasted) = &mut self.stations[link].wasted else { return };
         *wasted += waited + links.settings.short_silence() + links.settings.pause;
         let free = links.exchange.guard(now).map_or(now, |(_, until)| until);

@@ -176,3 +176,28 @@ fn a_commanded_station_is_polled_until_it_answers_with_half_of_the_line() {
     let share = octets[0] as f64 / (octets[0] + octets[1]) as f64;
     assert!((0.35..=0.55).contains(&share), "{share}");
 }
+
+#[test]
+fn a_timeout_in_the_round_lets_a_commanded_station_be_polled_again() {
+    let mut master = Master::polling_two();
+    master.await_answer(7, Awaited::Confirmation, ms(3_600_000));
+    master.receive("E5");
+    while address_of(&master.next_frame()) == 1 {
+        master.receive(&long_frame(ONE));
+    }
+    assert_eq!(address_of(&master.next_frame()), 2, "the poll is repeated");
+    master.receive(&EVENT_AND_MORE.replace("28 01", "28 02").replace("37 16", "38 16"));
+    assert_eq!(address_of(&master.next_frame()), 1);
+}
+
+#[test]
+fn a_confirmation_is_fetched_before_the_rest_of_an_interrogation() {
+    let mut master = Master::polling_one();
+    master.await_answer(6, Awaited::Rest, ms(0));
+    master.await_answer(7, Awaited::Confirmation, ms(10_000));
+    let functions = [(); 3].map(|()| {
+        master.receive(EVENT_AND_MORE);
+        hex(&master.next_frame())[1] & 0x0F
+    });
+    assert_eq!(functions, [10; 3]);
+}

@@ -201,3 +201,26 @@ proptest! {
         exchange(Mode::Balanced, &[ONE], with_e5, down, up);
     }
 }
+
+/// The last five octets of this event look like an ACK.
+const BEFORE_THE_LOOKALIKE: &str = "68 0B 0B 68 08 01 0B 01 03 01 D7 00";
+const LOOKALIKE: &str = "10 00 01 01 16";
+
+#[test]
+fn a_frame_that_was_cut_short_is_not_completed_by_the_next_one() {
+    let mut master = Master::polling_one();
+    master.receive(BEFORE_THE_LOOKALIKE);
+    master.pass(ms(100));
+    master.receive(LOOKALIKE);
+    let cut_short = Fault::Damaged(Damage::CutShort(Control(8)));
+    assert_eq!(master.take_events(), [Event::Fault(cut_short)]);
+}
+
+#[test]
+fn a_frame_whose_end_looks_like_a_frame_is_taken_if_it_comes_without_a_pause() {
+    let mut master = Master::polling_one();
+    master.receive(BEFORE_THE_LOOKALIKE);
+    master.pass(ms(5));
+    master.receive(LOOKALIKE);
+    assert!(matches!(master.take_events()[..], [Event::Received { .. }]));
+}
