@@ -8,7 +8,10 @@
 // Each ASDU goes straight to every started master, of which there may be 8; with none started it
 // is dropped. While a master's window is full the line waits, so nothing is lost. The library's
 // own overflow queue is avoided: it spins while it waits, and lets later ASDUs overtake.
+// With BRIDGE_SYNC in its environment it also waits for one write and sync of each ASDU, which is
+// the least that a journal costs.
 // Single commands go down to their station; every other request is refused.
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -50,6 +53,7 @@ static struct sCS101_AppLayerParameters sizes_101 = {
 static CS101_AppLayerParameters sizes_104;
 static int baud, stations, line_count;
 static bool balanced;
+static int journal = -1;
 static struct line *lines;
 
 static struct master masters[MASTERS];
@@ -78,6 +82,12 @@ static void send_to_masters(CS101_ASDU asdu) {
             master->sent++;
     }
     pthread_mutex_unlock(&masters_lock);
+}
+
+// Always the same block, so that the file system has nothing else to store.
+static void store(const uint8_t *octets, int size) {
+    if (pwrite(journal, octets, size, 0) != size || fdatasync(journal) != 0)
+        fail("cannot write", "journal");
 }
 
 // Widens the addresses and copies the rest, in several ASDUs if it no longer fits in one.
@@ -113,6 +123,8 @@ static bool on_station_asdu(void *unused, int link_address, CS101_ASDU in) {
         CS101_ASDU_setNumberOfElements(out, packed);
         send_to_masters(out);
     }
+    if (journal >= 0)
+        store(CS101_ASDU_getPayload(in), CS101_ASDU_getPayloadSize(in));
     return true;
 }
 
@@ -280,6 +292,9 @@ int main(int argc, char **argv) {
         fail("usage:", usage);
     if (stations < 1 || stations > (balanced ? 1 : ADDRESSES) || line_count * stations > ADDRESSES)
         fail("give 1 to 254 stations in all, and 1 on a balanced line, not", argv[5]);
+
+    if (getenv("BRIDGE_SYNC") && (journal = open("journal", O_WRONLY | O_CREAT, 0600)) < 0)
+        fail("cannot open", "journal");
 
     CS104_Slave server = create_server(port);
     sizes_104 = CS104_Slave_getAppLayerParameters(server);

@@ -176,6 +176,11 @@ impl TypeId {
         BY_NUMBER[usize::from(self.0)]
     }
 
+    /// Of the monitored types, the standard gives the two packed ones of protection only one object.
+    pub fn takes_several_objects(self) -> bool {
+        matches!(self.role(), State | Measurement | Counter) || self.family() == Self(17)
+    }
+
     pub fn role(self) -> Role {
         self.info().map_or(Unknown, |info| info.role)
     }

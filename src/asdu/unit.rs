@@ -143,6 +143,21 @@ impl Asdu {
             && self.encoded_len(sizes) + address + size <= max_len
     }
 
+    /// Whether the objects of `other` can follow its own, within `max_len` octets at the sizes of 104.
+    pub fn can_append(&self, other: &Self, max_len: usize) -> bool {
+        let sizes = Sizes::IEC104;
+        self.header_as(self.type_id) == other.header_as(other.type_id)
+            && self.type_id.takes_several_objects()
+            && !self.sequence
+            && self.count() + other.count() <= MAX_OBJECTS
+            && sizes.header() + self.body.len() + other.body.len() <= max_len
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        self.body.extend_from_slice(&other.body);
+        self.count += other.count;
+    }
+
     /// The same objects in as many ASDUs as it takes to stay within `max_len` octets.
     pub fn split(self, sizes: Sizes, max_len: usize) -> Vec<Self> {
         let fits = self.encoded_len(sizes) <= max_len && self.count() <= MAX_OBJECTS;

@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
@@ -36,7 +37,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     root.require("iec104", "it, with the `masters` that may connect");
     let mut upstream = root.section("iec104");
     let clock = clock(root.section("clock"));
-    let journal = journal(root.section("journal"));
+    let (journal, hold_measurements) = journal(root.section("journal"));
     let line_entries = root.named("lines");
     let station_sections = root.sections("stations", "station", "name");
     let web = super::web::read(root.section("web"), root.has("web"));
@@ -47,7 +48,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     let tls_listen = if has_tls { listeners(&mut secure, TLS_PORT, &listen) } else { Vec::new() };
     let tls = has_tls.then(|| tls::read(&mut secure, folder)).flatten().map(Arc::new);
     let connection = connection(&mut upstream);
-    let gateway = gateway(&mut upstream, &connection, clock);
+    let gateway = gateway(&mut upstream, &connection, clock, hold_measurements);
     let master_sections = upstream.sections("masters", "master", "name").collect::<Vec<_>>();
     upstream.close();
     let connection = reconciled(connection, &mut upstream);
@@ -165,6 +166,7 @@ fn gateway(
     section: &mut Section<'_>,
     connection: &iec104::Settings,
     clock: ClockSettings,
+    hold_measurements: Option<Duration>,
 ) -> GatewaySettings {
     let timeout = duration(millis(10)..=HOUR);
     GatewaySettings {
@@ -175,6 +177,7 @@ fn gateway(
         max_command_age: section.or("max_command_age", seconds(30), duration(millis(10)..=DAY)),
         strict: section.or("strict", false, boolean),
         clock,
+        hold_measurements,
     }
 }
 
@@ -194,11 +197,14 @@ fn clock(mut section: Section<'_>) -> ClockSettings {
     clock
 }
 
-fn journal(mut section: Section<'_>) -> journal::Settings {
+/// With `hold_measurements`, which is the gateway's matter.
+fn journal(mut section: Section<'_>) -> (journal::Settings, Option<Duration>) {
     let journal = journal::Settings {
         capacity: section.or("capacity", 1_000_000, integer(1..=1_000_000_000)),
         sync_period: section.or("sync", None, duration_or("always", millis(1)..=HOUR)),
     };
+    let hold = duration_or("never", millis(1)..=HOUR);
+    let hold = section.or("hold_measurements", Some(seconds(15)), hold);
     section.close();
-    journal
+    (journal, hold)
 }

@@ -59,7 +59,7 @@ impl Holds {
             self.silent_since = None;
         }
         match request {
-            Request::Append(record) => self.asked.seq = record.seq,
+            Request::Append(record) => self.asked.seq = self.asked.seq.max(record.seq),
             Request::Save { .. } => self.asked.saves += 1,
             Request::Read { reader, .. } => _ = self.readers.insert(*reader),
             Request::Readers(present) => {
@@ -74,7 +74,7 @@ impl Holds {
         match *reply {
             Reply::Stored(seq) => self.done.seq = seq,
             Reply::Saved { count, .. } => self.done.saves = count,
-            Reply::Batch { reader, .. } => _ = self.readers.remove(&reader),
+            Reply::Batch(reader, _) => _ = self.readers.remove(&reader),
             Reply::Status(_) => return,
         }
         self.stalled = false;

@@ -2,6 +2,8 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use bytes::Bytes;
+
 use super::attention::Refused;
 use super::channel::{Channel, ConnectionId, LineId};
 use super::dial;
@@ -20,7 +22,7 @@ pub enum Input {
     Accepted(ConnectionId, SocketAddr),
     /// Accepted, after a TLS handshake.
     Authenticated(ConnectionId, SocketAddr, Box<Identity>),
-    Bytes(Channel, Vec<u8>),
+    Bytes(Channel, Bytes),
     /// An octet with a parity or framing error. A break reads as 0.
     Spoiled(LineId, u8),
     /// Also for each failed attempt to open a line. The text says why.
@@ -43,7 +45,7 @@ pub enum Input {
 
 #[derive(Debug)]
 pub enum Output {
-    Bytes(Channel, Vec<u8>),
+    Bytes(Channel, Bytes),
     /// A line is then opened again, and what it had not sent is discarded.
     Close(Channel),
     /// Keep this port open, from now on.

@@ -273,7 +273,7 @@ impl Line {
             }
             Driver::Modbus(line) => line.client.poll_transmit(*now),
         });
-        outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame)));
+        outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame.into())));
     }
 }
 

@@ -189,8 +189,8 @@ impl Engine {
             journal::Reply::Saved { count, has_failed } => {
                 self.context.gateway.handle_saved(count, has_failed)
             }
-            journal::Reply::Batch { reader, records, next } => {
-                self.context.gateway.handle_batch(reader, records, next)
+            journal::Reply::Batch(reader, batch) => {
+                self.context.gateway.handle_batch(reader, batch)
             }
             journal::Reply::Status(status) => self.journal = status,
         }

@@ -486,7 +486,7 @@ impl Sessions {
             session.connection.poll_transmit(&mut octets);
             self.deadlines.set(id, session.connection.next_deadline());
             if !octets.is_empty() {
-                context.outputs.push_back(Output::Bytes(Channel::Connection(id), octets));
+                context.outputs.push_back(Output::Bytes(Channel::Connection(id), octets.into()));
             }
             self.report(id, context);
             self.stirred.remove(&id);

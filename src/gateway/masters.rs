@@ -17,7 +17,7 @@ use super::message::{self, Asker, GroupId, Output, Refusal, Request};
 use super::routing::Action;
 use super::station::{Parts, Station};
 use crate::asdu::{Asdu, Cause, CommonAddress, Role, TypeId};
-use crate::journal::Record;
+use crate::journal::Batch;
 use crate::settings::{Indicator, SourceSettings};
 
 impl Gateway {
@@ -42,9 +42,9 @@ impl Gateway {
         self.with_group(id, |group| group.acknowledge(count));
     }
 
-    pub fn handle_batch(&mut self, id: GroupId, records: Vec<Record>, next: u64) {
+    pub fn handle_batch(&mut self, id: GroupId, batch: Batch) {
         let mut first_loss = false;
-        self.with_group(id, |group| first_loss = group.handle_batch(records, next));
+        self.with_group(id, |group| first_loss = group.handle_batch(batch));
         if first_loss {
             self.announce_overflow(id);
         }
@@ -85,12 +85,13 @@ impl Gateway {
     pub(super) fn with_group(&mut self, id: GroupId, change: impl FnOnce(&mut Group)) {
         if let Some(group) = self.router.groups.get_mut(&id) {
             change(group);
-            let requests = std::iter::from_fn(|| group.poll_journal(id, self.context.now.instant));
-            self.router.actions.extend(requests.map(Action::Journal));
             let (now, at_once) = (self.context.now.instant, self.context.is_stopping);
-            if let Some(content) = group.poll_save(now, at_once) {
-                let key = saved_key(SAVED_BACKLOG, group.saved_name());
-                self.router.save(key, content, &mut self.context);
+            let requests = Vec::from_iter(std::iter::from_fn(|| group.poll_journal(id, now)));
+            let save = group.poll_save(now, at_once).map(|content| (group.saved_name(), content));
+            self.router.review_held(id);
+            self.router.actions.extend(requests.into_iter().map(Action::Journal));
+            if let Some((name, content)) = save {
+                self.router.save(saved_key(SAVED_BACKLOG, name), content, &mut self.context);
             }
         }
         self.journal_undelivered(id);

@@ -29,6 +29,8 @@ impl Gateway {
     /// Begins a reload. Call `retire_station`, `enrol`, `add_station` and `change_station` for
     /// what differs, and then `finish_stations`.
     pub fn configure(&mut self, settings: GatewaySettings) {
+        // Which groups see a change is known only in the terms of its time.
+        self.router.write_held();
         let old = std::mem::replace(&mut self.context.settings, settings.clone());
         self.context.is_warm_start = true;
         if old.clock != settings.clock {

@@ -54,7 +54,7 @@ impl Gateway {
         for (address, asdu, arrived) in fitting {
             self.handle_line(address, FromLine::Kept(asdu, arrived));
         }
-        self.router.unused.settle_by(self.router.next_seq - 1);
+        self.router.unused.settle_by(self.router.written_seq);
         self.handle_stored(self.router.stored_seq);
     }
 

@@ -11,6 +11,7 @@ mod control;
 mod dialling;
 mod field;
 mod group;
+mod held;
 mod image;
 mod masters;
 mod membership;
@@ -140,7 +141,7 @@ impl Gateway {
 
     /// All that must be on the disk before a link may confirm what it has delivered so far.
     pub fn written(&self) -> Written {
-        Written { seq: self.router.next_seq - 1, saves: self.router.last_save_of_frames }
+        Written { seq: self.router.written_seq, saves: self.router.last_save_of_frames }
     }
 
     pub fn has_action(&self) -> bool {
@@ -154,7 +155,8 @@ impl Gateway {
     pub fn next_deadline(&self) -> Option<Instant> {
         let now = self.context.now.instant;
         let groups = self.router.groups.values().map(|group| group.next_deadline(now));
-        let own = [self.router.storing.next_deadline(), self.life.deadline()];
+        let Router { storing, held, .. } = &self.router;
+        let own = [storing.next_deadline(), held.next_deadline(), self.life.deadline()];
         earliest(
             groups.chain(own).chain([self.deadlines.next(), self.context.pulses.next_deadline()]),
         )
@@ -163,6 +165,9 @@ impl Gateway {
     pub fn handle_timeout(&mut self) {
         for station in self.deadlines.due(self.context.now.instant) {
             self.with_station(station, Parts::handle_timeout);
+        }
+        if self.router.held.next_deadline().is_some_and(|at| at <= self.context.now.instant) {
+            self.router.write_held();
         }
         self.release_waiters();
         self.end_pulses();

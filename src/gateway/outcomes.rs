@@ -102,6 +102,7 @@ impl Gateway {
         if self.life == Life::Running {
             self.life = Life::Answering(self.context.now.instant + LAST_ANSWERS);
             self.context.is_stopping = true;
+            self.router.write_held();
             self.save_all();
             self.end_pulses();
         }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::context::{Context, saved_key};
 use super::group::Group;
+use super::held::Held;
 use super::image::Image;
 use super::message::{Asker, DroppedFile, GroupId, Order, Output, Outputs, Ticket, file};
 use super::pulses::{OffWrite, SAVED_PULSES};
@@ -14,8 +15,9 @@ use super::register::describe;
 use super::station::Station;
 use super::storing::{Storing, Waiter};
 use super::unused::{Frame, Unused};
-use crate::asdu::{Asdu, CommonAddress, Sizes};
-use crate::journal::{self, Record};
+use crate::asdu::{Asdu, CommonAddress, Role, Sizes};
+use crate::journal::{self, Class, Record};
+use crate::settings::SourceSettings;
 
 /// What the gateway wants done.
 #[derive(Debug)]
@@ -34,8 +36,11 @@ pub struct Written {
 pub struct Router {
     pub groups: BTreeMap<GroupId, Group>,
     pub actions: VecDeque<Action>,
-    /// The number of the next record in the journal.
+    /// The number of the next record.
     pub next_seq: u64,
+    pub held: Held,
+    /// The newest record that the journal has been given.
+    pub written_seq: u64,
     /// The stations in test mode.
     pub testing: BTreeSet<CommonAddress>,
     pub storing: Storing,
@@ -60,6 +65,8 @@ impl Router {
             groups,
             actions,
             next_seq,
+            held: Held::default(),
+            written_seq: stored_seq,
             testing,
             storing,
             unused,
@@ -172,11 +179,42 @@ impl Router {
         let (asdu, zone) = (Arc::new(asdu), &context.settings.time_zone);
         let description = describe(&asdu, said, (&image.identity, &image.settings), zone);
         let whole = Record { seq: 0, asdu, description: Some(Arc::new(description)) };
+        let is_polled = matches!(image.settings.source, SourceSettings::Modbus(_));
+        let may_be_held =
+            is_polled && whole.asdu.type_id.role() == Role::Measurement && !context.is_stopping;
+        let hold = context.settings.hold_measurements.filter(|_| may_be_held);
         for part in whole.split(context.settings.max_asdu) {
             let record = Record { seq: self.next_seq, ..part };
             self.next_seq += 1;
             self.groups.values_mut().for_each(|group| group.push_event(&record, is_urgent));
+            match hold.filter(|_| self.held.can_take(&record, &self.groups)) {
+                Some(hold) => self.held.push(record, context.now.instant + hold),
+                None => self.write(record),
+            }
+        }
+    }
+
+    fn write(&mut self, record: Record) {
+        // A class is stored in order. These share the record's sync.
+        if Class::of(record.asdu.type_id) == Class::Measurements {
+            self.write_held();
+        }
+        self.written_seq = record.seq;
+        self.actions.push_back(Action::Journal(journal::Request::Append(record)));
+    }
+
+    pub fn write_held(&mut self) {
+        for record in self.held.release(&self.groups) {
+            self.written_seq = self.written_seq.max(record.seq);
             self.actions.push_back(Action::Journal(journal::Request::Append(record)));
+        }
+    }
+
+    /// Follows each change of the group, ahead of what that makes it ask of the journal.
+    pub fn review_held(&mut self, id: GroupId) {
+        self.held.forget_delivered(&self.groups);
+        if self.groups.get(&id).is_some_and(|group| self.held.is_at_risk_for(group)) {
+            self.write_held();
         }
     }
 

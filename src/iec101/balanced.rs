@@ -10,6 +10,7 @@ use super::links::{Links, Step};
 use super::primary::{BUSY_PAUSE, Stage};
 use super::requests::Request;
 use super::secondary::{Demand, Secondary};
+use super::settings::Settings;
 use super::timing::earliest;
 use super::waits::{ALLOWANCE, Awaited, Said};
 
@@ -52,6 +53,12 @@ pub(super) struct Balanced {
 }
 
 impl Balanced {
+    pub fn new(settings: &Settings) -> Self {
+        let mut balanced = Self::default();
+        balanced.secondary.acknowledges_with_e5 = settings.acknowledges_with_e5;
+        balanced
+    }
+
     /// Forgets all but the confirmations that are still to come.
     pub fn handle_close(&mut self) {
         self.secondary.handle_close();

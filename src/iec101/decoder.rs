@@ -184,7 +184,8 @@ impl Decoder {
     /// the checksum is then right once in 256 times.
     fn is_completed_by_another(&self, frame: &[u8]) -> bool {
         let after_pause = self.paused_after.and_then(|length| frame.get(length..));
-        after_pause.is_some_and(|it| matches!(self.scan(it), Scan::Frame(Frame::Addressed { .. }, _)))
+        after_pause
+            .is_some_and(|it| matches!(self.scan(it), Scan::Frame(Frame::Addressed { .. }, _)))
     }
 
     /// Like `scan`, but it tells a frame that is right by chance, and one that is bad only because

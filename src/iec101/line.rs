@@ -59,7 +59,7 @@ impl Line {
         Self {
             procedure: match settings.mode {
                 Mode::Unbalanced => Procedure::Unbalanced(Scheduler::default()),
-                Mode::Balanced => Procedure::Balanced(Balanced::default()),
+                Mode::Balanced => Procedure::Balanced(Balanced::new(&settings)),
             },
             receiver: Receiver::new(&settings),
             links: Links::new(settings),

@@ -40,6 +40,8 @@ pub struct Settings {
     pub pause: Duration,
     /// Balanced: the DIR bit that the gateway sends.
     pub dir: bool,
+    /// Balanced: the gateway acknowledges with the single character.
+    pub acknowledges_with_e5: bool,
     /// Balanced: an idle link is tested this often.
     pub link_test_every: Duration,
 }

@@ -8,8 +8,8 @@ use super::message::{Reply, Status};
 use super::series::Series;
 use super::{Journal, RETRY};
 
-/// The longest that a moved cursor waits, unless the sync period is longer.
-const CURSOR_DELAY: Duration = Duration::from_secs(1);
+/// The longest that a moved cursor waits for a record to ride in, unless the sync period is longer.
+const CURSOR_DELAY: Duration = Duration::from_secs(5);
 
 pub struct Fault {
     reason: String,
@@ -32,7 +32,8 @@ impl<D: Disk> Journal<D> {
         self.replies.extend(self.saves.poll_reply());
         self.remove_obsolete(now);
         self.commit_events(now);
-        self.replies.extend(self.unconfirmed.take().map(Reply::Stored));
+        let newest = self.next_seq - 1;
+        self.replies.extend(self.unconfirmed.take().map(|seq| Reply::Stored(seq.max(newest))));
         self.report_status();
     }
 
@@ -91,10 +92,12 @@ impl<D: Disk> Journal<D> {
         if self.side_fault.as_ref().is_none_or(|fault| fault.retry_at <= now) {
             let retry = self.side_fault.take().is_some();
             let prepared = if retry { self.disk.prepare() } else { Ok(()) };
-            // A stored cursor should not point into a deleted segment.
+            // A stored cursor should not point into a deleted segment, nor ride in an old one.
             let cursors = retry
                 || self.cursors_at.is_some_and(|at| at <= now)
                 || self.cursors.is_urgent()
+                || self.has_left_a_segment
+                || (self.event_fault.is_some() && self.cursors.is_riding())
                 || self.series.iter().any(Series::has_obsolete);
             if let Err(error) = prepared.and_then(|()| self.write_side_files(cursors)) {
                 self.alarms.fault("cursors and learned points", &error, now);
@@ -103,13 +106,15 @@ impl<D: Disk> Journal<D> {
         }
         let at = now + self.settings.sync_period.unwrap_or_default().max(CURSOR_DELAY);
         let at = self.cursors_at.map_or(at, |earlier| earlier.min(at));
-        self.cursors_at = self.cursors.is_changed().then_some(at);
+        self.cursors_at = self.cursors.is_changed(self.next_seq).then_some(at);
     }
 
     fn write_side_files(&mut self, cursors: bool) -> io::Result<()> {
-        if cursors && self.cursors.is_changed() {
-            self.cursors.store(&mut self.disk)?;
+        let Self { cursors: own, next_seq, .. } = self;
+        if cursors && (own.is_changed(*next_seq) || own.is_riding() || own.is_urgent()) {
+            own.store(&mut self.disk)?;
         }
+        self.has_left_a_segment &= !cursors;
         self.saves.store(&mut self.disk)
     }
 
@@ -127,6 +132,7 @@ impl<D: Disk> Journal<D> {
             let series = &mut self.series[class];
             let dropped = series.trim(&mut self.disk, needed, self.settings.capacity);
             if let Some(id) = series.oldest.damaged.take() {
+                self.faulty_before = self.next_seq;
                 self.alarms.damage(id, &self.cursors.behind(needed + 1), now);
             }
             // What is over capacity at the start was lost before it.

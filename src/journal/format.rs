@@ -20,6 +20,13 @@ const ASDU_LEN: std::ops::RangeInclusive<usize> = 6..=1024;
 const MAX_FIELDS_LEN: usize = 4096;
 /// This bit of a record's length says that fields follow the ASDU.
 const HAS_FIELDS: u16 = 0x8000;
+/// The kinds of field that may follow a record's ASDU. A reader passes over those it does not know.
+pub mod field {
+    pub const STATION: u8 = 1;
+    pub const OFFSETS: u8 = 2;
+    pub const SAID: u8 = 3;
+    pub const CURSORS: u8 = 4;
+}
 /// No journal counts this far, and sums below it cannot overflow.
 const MAX_NUMBER: u64 = 1 << 62;
 
@@ -78,10 +85,33 @@ impl Body<'_> {
         PREFIX + self.asdu.len() + fields + 4
     }
 
+    /// The cursors that ride in it.
+    pub fn cursors(mut self) -> Option<(u64, BTreeMap<String, u64>)> {
+        let mut fields = std::iter::from_fn(|| take_field(&mut self.fields));
+        decode_cursors(fields.find(|&(kind, _)| kind == field::CURSORS)?.1)
+    }
+
     /// The objects in the ASDU, and at least one.
     pub fn events(self) -> u64 {
         self.asdu.get(1).map_or(1, |qualifier| u64::from(qualifier & 0x7F).max(1))
     }
+}
+
+pub fn has_room_for_field(fields: &[u8], content: &[u8]) -> bool {
+    fields.len() + 3 + content.len() <= MAX_FIELDS_LEN
+}
+
+/// Adds a field: its kind, its length in two octets, and its content.
+pub fn put_field(fields: &mut Vec<u8>, kind: u8, content: &[u8]) {
+    fields.push(kind);
+    fields.extend((content.len() as u16).to_le_bytes());
+    fields.extend_from_slice(content);
+}
+
+/// Takes the first field off. `None` if it is cut short.
+pub fn take_field<'a>(fields: &mut &'a [u8]) -> Option<(u8, &'a [u8])> {
+    let [kind, low, high] = take(fields)?;
+    Some((kind, fields.split_off(..usize::from(u16::from_le_bytes([low, high])))?))
 }
 
 /// A record whose CRC is right.
@@ -206,12 +236,11 @@ pub fn encode_cursors(generation: u64, cursors: &BTreeMap<String, u64>) -> Vec<u
         content.extend((name.len() as u32).to_le_bytes());
         content.extend_from_slice(name.as_bytes());
     }
-    seal(&content)
+    content
 }
 
-pub fn decode_cursors(octets: &[u8]) -> Option<(u64, BTreeMap<String, u64>)> {
+pub fn decode_cursors(mut rest: &[u8]) -> Option<(u64, BTreeMap<String, u64>)> {
     let number = |rest: &mut &[u8]| take(rest).map(u64::from_le_bytes).filter(|&n| n < MAX_NUMBER);
-    let mut rest = unseal(octets)?;
     let generation = number(&mut rest)?;
     let mut cursors = BTreeMap::new();
     while !rest.is_empty() {

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::format::{self, CURSOR_FILES, SegmentId};
 use super::memory::MemoryDisk;
 use super::message::{Reader, Reply, Request};
-use super::{Class, Journal, Settings};
+use super::{Batch, Class, Journal, Settings};
 
 /// `data` is the files' contents, separated by `FILE`. An odd first octet in a part has the rest
 /// wrapped in valid checksums, so that the fuzzer gets behind them.
@@ -34,7 +34,7 @@ pub fn fuzz(data: &[u8]) {
     let mut from = 1;
     while from < until {
         journal.handle(Request::Read { reader, from, until }, now);
-        let Some(Reply::Batch { records, next, .. }) = journal.poll_reply() else {
+        let Some(Reply::Batch(_, Batch { records, next, .. })) = journal.poll_reply() else {
             panic!("a read got no batch")
         };
         assert!(next > from && records.iter().all(|record| (from..until).contains(&record.seq)));

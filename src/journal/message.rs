@@ -41,11 +41,29 @@ pub enum Reply {
     /// Every record up to this number is as safe as the settings ask.
     Stored(u64),
     /// So many `Save` requests have been dealt with since the start. Those that failed are retried.
-    Saved { count: u64, has_failed: bool },
-    /// All that is left of the records from the number asked for to just before `next`.
-    Batch { reader: Reader, records: Vec<Record>, next: u64 },
+    Saved {
+        count: u64,
+        has_failed: bool,
+    },
+    Batch(Reader, Batch),
     /// Sent when it changes.
     Status(Status),
+}
+
+/// All that is left of the records from the number asked for to just before `next`.
+#[derive(Debug, PartialEq)]
+pub struct Batch {
+    pub records: Vec<Record>,
+    pub next: u64,
+    /// Otherwise a missing number is that of a change which was delivered without being stored.
+    pub may_have_losses: bool,
+}
+
+impl Batch {
+    /// Whether events from `from` on are lost.
+    pub fn has_losses(&self, from: u64) -> bool {
+        self.may_have_losses && (self.records.len() as u64) < self.next.saturating_sub(from)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

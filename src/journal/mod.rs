@@ -35,7 +35,7 @@ pub use error::OpenError;
 pub use fuzz::fuzz;
 #[cfg(any(test, fuzzing))]
 pub use memory::MemoryDisk;
-pub use message::{Reader, Reply, Request, Status};
+pub use message::{Batch, Reader, Reply, Request, Status};
 pub use owner::remedy_for;
 pub use record::{Description, Record};
 pub use recovery::Recovered;
@@ -57,6 +57,8 @@ pub struct Journal<D> {
     unconfirmed: Option<u64>,
     sync_at: Option<Instant>,
     cursors_at: Option<Instant>,
+    /// Since the cursors were last written to their file.
+    has_left_a_segment: bool,
     /// The disk has been asked whether it takes writes.
     prepared: bool,
     event_fault: Option<commit::Fault>,
@@ -66,6 +68,8 @@ pub struct Journal<D> {
     dropped: u64,
     /// An overflow is over when every reader has come this far.
     overflow_until: Option<u64>,
+    /// Records before this number may have been damaged, refused or never stored.
+    faulty_before: u64,
     /// As last reported.
     status: Status,
     alarms: alarms::Alarms,
@@ -74,7 +78,8 @@ pub struct Journal<D> {
 impl<D: Disk> Journal<D> {
     /// Changes nothing on the disk; only `commit` and `close` do.
     pub fn open(mut disk: D, settings: Settings) -> Result<(Self, Recovered), OpenError> {
-        let (series, cursors, recovered) = recovery::recover(&mut disk)?;
+        let (mut series, cursors, recovered) = recovery::recover(&mut disk)?;
+        series.iter_mut().for_each(|series| series.next_seq = recovered.next_seq);
         let journal = Self {
             disk,
             settings,
@@ -88,11 +93,13 @@ impl<D: Disk> Journal<D> {
             unconfirmed: None,
             sync_at: None,
             cursors_at: None,
+            has_left_a_segment: false,
             prepared: false,
             event_fault: None,
             side_fault: None,
             dropped: 0,
             overflow_until: None,
+            faulty_before: 0,
             status: Status::default(),
             alarms: alarms::Alarms::new(),
         };
@@ -108,6 +115,7 @@ impl<D: Disk> Journal<D> {
                 self.next_seq = self.next_seq.max(seq + 1);
                 self.unconfirmed = self.unconfirmed.max(Some(seq));
                 self.overflow_until = Some(self.next_seq);
+                self.faulty_before = self.next_seq;
                 self.alarms.never_stored(events);
             }
             Request::Read { reader, from, until } => self.read(reader, from, until, now),
@@ -129,15 +137,31 @@ impl<D: Disk> Journal<D> {
     fn append(&mut self, record: &Record, now: Instant) {
         let mut asdu = Vec::new();
         record.asdu.encode_104(&mut asdu);
-        let fields = record.fields();
-        let body = format::Body { asdu: &asdu, fields: &fields };
-        if record.seq >= self.next_seq && body.is_within_bounds() {
-            self.series[Class::of(record.asdu.type_id) as usize].append(record.seq, body);
-            self.next_seq = record.seq + 1;
+        let mut fields = record.fields();
+        let class = Class::of(record.asdu.type_id) as usize;
+        let is_sound = format::Body { asdu: &asdu, fields: &fields }.is_within_bounds();
+        if record.seq >= self.series[class].next_seq && is_sound {
+            self.add_cursors(&mut fields, now);
+            let body = format::Body { asdu: &asdu, fields: &fields };
+            self.has_left_a_segment |= self.series[class].append(record.seq, body);
+            self.next_seq = self.next_seq.max(record.seq + 1);
         } else {
+            self.faulty_before = self.faulty_before.max(record.seq + 1);
             self.alarms.refused(record.seq, now);
         }
         self.unconfirmed = self.unconfirmed.max(Some(record.seq));
+    }
+
+    /// A record without fields stays so, since that marks it as one of version 1.
+    fn add_cursors(&mut self, fields: &mut Vec<u8>, now: Instant) {
+        if let Some(rider) = self.cursors.rider(self.next_seq, now)
+            && !fields.is_empty()
+            && format::has_room_for_field(fields, &rider)
+        {
+            format::put_field(fields, format::field::CURSORS, &rider);
+            self.cursors.handle_ride(now);
+            self.cursors_at = None;
+        }
     }
 }
 

@@ -4,8 +4,9 @@ use std::io;
 use std::time::Instant;
 
 use super::disk::Disk;
-use super::message::{Reader, Reply};
+use super::message::{Batch, Reader, Reply};
 use super::record::Record;
+use super::series::Series;
 use super::settings::Class;
 use super::walker::Walker;
 use super::{Journal, RETRY};
@@ -24,15 +25,22 @@ impl<D: Disk> Journal<D> {
         self.trim(now);
         let mut reading = self.readings.remove(&reader).unwrap_or_default();
         reading.postponed = None;
-        match self.batch(&mut reading.walkers, from, until) {
-            Ok((records, next)) => self.replies.push_back(Reply::Batch { reader, records, next }),
+        let batch = self.batch(&mut reading.walkers, from, until);
+        for id in reading.walkers.iter_mut().filter_map(|walker| walker.damaged.take()) {
+            self.faulty_before = self.next_seq;
+            self.alarms.damage(id, self.cursors.name(reader), now);
+        }
+        match batch {
+            Ok((records, next)) => {
+                let lost_before = self.series.iter().map(Series::lost_before);
+                let may_have_losses = from < lost_before.fold(self.faulty_before, u64::max);
+                self.replies
+                    .push_back(Reply::Batch(reader, Batch { records, next, may_have_losses }));
+            }
             Err(error) => {
                 self.alarms.unreadable(&error, self.cursors.name(reader), now);
                 reading.postponed = Some((now + RETRY, from, until));
             }
-        }
-        for id in reading.walkers.iter_mut().filter_map(|walker| walker.damaged.take()) {
-            self.alarms.damage(id, self.cursors.name(reader), now);
         }
         self.readings.insert(reader, reading);
     }

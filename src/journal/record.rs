@@ -2,12 +2,9 @@
 
 use std::sync::Arc;
 
+use super::format::field::{OFFSETS, SAID, STATION};
+use super::format::{put_field, take_field};
 use crate::asdu::{Asdu, Sizes};
-
-/// The kinds of field that may follow a record's ASDU. A reader passes over those it does not know.
-const STATION: u8 = 1;
-const OFFSETS: u8 = 2;
-const SAID: u8 = 3;
 
 /// One ASDU of events, as it went to the masters when it was new.
 #[derive(Clone, Debug, PartialEq)]
@@ -60,17 +57,13 @@ impl Record {
         Asdu::clone(&self.asdu).split(Sizes::IEC104, max_len).into_iter().map(part).collect()
     }
 
-    /// The fields that follow the ASDU: each a kind, a length in two octets, and its content.
+    /// The fields that follow the ASDU.
     pub(super) fn fields(&self) -> Vec<u8> {
         let Some(Description { station, offsets, said }) = self.description.as_deref() else {
             return Vec::new();
         };
         let mut octets = Vec::new();
-        let mut put = |kind, content: &[u8]| {
-            octets.push(kind);
-            octets.extend((content.len() as u16).to_le_bytes());
-            octets.extend_from_slice(content);
-        };
+        let mut put = |kind, content: &[u8]| put_field(&mut octets, kind, content);
         put(STATION, station.as_bytes());
         if let Some(last) = offsets.last() {
             let needed = offsets.iter().rposition(|offset| offset != last).map_or(1, |at| at + 2);
@@ -91,9 +84,7 @@ impl Record {
         let asdu = decode(asdu)?;
         let mut description = (!fields.is_empty()).then(Description::default);
         while let Some(description) = description.as_mut().filter(|_| !fields.is_empty()) {
-            let (&[kind, low, high], rest) = fields.split_first_chunk()?;
-            let content;
-            (content, fields) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
+            let (kind, content) = take_field(&mut fields)?;
             match kind {
                 STATION => description.station = str::from_utf8(content).ok()?.into(),
                 OFFSETS => {

@@ -39,14 +39,16 @@ pub fn recover(disk: &mut impl Disk) -> Result<([Series; 2], Cursors, Recovered)
         format::check_version(name, &read(disk, name, HEADER)?)?;
     }
     let mut recovered = Recovered { used_before: !names.is_empty(), ..Recovered::default() };
+    let mut riding = None;
     let [states, measurements] =
-        Class::ALL.map(|class| series(disk, &names, class, &mut recovered.next_seq));
+        Class::ALL.map(|class| series(disk, &names, class, &mut recovered.next_seq, &mut riding));
     let series = [states?, measurements?];
 
     let mut newest = (0, BTreeMap::new());
     for name in &names {
         if CURSOR_FILES.contains(&name.as_str()) {
-            match format::decode_cursors(&read(disk, name, saved::MAX_FILE_LEN)?) {
+            let file = read(disk, name, saved::MAX_FILE_LEN)?;
+            match format::unseal(&file).and_then(format::decode_cursors) {
                 Some(found) => newest = newest.max(found),
                 None => warn!("journal: {name} is damaged; masters may get some events again"),
             }
@@ -57,14 +59,16 @@ pub fn recover(disk: &mut impl Disk) -> Result<([Series; 2], Cursors, Recovered)
             }
         }
     }
-    let (generation, cursors) = newest;
+    let riding = riding.filter(|riding| *riding > newest);
+    let is_riding = riding.is_some();
+    let (generation, cursors) = riding.unwrap_or(newest);
     recovered.next_seq = cursors.values().copied().fold(recovered.next_seq, u64::max);
     recovered.cursors = cursors.clone();
     if cursors.is_empty() {
         let oldest = series.iter().filter_map(Series::first_seq).min();
         recovered.cursors.extend(oldest.map(|seq| (String::new(), seq)));
     }
-    Ok((series, Cursors::new(generation, cursors), recovered))
+    Ok((series, Cursors::new(generation, cursors, is_riding), recovered))
 }
 
 /// Reads only the newest segment. The names tell enough of the others.
@@ -73,6 +77,7 @@ fn series(
     names: &[String],
     class: Class,
     next_seq: &mut u64,
+    cursors: &mut Option<(u64, BTreeMap<String, u64>)>,
 ) -> Result<Series, OpenError> {
     let ids = names.iter().filter_map(|name| SegmentId::parse(name));
     let ids: Vec<_> = ids.filter(|id| id.class == class).collect();
@@ -88,6 +93,7 @@ fn series(
             warn!("journal: {name} ends in a torn or damaged record, which is cut off");
         }
         *next_seq = resumed.next_seq.max(*next_seq);
+        *cursors = resumed.cursors.max(cursors.take());
         segments.push_back(resumed.segment);
     }
     Ok(Series::new(class, segments))

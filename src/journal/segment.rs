@@ -1,5 +1,6 @@
 //! One file of records. It stays in memory until it is complete and synced.
 
+use std::collections::BTreeMap;
 use std::io;
 
 use super::disk::Disk;
@@ -35,6 +36,8 @@ struct Held {
 pub struct Resumed {
     pub segment: Segment,
     pub next_seq: u64,
+    /// The last that ride in it, with their generation.
+    pub cursors: Option<(u64, BTreeMap<String, u64>)>,
     pub damaged: bool,
     pub torn: bool,
 }
@@ -53,7 +56,9 @@ impl Segment {
         let (mut end, mut next_seq, mut end_index) = (HEADER, id.first_seq, id.first_index);
         let mut is_closed = content.starts_with(&format::header(1));
         let mut damaged = !is_closed && !content.starts_with(&format::header(VERSION));
+        let mut cursors = None;
         while let Some(record) = id.find(&content, end) {
+            cursors = record.body.cursors().or(cursors);
             damaged |= record.start != end;
             next_seq = next_seq.max(record.seq + 1);
             end_index = end_index.max(record.end_index());
@@ -71,7 +76,7 @@ impl Segment {
         let held =
             Held { content, written: end, synced: end, file_len, torn, listed: false, is_closed };
         let segment = Self { id, end_index, held: Some(Box::new(held)) };
-        Resumed { segment, next_seq, damaged, torn }
+        Resumed { segment, next_seq, cursors, damaged, torn }
     }
 
     pub fn content(&self) -> Option<&[u8]> {

@@ -15,6 +15,8 @@ const MAX_HELD: usize = 16;
 pub struct Series {
     pub class: Class,
     segments: VecDeque<Segment>,
+    /// Each class is in order, but a record may come after later ones of the other.
+    pub next_seq: u64,
     /// Records before this number were dropped for lack of room.
     floor: u64,
     /// Records before this number may have been dropped for lack of memory.
@@ -30,7 +32,7 @@ impl Series {
     pub fn new(class: Class, segments: VecDeque<Segment>) -> Self {
         let oldest_index = segments.front().map_or(0, |first| first.id.first_index);
         let (floor, shed_before, oldest, obsolete) = Default::default();
-        Self { class, segments, floor, shed_before, oldest, oldest_index, obsolete }
+        Self { class, segments, next_seq: 0, floor, shed_before, oldest, oldest_index, obsolete }
     }
 
     pub fn end_index(&self) -> u64 {
@@ -46,13 +48,17 @@ impl Series {
         self.end_index().saturating_sub(self.oldest_index)
     }
 
-    pub fn append(&mut self, seq: u64, body: Body) {
-        if !self.segments.back_mut().is_some_and(|last| last.append(seq, body)) {
+    /// Tells whether a segment has been left for a new one.
+    pub fn append(&mut self, seq: u64, body: Body) -> bool {
+        self.next_seq = seq + 1;
+        let fits = self.segments.back_mut().map(|last| last.append(seq, body));
+        if fits != Some(true) {
             let id = SegmentId { class: self.class, first_seq: seq, first_index: self.end_index() };
             let mut segment = Segment::new(id);
             segment.append(seq, body);
             self.segments.push_back(segment);
         }
+        fits == Some(false)
     }
 
     pub fn seek(

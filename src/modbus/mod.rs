@@ -11,6 +11,7 @@ mod overdue;
 mod pdu;
 mod plan;
 mod polls;
+mod ranking;
 mod rtu;
 mod settings;
 mod tcp;

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::area::Area;
 use super::event::Unread;
 use super::plan::Block;
+use super::ranking::Ranking;
 
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 /// The wait until good pieces are read as one again. It doubles, since a gap may be what is bad.
@@ -72,6 +73,8 @@ pub struct Polls {
     polls: Vec<Poll>,
     /// The poll in flight or to be repeated, and otherwise the one that is due first.
     current: usize,
+    /// `None` when other polls than the current one have changed since it was made.
+    ranking: Option<Ranking>,
     /// No other poll gets a turn until the current one is answered.
     awaiting_answer: bool,
     refreshing: bool,
@@ -100,6 +103,7 @@ impl Polls {
         Self {
             polls,
             current: 0,
+            ranking: None,
             awaiting_answer: false,
             refreshing: true,
             split: BTreeMap::new(),
@@ -123,6 +127,7 @@ impl Polls {
             }
             self.polls.iter_mut().for_each(|it| it.is_suspect |= it.block.area == silent);
         }
+        self.ranking = None;
         self.choose_next();
     }
 
@@ -206,6 +211,7 @@ impl Polls {
             // The others may be back too.
             self.rest = 1;
             self.rest_ends = now;
+            self.ranking = None;
         }
         self.finish(Outcome::Read);
         if let Some(regrowth) = self.split.get_mut(&origin) {
@@ -249,6 +255,7 @@ impl Polls {
         self.split.entry(poll.origin).or_insert(Regrowth { at: now + wait, wait });
         let halves = halves.map(|block| Poll { block, due: now, last: Outcome::Untried, ..*poll });
         self.polls.splice(index..=index, halves);
+        self.ranking = None;
         true
     }
 
@@ -284,12 +291,15 @@ impl Polls {
             poll.progress = Progress::Wanted;
         }
         self.refreshing = true;
+        self.ranking = None;
         self.choose_next();
     }
 
     /// True once per refresh, when it is complete.
     pub fn take_refreshed(&mut self) -> bool {
-        let done = self.refreshing && self.polls.iter().all(|poll| poll.progress == Progress::Done);
+        // The last ones are read last, so from that end the search is short.
+        let mut polls = self.polls.iter().rev();
+        let done = self.refreshing && polls.all(|poll| poll.progress == Progress::Done);
         self.refreshing &= !done;
         done
     }
@@ -299,6 +309,7 @@ impl Polls {
         for poll in self.polls.iter_mut().filter(|poll| poll.block.area.overlaps(written)) {
             poll.due = poll.due.min(now);
             poll.urgent = true;
+            self.ranking = None;
         }
         self.choose_next();
     }
@@ -334,6 +345,7 @@ impl Polls {
         });
         let joined: Vec<_> = joined.collect();
         self.polls.splice(range, joined);
+        self.ranking = None;
     }
 
     fn due(&self, poll: &Poll) -> Instant {
@@ -344,13 +356,27 @@ impl Polls {
     fn put_suspects_last(&mut self, now: Instant) {
         let suspects = self.polls.iter_mut().filter(|it| it.is_suspect && !it.is_silent());
         suspects.for_each(|poll| poll.due = poll.due.max(now));
+        self.ranking = None;
     }
 
     fn choose_next(&mut self) {
-        if !self.awaiting_answer {
-            let rank =
-                |&n: &usize| (!self.polls[n].urgent, self.due(&self.polls[n]), self.polls[n].due);
-            self.current = (0..self.polls.len()).min_by_key(rank).unwrap_or(0);
+        if self.awaiting_answer {
+            return;
         }
+        let known = self.ranking.take();
+        let rank = |n: usize| (!self.polls[n].urgent, self.due(&self.polls[n]), self.polls[n].due);
+        let ranking = match known {
+            Some(mut ranking) => {
+                ranking.update(self.current, rank);
+                ranking
+            }
+            None => Ranking::new(self.polls.len(), rank),
+        };
+        debug_assert_eq!(
+            ranking.first(),
+            (0..self.polls.len()).min_by_key(|&n| rank(n)).unwrap_or(0)
+        );
+        self.current = ranking.first();
+        self.ranking = Some(ranking);
     }
 }

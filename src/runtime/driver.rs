@@ -10,7 +10,8 @@ use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
 use super::dial::Dialler;
-use super::inbox::{Inbox, Live, Message, Outbox};
+use super::inbox::{Inbox, Live, Message};
+use super::outbox::{Ending, Outbox};
 use super::storage::Storage;
 use super::{alias, port};
 use crate::engine::{Attention, Channel, Engine, Input, LineId, Output};
@@ -31,6 +32,9 @@ pub struct Driver {
     /// Gathered, so that the journal is woken once for each run of inputs.
     requests: Vec<journal::Request>,
     outboxes: BTreeMap<Channel, Outbox>,
+    /// The channels that have been given frames since the last flush.
+    unflushed: Vec<Channel>,
+    endings: Vec<Ending>,
     ports: BTreeMap<LineId, JoinHandle<()>>,
     watchers: Option<broadcast::Sender<Seen>>,
 }
@@ -43,9 +47,20 @@ impl Driver {
     pub fn start(live: Live, recovered: Recovered, storage: Storage, inbox: Inbox) -> Self {
         let config = live.load_full();
         let engine = Engine::new(&config, recovered, now());
-        let (dialler, requests, outboxes, ports, watchers) = Default::default();
-        let mut driver =
-            Self { engine, storage, dialler, live, inbox, requests, outboxes, ports, watchers };
+        let (dialler, requests, outboxes, unflushed, endings, ports, watchers) = Default::default();
+        let mut driver = Self {
+            engine,
+            storage,
+            dialler,
+            live,
+            inbox,
+            requests,
+            outboxes,
+            unflushed,
+            endings,
+            ports,
+            watchers,
+        };
         driver.dialler.attend_modems(&config, &driver.inbox);
         driver.carry_out();
         driver.handle((Input::Timeout, None));
@@ -69,12 +84,12 @@ impl Driver {
             match output {
                 Output::Bytes(channel, octets) => {
                     // A peer that takes nothing loses its channel; its task reports that.
-                    let outbox = self.outboxes.get(&channel);
-                    if outbox.is_some_and(|outbox| !outbox.send(octets)) {
-                        self.outboxes.remove(&channel);
+                    match self.outboxes.get_mut(&channel).map(|outbox| outbox.send(octets)) {
+                        Some(true) => self.unflushed.push(channel),
+                        _ => self.close(channel),
                     }
                 }
-                Output::Close(channel) => _ = self.outboxes.remove(&channel),
+                Output::Close(channel) => self.close(channel),
                 Output::AddPort(id, port) => {
                     // Tasks run in turn, so one that was aborted has closed its port by then.
                     self.ports
@@ -82,7 +97,7 @@ impl Driver {
                 }
                 Output::RemovePort(id) => {
                     self.ports.remove(&id).inspect(JoinHandle::abort);
-                    self.outboxes.remove(&Channel::Line(id));
+                    self.close(Channel::Line(id));
                 }
                 Output::FindAlias(id, endpoint) => {
                     tokio::spawn(alias::find(
@@ -93,7 +108,8 @@ impl Driver {
                     ));
                 }
                 Output::Discard(id) => {
-                    self.outboxes.remove(&Channel::Line(id)).into_iter().for_each(Outbox::discard);
+                    self.endings
+                        .extend(self.outboxes.remove(&Channel::Line(id)).map(Outbox::discard));
                 }
                 Output::Journal(request) => self.requests.push(request),
                 Output::Dial(id, job) => self.dialler.start(id, *job, self.inbox.clone()),
@@ -106,12 +122,25 @@ impl Driver {
         }
     }
 
-    /// Wakes the journal's thread, once the frames that are ready have had their turn to leave.
-    pub async fn submit(&mut self) {
-        if !self.requests.is_empty() {
-            tokio::task::yield_now().await;
-            self.storage.submit(&mut self.requests);
+    fn close(&mut self, channel: Channel) {
+        if let (Some(outbox), Channel::Line(_)) = (self.outboxes.remove(&channel), channel) {
+            self.endings.push(outbox.close_line());
         }
+    }
+
+    /// Ends a run of inputs: writes their frames, and then wakes the journal's thread.
+    pub fn flush(&mut self) {
+        // No master may hear that a command is refused before its line has dropped it.
+        self.endings.retain(|ending| !ending.is_over());
+        let in_turn = !self.endings.is_empty();
+        let mut channels = std::mem::take(&mut self.unflushed);
+        for channel in channels.drain(..) {
+            if self.outboxes.get_mut(&channel).is_some_and(|outbox| !outbox.flush(in_turn)) {
+                self.close(channel);
+            }
+        }
+        self.unflushed = channels;
+        self.storage.submit(&mut self.requests);
     }
 
     pub fn attention(&mut self) -> Vec<Attention> {

@@ -12,6 +12,7 @@ use tokio::task::JoinSet;
 
 use super::inbox::{Inbox, Live};
 use super::relay::relay;
+use super::stream::split;
 use super::tls::{Handshakes, Secured};
 use crate::engine::{Channel, ConnectionId, Input, Refused};
 use crate::settings::range_for;
@@ -109,16 +110,19 @@ async fn next_caller(
     .await
 }
 
-async fn serve(id: ConnectionId, mut stream: TcpStream, peer: SocketAddr, inbox: Inbox) {
+async fn serve(id: ConnectionId, stream: TcpStream, peer: SocketAddr, inbox: Inbox) {
+    let (reader, writer) = split(stream);
+    let mut stream = tokio::io::join(reader, writer.clone());
     let channel = Channel::Connection(id);
-    let reason = relay(&mut stream, channel, Input::Accepted(id, peer), &inbox).await;
+    let reason =
+        relay(&mut stream, Some(&writer), channel, Input::Accepted(id, peer), &inbox).await;
     _ = inbox.send((Input::Closed(channel, reason), None)).await;
 }
 
 async fn serve_tls(id: ConnectionId, secured: Secured, peer: SocketAddr, inbox: Inbox) {
     let (Secured { mut stream, identity }, channel) = (secured, Channel::Connection(id));
     let opening = Input::Authenticated(id, peer, Box::new(identity));
-    let reason = relay(&mut stream, channel, opening, &inbox).await;
+    let reason = relay(&mut stream, None, channel, opening, &inbox).await;
     _ = inbox.send((Input::Closed(channel, reason), None)).await;
     _ = tokio::time::timeout(FAREWELL, stream.shutdown()).await;
 }

@@ -1,4 +1,4 @@
-//! The engine on tokio. One task owns it; each port and socket has a task that moves its octets.
+//! The engine on tokio. One task owns it; each port and socket has a task that reads it.
 
 mod addresses;
 mod alias;
@@ -10,12 +10,14 @@ mod listener;
 pub mod names;
 mod notify;
 mod ntp;
+mod outbox;
 mod port;
 mod relay;
 pub mod reload;
 mod serial;
 mod signals;
 mod storage;
+mod stream;
 mod sys;
 mod tap;
 mod tls;
@@ -126,7 +128,7 @@ impl Runtime {
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
         let (mut ntp, mut is_stopping) = (Ntp::default(), false);
         while !driver.engine.is_stopped() {
-            driver.submit().await;
+            driver.flush();
             let config = live.load();
             // Most deadlines never come. Waking early for one that has moved costs less than
             // setting the timer for every frame.
@@ -172,6 +174,7 @@ impl Runtime {
                 }
             }
         }
+        driver.flush();
         driver.close_all_ports().await;
         tokio::time::sleep(LAST_FRAMES).await;
         tasks.shutdown().await;
@@ -182,7 +185,7 @@ impl Runtime {
                 driver.handle(message);
             }
         }
-        driver.submit().await;
+        driver.flush();
         driver.storage.close().await;
         info!("stopped");
     }

@@ -10,6 +10,7 @@ use tracing::warn;
 use super::inbox::Inbox;
 use super::names;
 use super::serial::{self, Carried, Carrier, Silence};
+use super::stream::split;
 use crate::engine::{Channel, Input, LineId};
 use crate::settings::{Endpoint, Port, SerialPort};
 use crate::util::throttle::Throttle;
@@ -84,12 +85,12 @@ async fn serve_serial(
 ) -> io::Result<String> {
     let (path, settings) = (settings.path.display(), settings.clone());
     // A USB adapter can take long to open.
-    let mut port = tokio::task::spawn_blocking(move || serial::open(&settings)).await??;
+    let port = tokio::task::spawn_blocking(move || serial::open(&settings)).await??;
     port.doubts.iter().for_each(|it| log.warn(Instant::now(), format_args!("{path}: {it}")));
     let (mut opening, mut marks) = (Input::Opened(carrier.id), Default::default());
     loop {
-        match carrier.carry(opening, &mut port.stream, Some(&mut marks), port.keying.as_ref()).await
-        {
+        let stream = (port.stream.clone(), port.stream.writer());
+        match carrier.carry(opening, stream, Some(&mut marks), port.keying.as_ref()).await {
             Carried::Ended(reason) => return Ok(reason),
             Carried::Discard => port.discard().await?,
         }
@@ -102,7 +103,7 @@ async fn serve_tcp(address: &str, carrier: Carrier<'_>) -> io::Result<String> {
     let mut stream = connect(address).await?;
     let mut opening = Input::Opened(carrier.id);
     loop {
-        if let Carried::Ended(reason) = carrier.carry(opening, stream, None, None).await {
+        if let Carried::Ended(reason) = carrier.carry(opening, split(stream), None, None).await {
             return Ok(reason);
         }
         // A device that takes one connection must first see that the old one is gone.

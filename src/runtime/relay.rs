@@ -2,43 +2,47 @@
 
 use std::io;
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use bytes::{Bytes, BytesMut};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 
-use super::inbox::{Inbox, Outbox, Outgoing};
+use super::inbox::Inbox;
+use super::outbox::{Outbox, Outgoing};
+use super::stream::{ReadBuffer, Writer};
 use crate::engine::{Channel, Input};
 
-pub const READ_SIZE: usize = 1024;
 const WRITE_SIZE: usize = 4096;
 
 /// Announces the channel with `opening`, and serves it until either side ends it. Returns why.
+/// `direct` is the stream's socket, if frames go onto it as they are.
 pub async fn relay(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+    direct: Option<&Writer>,
     channel: Channel,
     opening: Input,
     inbox: &Inbox,
 ) -> String {
-    let (outbox, Outgoing { frames: mut outgoing, .. }) = Outbox::new();
+    let (outbox, Outgoing { frames: mut outgoing, waiting, .. }) = Outbox::new(direct);
     let served = async {
         inbox.send((opening, Some((channel, outbox)))).await.map_err(io::Error::other)?;
-        let mut buffer = [0; READ_SIZE];
+        let mut buffer = ReadBuffer::default();
         loop {
             tokio::select! {
                 biased;
-                octets = outgoing.recv() => match octets {
-                    Some(mut octets) => {
-                        // What is ready shares one segment.
-                        while octets.len() < WRITE_SIZE && let Ok(more) = outgoing.try_recv() {
-                            octets.extend(more);
-                        }
-                        write(stream, &octets, &outgoing).await?;
+                octets = outgoing.recv() => {
+                    let Some(octets) = octets else { return Ok("closed by the gateway") };
+                    // What is ready shares one segment.
+                    let mut octets = BytesMut::from(octets);
+                    while octets.len() < WRITE_SIZE && let Ok(more) = outgoing.try_recv() {
+                        octets.extend_from_slice(&more);
                     }
-                    None => return Ok("closed by the gateway"),
-                },
-                read = stream.read(&mut buffer) => match read? {
-                    0 => return Ok("closed at the other end"),
-                    len => {
-                        let input = Input::Bytes(channel, buffer[..len].to_vec());
+                    write(stream, &octets, &outgoing).await?;
+                    waiting.note_written(octets.len());
+                }
+                read = buffer.read(stream) => match read? {
+                    read if read.is_empty() => return Ok("closed at the other end"),
+                    read => {
+                        let input = Input::Bytes(channel, read);
                         inbox.send((input, None)).await.map_err(io::Error::other)?;
                     }
                 },
@@ -58,7 +62,7 @@ pub async fn relay(
 async fn write(
     stream: &mut (impl AsyncWrite + Unpin),
     octets: &[u8],
-    outgoing: &mpsc::Receiver<Vec<u8>>,
+    outgoing: &mpsc::Receiver<Bytes>,
 ) -> io::Result<()> {
     let writing = async {
         stream.write_all(octets).await?;

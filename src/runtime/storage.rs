@@ -95,8 +95,12 @@ impl Storage {
             self.log.warn(Instant::now(), message);
         }
         queue.requests.append(requests);
+        // A thread that is busy looks at the queue before it waits again.
+        let is_waiting = queue.busy_since.is_none();
         drop(queue);
-        self.shared.filled.notify_one();
+        if is_waiting {
+            self.shared.filled.notify_one();
+        }
     }
 
     /// Whether the thread has spun, blocked or been dead for this long. Waiting for a disk does

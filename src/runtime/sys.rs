@@ -9,6 +9,7 @@ use std::os::unix::fs::MetadataExt;
 use nix::errno::Errno;
 use nix::libc;
 use serialport::TTYPort;
+use tokio::io::unix::AsyncFd;
 
 /// `struct serial_rs485` of `linux/serial.h`.
 #[repr(C)]
@@ -68,10 +69,15 @@ pub fn uart_16550(port: &File) -> Option<Uart> {
 
 const _: () = assert!(size_of::<SerialInfo>() >= 72);
 
-/// A second handle on the same open port, which itself gives only a raw descriptor.
-pub fn duplicate(port: &TTYPort) -> io::Result<File> {
-    // SAFETY: `port` owns the descriptor, and is borrowed for longer than this.
-    Ok(unsafe { BorrowedFd::borrow_raw(port.as_raw_fd()) }.try_clone_to_owned()?.into())
+/// The port itself gives only a raw descriptor.
+pub fn descriptor(port: &TTYPort) -> BorrowedFd<'_> {
+    // SAFETY: `port` owns the descriptor, and is borrowed for as long.
+    unsafe { BorrowedFd::borrow_raw(port.as_raw_fd()) }
+}
+
+pub fn register(port: TTYPort) -> io::Result<AsyncFd<TTYPort>> {
+    // SAFETY: `port` owns its descriptor, and keeps that one until it is dropped.
+    Ok(unsafe { AsyncFd::register(port) }?)
 }
 
 pub fn set_rts(port: &File, on: bool) -> io::Result<()> {

@@ -5,7 +5,8 @@ use std::time::Instant;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::inbox::{INBOX, Message, Outbox};
+use super::inbox::{INBOX, Message};
+use super::outbox::Outbox;
 use super::port;
 use crate::engine::{Input, LineId};
 use crate::settings::Port;
@@ -44,7 +45,7 @@ impl Tap {
                 self.outbox = Some(outbox);
                 Heard::Opened
             }
-            Some((Input::Bytes(_, octets), _)) => Heard::Bytes(octets),
+            Some((Input::Bytes(_, octets), _)) => Heard::Bytes(octets.into()),
             Some((Input::Spoiled(_, octet), _)) => Heard::Spoiled(octet),
             Some((Input::Closed(_, reason), _)) => Heard::Closed(reason),
             _ => Heard::Timeout,
@@ -53,7 +54,7 @@ impl Tap {
 
     /// A port that takes nothing is closed, and `hear` says so.
     pub fn send(&mut self, octets: Vec<u8>) {
-        self.outbox.take_if(|outbox| !outbox.send(octets));
+        self.outbox.take_if(|outbox| !(outbox.send(octets.into()) && outbox.flush(false)));
     }
 
     pub fn reopen(&mut self) {

@@ -8,8 +8,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{sleep, timeout, timeout_at};
 
 use super::inbox::Inbox;
-use super::relay::READ_SIZE;
 use super::serial::{self, Marks, Piece};
+use super::stream::READ_SIZE;
 use crate::engine::Input;
 use crate::engine::dial::{Modem, Report};
 use crate::settings::dial::WakeUp;
@@ -43,7 +43,7 @@ async fn answer_calls(group: &str, settings: &WakeUp, inbox: &Inbox) -> io::Resu
         (Modem::new(settings), Marks::default(), [0; READ_SIZE]);
     loop {
         modem.handle_timeout(Instant::now());
-        timeout(WRITE_TIMEOUT, port.stream.write_all(&modem.poll_transmit())).await??;
+        timeout(WRITE_TIMEOUT, port.stream.writer().write_all(&modem.poll_transmit())).await??;
         if let Some(address) = modem.poll_call() {
             let input = Input::Dial(Report::WakeUp(group.into(), address));
             inbox.send((input, None)).await.map_err(io::Error::other)?;

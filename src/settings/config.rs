@@ -43,6 +43,8 @@ pub struct GatewaySettings {
     /// Follow the conformance tests where they differ from what is kindest to a master.
     pub strict: bool,
     pub clock: ClockSettings,
+    /// How long a change of a Modbus measurement may be under way unwritten. `None` for not at all.
+    pub hold_measurements: Option<Duration>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

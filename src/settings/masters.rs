@@ -37,6 +37,8 @@ pub struct GroupSettings {
     pub stations: Option<BTreeSet<CommonAddress>>,
     /// `None` sends a backlog oldest first, at full speed.
     pub backlog: Option<Pacing>,
+    /// Events that wait behind each other may share an ASDU.
+    pub packs_events: bool,
 }
 
 impl GroupSettings {

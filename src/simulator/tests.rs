@@ -51,6 +51,7 @@ async fn only_the_outstation_that_is_asked_answers() {
         max_frame_length: 255,
         pause: Duration::ZERO,
         dir: true,
+        acknowledges_with_e5: false,
         link_test_every: PATIENCE,
     };
     let (mut port, devices) = running_wire();

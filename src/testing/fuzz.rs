@@ -224,9 +224,11 @@ pub fn wires(mut data: &[u8]) {
         let line = usize::from(kind >> 3) % site.asked.len();
         let channel = Channel::Line(LineId(line));
         match kind & 7 {
-            0 => site.handle(Input::Bytes(channel, octets.to_vec())),
-            1..=3 => site.handle(Input::Bytes(channel, site.frame(line, octets))),
-            4 => site.handle(Input::Bytes(Channel::Connection(site.master), octets.to_vec())),
+            0 => site.handle(Input::Bytes(channel, octets.to_vec().into())),
+            1..=3 => site.handle(Input::Bytes(channel, site.frame(line, octets).into())),
+            4 => {
+                site.handle(Input::Bytes(Channel::Connection(site.master), octets.to_vec().into()))
+            }
             5 | 6 => site.send_information(octets),
             _ => site.pass(1 << (kind >> 4)),
         }
@@ -254,7 +256,10 @@ impl Site {
         }
         // Link status, then the acknowledgement of the reset.
         for (line, control) in [(0, 0x0B), (0, 0x00), (1, 0x0B), (1, 0x00), (1, 0x40)] {
-            site.handle(Input::Bytes(Channel::Line(LineId(line)), site.frame(line, &[control])));
+            site.handle(Input::Bytes(
+                Channel::Line(LineId(line)),
+                site.frame(line, &[control]).into(),
+            ));
         }
         site
     }
@@ -298,7 +303,7 @@ impl Site {
     fn run(&mut self) {
         while let Some(output) = self.rig.poll() {
             match output {
-                Output::Bytes(Channel::Line(line), frame) => self.asked[line.0] = frame,
+                Output::Bytes(Channel::Line(line), frame) => self.asked[line.0] = frame.into(),
                 Output::Discard(line) => self.rig.push(Input::Discarded(line)),
                 Output::Close(channel) => {
                     self.closed |= channel == Channel::Connection(self.master)

@@ -131,11 +131,10 @@ impl Rig {
                 self.process.poll(now, |_, _| true)
             });
             match output {
-                Some(Output::Bytes(master @ Channel::Connection(_), octets)) => {
-                    let mut rest = octets.as_slice();
-                    while let [_, len, ..] = rest {
-                        let apdu = rest.split_off(..usize::from(*len) + 2).unwrap();
-                        self.apdus.push_back(Output::Bytes(master, apdu.to_vec()));
+                Some(Output::Bytes(master @ Channel::Connection(_), mut rest)) => {
+                    while let [_, len, ..] = *rest {
+                        let apdu = rest.split_to(usize::from(len) + 2);
+                        self.apdus.push_back(Output::Bytes(master, apdu));
                     }
                 }
                 Some(output) => return Some(output),
@@ -174,6 +173,6 @@ impl Rig {
     fn send_apdu(&mut self, connection: ConnectionId, control: [u16; 2], asdu: &[u8]) {
         let control = control.map(u16::to_le_bytes);
         let apdu = [&[0x68, asdu.len() as u8 + 4], control.as_flattened(), asdu].concat();
-        self.push(Input::Bytes(Channel::Connection(connection), apdu));
+        self.push(Input::Bytes(Channel::Connection(connection), apdu.into()));
     }
 }

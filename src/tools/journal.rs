@@ -7,7 +7,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use crate::gateway::{Register, SAVED_PULSES, SAVED_REGISTER, Unused};
-use crate::journal::{self, Class, FileDisk, Journal, Reader, Record, Reply, Request, Settings};
+use crate::journal::{
+    self, Batch, Class, FileDisk, Journal, Reader, Record, Reply, Request, Settings,
+};
 use crate::settings::{Config, GroupSettings};
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -118,7 +120,7 @@ pub fn list(
     let mut newest = VecDeque::new();
     while from < until {
         journal.handle(Request::Read { reader, from, until }, Instant::now());
-        let Some(Reply::Batch { records, next, .. }) = journal.poll_reply() else {
+        let Some(Reply::Batch(_, Batch { records, next, .. })) = journal.poll_reply() else {
             return Err("the journal cannot be read to its end".into());
         };
         from = next;

@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -19,6 +20,7 @@ pub struct Farm {
     pub addresses: Vec<SocketAddr>,
     /// For each device, when it was asked for register 0.
     pub polls: Arc<Mutex<Vec<Vec<Instant>>>>,
+    reads: Arc<AtomicU64>,
 }
 
 impl Farm {
@@ -31,13 +33,26 @@ impl Farm {
         let listeners =
             addresses.iter().map(|address| TcpListener::bind(address).unwrap()).collect();
         let polls = Arc::new(Mutex::new(vec![Vec::new(); addresses.len()]));
-        let theirs = polls.clone();
-        std::thread::spawn(move || serve(listeners, &theirs));
-        Self { addresses, polls }
+        let reads = Arc::default();
+        let theirs = (polls.clone(), Arc::clone(&reads));
+        std::thread::spawn(move || serve(listeners, &theirs.0, &theirs.1));
+        Self { addresses, polls, reads }
+    }
+
+    /// Of all devices.
+    pub fn reads(&self) -> u64 {
+        self.reads.load(Ordering::Relaxed)
+    }
+
+    /// The first device as a station, of which each poll finds one measurement changed.
+    pub fn meter(&self, poll: &str) -> String {
+        let source = format!("modbus: {{address: '{}', poll: {poll}}}", self.addresses[0]);
+        let point = "{ioa: 1, type: float, table: holding, address: 0, format: u16}";
+        format!("  - {{name: meter, common_address: 999, {source}, points: [{point}]}}\n")
     }
 }
 
-fn serve(listeners: Vec<TcpListener>, polls: &Arc<Mutex<Vec<Vec<Instant>>>>) {
+fn serve(listeners: Vec<TcpListener>, polls: &Arc<Mutex<Vec<Vec<Instant>>>>, reads: &AtomicU64) {
     let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).unwrap();
     let readable = |index: usize| EpollEvent::new(EpollFlags::EPOLLIN, index as u64);
     for (index, listener) in listeners.iter().enumerate() {
@@ -56,6 +71,7 @@ fn serve(listeners: Vec<TcpListener>, polls: &Arc<Mutex<Vec<Vec<Instant>>>>) {
                     sockets[index] = Socket::Connected(stream);
                 }
                 Socket::Connected(stream) if (&*stream).read_exact(&mut request).is_ok() => {
+                    reads.fetch_add(1, Ordering::Relaxed);
                     let len = 2 * request[11];
                     let mut reply =
                         [&request[..4], &[0, len + 3, request[6], request[7], len]].concat();

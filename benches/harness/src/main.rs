@@ -2,6 +2,7 @@
 
 mod farm;
 mod field;
+mod journal;
 mod master;
 mod report;
 mod scale;
@@ -10,7 +11,7 @@ mod speed;
 mod subject;
 mod wire;
 
-const MEASURES: [(&str, fn()); 12] = [
+const MEASURES: [(&str, fn()); 15] = [
     ("wire", wire::events),
     ("slow-sync", wire::slow_sync),
     ("dead", wire::dead_stations),
@@ -18,6 +19,9 @@ const MEASURES: [(&str, fn()); 12] = [
     ("latency", speed::latency),
     ("idle", speed::idle),
     ("changes", speed::changes),
+    ("backlog", journal::backlog),
+    ("modbus-writes", journal::modbus_writes),
+    ("reads", scale::reads),
     ("interrogation", scale::interrogation),
     ("memory", scale::memory),
     ("stations", scale::stations),
@@ -30,7 +34,7 @@ fn main() {
     let names = MEASURES.map(|(name, _)| name);
     assert!(chosen.iter().all(|name| names.contains(&&**name)), "choose from {names:?}");
     for (name, measure) in MEASURES {
-        if chosen.is_empty() || chosen.iter().any(|it| it == name) {
+        if (chosen.is_empty() && name != "soak") || chosen.iter().any(|it| it == name) {
             println!("\n== {name}");
             measure();
         }

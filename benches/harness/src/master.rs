@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpStream};
-use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Instant;
+use std::sync::{Arc, Mutex, MutexGuard, mpsc};
+use std::time::{Duration, Instant};
 
 use crate::report::wait_until;
 
@@ -13,6 +13,8 @@ pub struct Heard {
     pub started: Option<Instant>,
     /// Spontaneous objects.
     pub changes: u64,
+    /// The APDUs that brought them.
+    pub frames: u64,
     /// Objects with cause 20, the octets of their APDUs, and the last termination.
     pub interrogated: u64,
     pub interrogated_octets: u64,
@@ -34,6 +36,11 @@ pub struct Master {
 impl Master {
     /// The n-th group's master. Returns once STARTDT is confirmed.
     pub fn start(port: u16, group: u8) -> Self {
+        Self::far_away(port, group, Duration::ZERO)
+    }
+
+    /// Its acknowledgements come a `round_trip` late.
+    pub fn far_away(port: u16, group: u8, round_trip: Duration) -> Self {
         let mut connected = None;
         wait_until("the server listens", || {
             connected = connect(port, group).ok();
@@ -44,7 +51,7 @@ impl Master {
         stream.write_all(&[0x68, 4, 7, 0, 0, 0]).unwrap();
         let master = Self { stream, heard: Arc::default() };
         let (stream, heard) = (master.stream.try_clone().unwrap(), master.heard.clone());
-        std::thread::spawn(move || receive(stream, &heard));
+        std::thread::spawn(move || receive(stream, &heard, round_trip));
         wait_until("STARTDT is confirmed", || master.heard().started.is_some());
         master
     }
@@ -87,7 +94,20 @@ fn connect(port: u16, group: u8) -> io::Result<TcpStream> {
     socket.connect(&address(1, port)).map(|()| socket.into())
 }
 
-fn receive(mut stream: TcpStream, heard: &Mutex<Heard>) -> io::Result<()> {
+/// Writes each APDU when its time has come.
+fn delay_line(mut stream: TcpStream) -> mpsc::Sender<(Instant, [u8; 6])> {
+    let (line, delayed) = mpsc::channel::<(Instant, [u8; 6])>();
+    std::thread::spawn(move || {
+        delayed.into_iter().try_for_each(|(due, apdu)| {
+            std::thread::sleep(due.duration_since(Instant::now()));
+            stream.write_all(&apdu)
+        })
+    });
+    line
+}
+
+fn receive(mut stream: TcpStream, heard: &Mutex<Heard>, round_trip: Duration) -> io::Result<()> {
+    let late = if round_trip.is_zero() { None } else { Some(delay_line(stream.try_clone()?)) };
     let (mut input, mut buffer) = (Vec::new(), vec![0; 1 << 16]);
     while let len @ 1.. = stream.read(&mut buffer)? {
         let (now, mut heard) = (Instant::now(), heard.lock().unwrap());
@@ -107,7 +127,11 @@ fn receive(mut stream: TcpStream, heard: &Mutex<Heard>) -> io::Result<()> {
         input.drain(..input.len() - rest.len());
         if heard.received != before {
             let [low, high] = (heard.received << 1).to_le_bytes();
-            stream.write_all(&[0x68, 4, 1, 0, low, high])?;
+            let acknowledgement = [0x68, 4, 1, 0, low, high];
+            match &late {
+                Some(line) => _ = line.send((now + round_trip, acknowledgement)),
+                None => stream.write_all(&acknowledgement)?,
+            }
         }
     }
     Ok(())
@@ -125,6 +149,7 @@ impl Heard {
             }
             (13 | 30.., 3) => {
                 self.changes += objects;
+                self.frames += 1;
                 self.times.iter_mut().for_each(|times| times.push(now));
             }
             _ => {}

@@ -140,3 +140,25 @@ pub fn start() {
         "ms from the start after a kill to STARTDT con, with a full journal in the page cache: {times}"
     );
 }
+
+pub fn reads() {
+    for count in [2000, 20_000] {
+        let (farm, folder) = (Farm::start(1), TempDir::new().unwrap());
+        let rows = (0..count).map(|n| format!("{},float,holding,{},u16\n", n + 1, 1 + 3 * n));
+        let list = format!("ioa,type,table,address,format\n{}", String::from_iter(rows));
+        std::fs::write(folder.path().join("points.csv"), list).unwrap();
+        let source =
+            format!("modbus: {{address: '{}', poll: 10ms, max_gap: 0}}", farm.addresses[0]);
+        let file =
+            format!("stations: [{{name: s, common_address: 1, {source}, points: points.csv}}]");
+        let subject = Subject::gateway(Kind::Gateway, 1, &file, folder);
+        Master::start(subject.port, 0).interrogate(1, 1);
+        assert!(farm.reads() >= count, "each point is a read of its own");
+        let each = Samples::of_runs(|| {
+            let (cpu, reads) = (subject.cpu_ns(), farm.reads());
+            pause(1.0);
+            (subject.cpu_ns() - cpu) as f64 / 1000.0 / (farm.reads() - reads) as f64
+        });
+        println!("µs of CPU for one Modbus read, with {count} in the plan: {each}");
+    }
+}

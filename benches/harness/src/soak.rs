@@ -1,19 +1,21 @@
-//! Some minutes of load with faults. Memory and descriptors should stay flat.
+//! Half an hour of load with faults. Memory and descriptors should stay flat.
 
 use std::io::Write;
 use std::net::TcpStream;
 use std::process::Command;
 
+use crate::farm::Farm;
 use crate::field::{Layout, Load};
 use crate::master::Master;
 use crate::report::{pause, wait_until};
 use crate::subject::{Kind, Site};
 
-const ROUNDS: usize = 84;
+const ROUNDS: usize = 360;
 
 pub fn run() {
     let layout = Layout { stations: 8, baud: Some(115_200), points: 150, ..Layout::default() };
-    let mut site = Site::start(Kind::Gateway, layout, 2, 2);
+    let farm = Farm::start(1);
+    let mut site = Site::with_others(Kind::Gateway, layout, 2, 2, &farm.meter("20ms"));
     site.set_load(Some(Load { type_id: 33, objects: 4 }));
     site.fields[0].state().damage_every = Some(97);
     for round in 0..ROUNDS {

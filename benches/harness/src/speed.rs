@@ -8,7 +8,7 @@ use std::time::Instant;
 use nix::sys::termios::{SetArg, cfmakeraw, tcgetattr, tcsetattr};
 
 use crate::field::{Layout, Load};
-use crate::report::{Samples, compare, pause, rate, show, wait_until};
+use crate::report::{RUNS, Samples, compare, pause, rate, show, wait_until};
 use crate::subject::{GROUPS, Kind, Site};
 use crate::wire::EVENT;
 
@@ -17,25 +17,31 @@ const GAP: f64 = 0.004;
 const LINES: u8 = 4;
 const BALANCED: Layout = Layout { balanced: true, stations: 1, baud: None, points: 0 };
 
-fn delays(written: &[Instant], read: &[Instant]) -> Samples {
+fn delays(written: &[Instant], read: &[Instant]) -> Vec<f64> {
     assert_eq!(written.len(), read.len());
     written.iter().zip(read).map(|(from, to)| (*to - *from).as_secs_f64() * 1e6).collect()
 }
 
+fn delays_of_one_run(kind: Kind) -> Vec<f64> {
+    let site = Site::start(kind, BALANCED, 1, 1);
+    pause(0.2);
+    site.fields[0].state().data_times = Some(Vec::new());
+    site.masters[0].heard().times = Some(Vec::new());
+    for count in 1..=EVENTS {
+        site.fields[0].send_one(EVENT);
+        pause(GAP);
+        // Two that are under way together could share an ASDU.
+        wait_until("the event comes", || site.changes() == count as u64);
+    }
+    let (field, master) = (site.fields[0].state(), site.masters[0].heard());
+    delays(field.data_times.as_ref().unwrap(), master.times.as_ref().unwrap())
+}
+
 pub fn latency() {
-    let [ours, theirs] = [Kind::Gateway, Kind::Bridge].map(|kind| {
-        let site = Site::start(kind, BALANCED, 1, 1);
-        pause(0.2);
-        site.fields[0].state().data_times = Some(Vec::new());
-        site.masters[0].heard().times = Some(Vec::new());
-        for _ in 0..EVENTS {
-            site.fields[0].send_one(EVENT);
-            pause(GAP);
-        }
-        wait_until("all events come", || site.changes() == EVENTS as u64);
-        let (field, master) = (site.fields[0].state(), site.masters[0].heard());
-        delays(field.data_times.as_ref().unwrap(), master.times.as_ref().unwrap())
-    });
+    // By turns, so that both meet the same moods of the machine.
+    let runs = [(); RUNS].map(|()| [Kind::Gateway, Kind::Bridge].map(delays_of_one_run));
+    let [ours, theirs] =
+        [0, 1].map(|side| Samples::from_iter(runs.iter().flat_map(|run| run[side].clone())));
     let floor = bare_copy();
     show("µs from the last serial octet to the master", 0, &ours, &theirs);
     let [ours, theirs, least] = [&ours, &theirs, &floor].map(|samples| samples.quantile(0.99));
@@ -67,7 +73,7 @@ fn bare_copy() -> Samples {
         let now = Instant::now();
         line.write_all(&[0; 24]).map(|()| now).unwrap()
     }));
-    delays(&written, &reading.join().unwrap())
+    delays(&written, &reading.join().unwrap()).into_iter().collect()
 }
 
 pub fn idle() {

@@ -19,7 +19,19 @@ pub enum Kind {
     Gateway,
     /// The gateway on a disk whose syncs take 10 ms longer.
     SlowDisk,
+    /// The gateway, acknowledging with E5 on a balanced line as the bridge does.
+    ShortAck,
+    /// The gateway with `pack_events: false`.
+    Unpacked,
     Bridge,
+    /// The bridge, waiting for one sync of each ASDU.
+    SyncingBridge,
+}
+
+impl Kind {
+    fn is_bridge(self) -> bool {
+        matches!(self, Self::Bridge | Self::SyncingBridge)
+    }
 }
 
 pub struct Subject {
@@ -48,8 +60,9 @@ impl Subject {
 
     /// `rest` is the file after `iec104`. All that it does not set is on its default.
     pub fn gateway(kind: Kind, groups: u8, rest: &str, folder: TempDir) -> Self {
+        let keys = if kind == Kind::Unpacked { ", pack_events: false" } else { "" };
         let masters: Vec<_> =
-            (1..=groups).map(|n| format!("{{name: g{n}, allow: [127.0.0.{n}]}}")).collect();
+            (1..=groups).map(|n| format!("{{name: g{n}, allow: [127.0.0.{n}]{keys}}}")).collect();
         let (port, masters) = (free_port(), masters.join(", "));
         let head = format!(
             "version: 1\nstate_dir: state\niec104: {{listen: '127.0.0.1:{port}', masters: [{masters}]}}"
@@ -63,13 +76,13 @@ impl Subject {
         Self::spawn(command, port, folder)
     }
 
-    /// On lines that are all alike, with a reply timeout of 200 ms.
-    pub fn on_lines(kind: Kind, fields: &[Field], groups: u8) -> Self {
+    /// On lines that are all alike, with a reply timeout of 200 ms. `others` are further stations.
+    pub fn on_lines(kind: Kind, fields: &[Field], groups: u8, others: &str) -> Self {
         let Layout { balanced, stations, baud, .. } = fields[0].layout;
         let (mode, baud) =
             (if balanced { "balanced" } else { "unbalanced" }, baud.unwrap_or(115_200));
         let folder = TempDir::new().unwrap();
-        if kind == Kind::Bridge {
+        if kind.is_bridge() {
             let (mut command, port) = (Command::new(baseline("bridge")), free_port());
             command.args([
                 port.to_string(),
@@ -79,19 +92,21 @@ impl Subject {
                 stations.to_string(),
             ]);
             command.args(fields.iter().map(|field| &field.path));
+            command.envs((kind == Kind::SyncingBridge).then_some(("BRIDGE_SYNC", "1")));
             return Self::spawn(command, port, folder);
         }
         let (mut lines, mut listed) = (String::new(), String::new());
         for (index, field) in (0..).zip(fields) {
             let keys = format!("protocol: iec101-{mode}, baud: {baud}, response_timeout: 200ms");
-            lines += &format!("  l{index}: {{port: {}, {keys}}}\n", field.path.display());
+            let ack = if kind == Kind::ShortAck { ", ack_with_e5: true" } else { "" };
+            lines += &format!("  l{index}: {{port: {}, {keys}{ack}}}\n", field.path.display());
             for (link, address) in (1..=stations).map(|link| (link, index * stations + link)) {
                 let source = format!("iec101: {{line: l{index}, link_address: {link}}}");
                 listed +=
                     &format!("  - {{name: s{address}, common_address: {address}, {source}}}\n");
             }
         }
-        Self::gateway(kind, groups, &format!("lines:\n{lines}stations:\n{listed}"), folder)
+        Self::gateway(kind, groups, &format!("lines:\n{lines}stations:\n{listed}{others}"), folder)
     }
 
     pub fn restart(&mut self) {
@@ -132,6 +147,12 @@ impl Subject {
         line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() / 1024.0
     }
 
+    /// What it has caused the kernel to write to a disk.
+    pub fn disk_bytes(&self) -> u64 {
+        let counts = fs::read_to_string(self.proc("io")).unwrap();
+        counts.lines().find_map(|line| line.strip_prefix("write_bytes: ")?.parse().ok()).unwrap()
+    }
+
     pub fn descriptors(&self) -> usize {
         fs::read_dir(self.proc("fd")).unwrap().count()
     }
@@ -152,9 +173,13 @@ pub struct Site {
 
 impl Site {
     pub fn start(kind: Kind, layout: Layout, lines: u8, groups: u8) -> Self {
+        Self::with_others(kind, layout, lines, groups, "")
+    }
+
+    pub fn with_others(kind: Kind, layout: Layout, lines: u8, groups: u8, others: &str) -> Self {
         let fields: Vec<_> =
             (0..lines).map(|index| Field::start(layout, index * layout.stations)).collect();
-        let subject = Subject::on_lines(kind, &fields, groups);
+        let subject = Subject::on_lines(kind, &fields, groups, others);
         let masters: Vec<_> = (0..groups).map(|group| Master::start(subject.port, group)).collect();
         let stations = u64::from(layout.stations);
         let is_up = |field: &Field| {
@@ -166,7 +191,7 @@ impl Site {
             }
         };
         wait_until("the lines are up", || fields.iter().all(is_up));
-        if kind != Kind::Bridge {
+        if !kind.is_bridge() {
             masters[0].interrogate(0xFFFF, stations * u64::from(lines));
         }
         Self { masters, subject, fields }

@@ -40,9 +40,15 @@ pub fn events() {
         let mode =
             if balanced { "balanced".into() } else { format!("unbalanced, {stations} stations") };
         let layout = Layout { balanced, ..paced(baud, stations) };
-        compare(&format!("% of the wire limit, {baud} bit/s, {mode}"), 1, |kind| {
-            share_of_wire(kind, layout)
-        });
+        let ours = if balanced { Kind::ShortAck } else { Kind::Gateway };
+        let [ours, syncing, theirs] =
+            [ours, Kind::SyncingBridge, Kind::Bridge].map(|kind| share_of_wire(kind, layout));
+        show(&format!("% of the wire limit, {baud} bit/s, {mode}"), 1, &ours, &theirs);
+        println!("  the baseline, waiting for one sync an event: {syncing}");
+        if balanced {
+            let share = share_of_wire(Kind::Gateway, layout);
+            println!("  gw104 without `ack_with_e5`, against the lower limit of that: {share}");
+        }
     }
 }
 

@@ -32,7 +32,7 @@ const PROTOCOLS: [(&str, Kind); 4] = [
     ("modbus-rtu", Kind::ModbusRtu),
     ("modbus-ascii", Kind::ModbusAscii),
 ];
-const IEC101_KEYS: [&str; 7] = [
+const IEC101_KEYS: [&str; 8] = [
     "link_address_size",
     "cot_size",
     "common_address_size",
@@ -40,6 +40,7 @@ const IEC101_KEYS: [&str; 7] = [
     "max_frame_length",
     "dir",
     "link_test_every",
+    "ack_with_e5",
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -221,7 +222,7 @@ fn line(
         section.forbid(&IEC101_KEYS, "on a Modbus line");
     }
     if settings.mode == Mode::Unbalanced {
-        section.forbid(&["dir", "link_test_every"], "on an unbalanced line");
+        section.forbid(&["dir", "link_test_every", "ack_with_e5"], "on an unbalanced line");
         if settings.link_address_size == 0 {
             let message = "`link_address_size` cannot be 0 on an unbalanced line; use 1 or 2";
             section.reject("link_address_size", message);
@@ -294,6 +295,7 @@ fn link(
         max_frame_length: section.or("max_frame_length", 255, integer(32..=255)),
         pause: timing.pause,
         dir: section.or("dir", 1_u8, integer(0..=1)) == 1,
+        acknowledges_with_e5: section.or("ack_with_e5", false, boolean),
         link_test_every: section.or("link_test_every", seconds(5), duration(millis(10)..=HOUR)),
     }
 }

@@ -39,6 +39,7 @@ pub fn read(sections: Vec<Section<'_>>, around: Surroundings<'_>) -> Vec<Master>
         let stations = visible_stations(&mut section, directory);
         let backlog =
             Some(section.section("backlog")).filter(|_| section.has("backlog")).and_then(pacing);
+        let packs_events = section.or("pack_events", true, boolean);
         let dial = dial::nested(&mut section, "dial");
         let dial = dial.map(|dial| Arc::new(dial::read(dial, stations.as_ref(), around)));
         section.close();
@@ -67,7 +68,14 @@ pub fn read(sections: Vec<Section<'_>>, around: Surroundings<'_>) -> Vec<Master>
             allow.push(network);
         }
         masters.push(Master {
-            group: GroupSettings { name, read_only, timed_commands_only, stations, backlog },
+            group: GroupSettings {
+                name,
+                read_only,
+                timed_commands_only,
+                stations,
+                backlog,
+                packs_events,
+            },
             allow,
             certificate_names,
             dial,

@@ -143,7 +143,7 @@ impl Site {
                     self.requests.push((self.rig.time, line, octets[7..].to_vec()));
                     let reply = self.device.answer_tcp(&octets);
                     if !self.mute.contains(&line) {
-                        self.rig.push(Input::Bytes(channel, reply));
+                        self.rig.push(Input::Bytes(channel, reply.into()));
                     }
                 }
                 Output::AddPort(line, _) => self.rig.push(Input::Opened(line)),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::journal::{Reader, Record, Request};
+use crate::journal::{Batch, Reader, Record, Request};
 use crate::settings::Pacing;
 
 /// One more outage joins the last, and repeats the live events between the two.
@@ -78,6 +78,10 @@ impl Backlog {
         self.fetched.push_front(record);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.outages.is_empty()
+    }
+
     pub fn is_fetching(&self) -> bool {
         self.asked.is_some()
     }
@@ -92,11 +96,10 @@ impl Backlog {
     }
 
     /// Tells whether records are missing from it.
-    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
-        let expected = next.saturating_sub(self.asked.take().unwrap_or(next));
-        let incomplete = (records.len() as u64) < expected;
-        self.fetched.extend(records);
-        self.fetched_until = next;
+    pub fn handle_batch(&mut self, batch: Batch) -> bool {
+        let incomplete = self.asked.take().is_some_and(|from| batch.has_losses(from));
+        self.fetched.extend(batch.records);
+        self.fetched_until = batch.next;
         incomplete
     }
 

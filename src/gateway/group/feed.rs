@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 
-use crate::journal::{Reader, Record, Request};
+use crate::journal::{Batch, Reader, Record, Request};
 
 const MAX_RECENT: usize = 1024;
+/// A group for which so many records wait has fallen behind.
+const BEHIND: usize = 128;
 
 pub struct Feed {
     /// Every record before this one has been taken.
@@ -65,16 +67,19 @@ impl Feed {
         self.fetched.is_empty() && self.next.max(self.fetched_until) < self.recent_from
     }
 
+    pub fn keeps_up(&self) -> bool {
+        self.next >= self.recent_from && self.recent.len() < BEHIND
+    }
+
     pub fn is_fetching(&self) -> bool {
         self.fetching
     }
 
     /// Takes the journal's answer. Tells whether records are missing from it.
-    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
-        let expected = next.saturating_sub(self.fetched_until.max(self.next));
-        let incomplete = (records.len() as u64) < expected;
-        self.fetched.extend(records.into_iter().filter(|record| record.seq >= self.next));
-        self.fetched_until = next;
+    pub fn handle_batch(&mut self, batch: Batch) -> bool {
+        let incomplete = batch.has_losses(self.fetched_until.max(self.next));
+        self.fetched.extend(batch.records.into_iter().filter(|record| record.seq >= self.next));
+        self.fetched_until = batch.next;
         self.fetching = false;
         incomplete
     }
@@ -86,6 +91,12 @@ impl Feed {
         if self.fetched.is_empty() && self.next >= self.recent_from {
             self.next = self.recent.front().map_or(self.end, |first| first.seq);
         }
+    }
+
+    /// The record that `take` would give.
+    pub fn peek(&mut self) -> Option<&Record> {
+        self.advance();
+        if self.next < self.recent_from { self.fetched.front() } else { self.recent.front() }
     }
 
     pub fn take(&mut self) -> Option<Record> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::view::View;
-use super::window::{Item, Kind};
+use super::window::{Item, Kind, Window};
 use crate::asdu::{Asdu, Cause, Sizes};
 use crate::journal::Record;
 use crate::settings::GroupSettings;
@@ -41,22 +41,31 @@ impl Losses {
         })
     }
 
-    /// The item in parts that a master can take. An event may have been stored while `max_apdu`
-    /// was larger, or before causes were checked.
-    pub fn fit<I>(&mut self, mut item: Item, group: &str, view: &View<I>) -> Vec<Item> {
+    /// The first part of the item that a master can take; the others come next from `window`. An
+    /// event may have been stored while `max_apdu` was larger, or before causes were checked.
+    pub fn fit<I>(
+        &mut self,
+        mut item: Item,
+        window: &mut Window,
+        group: &str,
+        view: &View<I>,
+    ) -> Option<Item> {
         if item.asdu.cause.is_undefined() && matches!(item.kind, Kind::Event(_) | Kind::Change) {
             Arc::make_mut(&mut item.asdu).cause = Cause::SPONTANEOUS;
         }
         let (kind, fits) =
             (item.kind, |asdu: &Asdu| asdu.encoded_len(Sizes::IEC104) <= view.max_len);
         if fits(&item.asdu) {
-            return vec![item];
+            return Some(item);
         }
         let mut parts = item.into_record().split(view.max_len);
         for part in parts.extract_if(.., |part| !fits(&part.asdu)) {
             self.note(&part.asdu, &"they are longer than `max_apdu`", group, view.now);
         }
-        parts.into_iter().map(|part| Item::of(kind, part)).collect()
+        let mut parts = parts.into_iter().map(|part| Item::of(kind, part));
+        let first = parts.next();
+        parts.rev().for_each(|part| window.resend.push_front(part));
+        first
     }
 
     fn note(&mut self, asdu: &Asdu, why: &dyn Display, group: &str, now: Instant) {

@@ -8,6 +8,7 @@ mod farewells;
 mod feed;
 mod interrogation;
 mod losses;
+mod packing;
 mod present;
 mod schedule;
 mod storage;
@@ -34,7 +35,7 @@ use self::window::{Item, Kind, Window};
 use super::image::Points;
 use super::message::FileQueue;
 use crate::asdu::{Asdu, CommonAddress, TypeId};
-use crate::journal::{self, Reader, Record};
+use crate::journal::{self, Batch, Reader, Record};
 use crate::settings::GroupSettings;
 use crate::util::deadlines::earliest;
 
@@ -114,6 +115,11 @@ impl Group {
 
     fn is_started(&self) -> bool {
         self.stopped_since.is_none()
+    }
+
+    /// Whether it takes each new event from memory, and soon.
+    pub fn keeps_up(&self) -> bool {
+        self.is_started() && self.stream.events.keeps_up() && !self.storage.has_backlog()
     }
 
     /// A connection starts, or takes over. Answers older than `patience` are of no use to it.
@@ -277,9 +283,9 @@ impl Group {
     }
 
     /// Tells whether this is the first that the group learns of a loss of events.
-    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64) -> bool {
+    pub fn handle_batch(&mut self, batch: Batch) -> bool {
         let events = &mut self.stream.events;
-        self.storage.handle_batch(records, next, events) && self.present.handle_loss(events.end())
+        self.storage.handle_batch(batch, events) && self.present.handle_loss(events.end())
     }
 
     pub fn poll_journal(&mut self, reader: Reader, now: Instant) -> Option<journal::Request> {

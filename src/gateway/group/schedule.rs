@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Group;
+use super::packing::Queue;
 use super::view::{Images, View};
 use super::window::{Item, Kind};
 use crate::asdu::Asdu;
@@ -30,11 +31,11 @@ impl Group {
             Self::history,
         ];
         self.overtake_a_hung_disk(view);
+        let is_resending = !self.window.resend.is_empty();
         let mut item = loop {
             let item = order.iter().find_map(|take| take(self, view))?;
-            let mut parts = self.losses.fit(item, &self.settings.name, view).into_iter();
-            if let Some(first) = parts.next() {
-                parts.rev().for_each(|part| self.window.resend.push_front(part));
+            if let Some(first) = self.losses.fit(item, &mut self.window, &self.settings.name, view)
+            {
                 break first;
             }
         };
@@ -42,8 +43,12 @@ impl Group {
         if view.testing.contains(&item.asdu.common_address) && item.seq().is_none() {
             Arc::make_mut(&mut item.asdu).test = true;
         }
-        let asdu = Arc::clone(&item.asdu);
+        let (mut asdu, kind) = (Arc::clone(&item.asdu), item.kind);
         self.window.handle_sent(item);
+        if matches!(kind, Kind::Event(_)) && self.settings.packs_events {
+            let is_resending = is_resending || !self.window.resend.is_empty();
+            self.pack(&mut asdu, if is_resending { Queue::Resend } else { Queue::Stream }, view);
+        }
         Some(asdu)
     }
 

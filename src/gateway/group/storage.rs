@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::backlog::Backlog;
 use super::feed::Feed;
 use super::window::{Kind, Window};
-use crate::journal::{Reader, Record, Request};
+use crate::journal::{Batch, Reader, Request};
 
 /// Of the saved file that says which events of a paced group were sent live.
 pub const SAVED_BACKLOG: &str = "backlog";
@@ -33,12 +33,16 @@ impl Storage {
         self.asked.map(|asked| asked + PATIENCE)
     }
 
+    pub fn has_backlog(&self) -> bool {
+        self.backlog.as_ref().is_some_and(|backlog| !backlog.is_empty())
+    }
+
     /// Tells whether records are missing from it.
-    pub fn handle_batch(&mut self, records: Vec<Record>, next: u64, feed: &mut Feed) -> bool {
+    pub fn handle_batch(&mut self, batch: Batch, feed: &mut Feed) -> bool {
         self.asked = None;
         match self.backlog.as_mut().filter(|backlog| backlog.is_fetching()) {
-            Some(backlog) => backlog.handle_batch(records, next),
-            None => feed.handle_batch(records, next),
+            Some(backlog) => backlog.handle_batch(batch),
+            None => feed.handle_batch(batch),
         }
     }
 

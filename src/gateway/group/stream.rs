@@ -77,6 +77,12 @@ impl Stream {
         self.discarded.get(&record.asdu.common_address).copied().filter(|end| record.seq < *end)
     }
 
+    /// The event that comes next, unless a change does.
+    pub fn peek_event(&mut self) -> Option<&Record> {
+        let first_change = self.changes.front().map(|change| change.0);
+        self.events.peek().filter(|event| first_change.is_none_or(|newer| event.seq < newer))
+    }
+
     pub fn take(
         &mut self,
         mut restate: impl FnMut(Record) -> Option<Record>,

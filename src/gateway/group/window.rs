@@ -50,20 +50,32 @@ impl Item {
 #[derive(Default)]
 pub struct Window {
     unacknowledged: VecDeque<Item>,
+    /// How many of those each frame has.
+    frames: VecDeque<usize>,
     pub resend: VecDeque<Item>,
 }
 
 impl Window {
     pub fn handle_sent(&mut self, item: Item) {
-        self.unacknowledged.push_back(item);
+        self.frames.push_back(0);
+        self.add_to_last_frame(item);
     }
 
-    pub fn acknowledge(&mut self, count: usize) {
-        self.unacknowledged.drain(..count.min(self.unacknowledged.len()));
+    pub fn add_to_last_frame(&mut self, item: Item) {
+        if let Some(items) = self.frames.back_mut() {
+            *items += 1;
+            self.unacknowledged.push_back(item);
+        }
+    }
+
+    pub fn acknowledge(&mut self, frames: usize) {
+        let items: usize = self.frames.drain(..frames.min(self.frames.len())).sum();
+        self.unacknowledged.drain(..items);
     }
 
     /// The connection is gone, or no longer the started one.
     pub fn take_back(&mut self) {
+        self.frames.clear();
         self.unacknowledged.append(&mut self.resend);
         std::mem::swap(&mut self.unacknowledged, &mut self.resend);
         self.resend.retain(|item| item.kind != Kind::WrittenOff);

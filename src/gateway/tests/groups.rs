@@ -1,14 +1,14 @@
 use super::*;
 
 /// Single point 1, with `number` as the milliseconds of its tag. Odd numbers are "on".
-fn event(bench: &mut Bench, number: u16) -> String {
+pub fn event(bench: &mut Bench, number: u16) -> String {
     let [low, high] = number.to_le_bytes();
     let object = format!("{:02X} {low:02X} {high:02X} 00 0D 0A 03 1A", number % 2);
     bench.report(&format!("1E 01 03 01 01 00 {object}"));
     format!("1E 01 03 00 01 02 01 00 00 {object}")
 }
 
-fn change(bench: &mut Bench, value: u16) -> String {
+pub fn change(bench: &mut Bench, value: u16) -> String {
     let value = to_hex(&value.to_le_bytes());
     bench.report(&format!("0B 01 03 01 02 00 {value} 00"));
     format!("0B 01 03 00 01 02 02 00 00 {value} 00")

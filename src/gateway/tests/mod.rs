@@ -12,10 +12,12 @@ mod device;
 mod files;
 mod freshness;
 mod groups;
+mod held;
 mod histories;
 mod interrogation;
 mod options;
 mod outputs;
+mod packing;
 mod parameters;
 mod quirks;
 mod reporting;
@@ -76,8 +78,10 @@ impl Bench {
              lines: {{bus: {{port: /dev/null, protocol: iec101-unbalanced}}}},
              stations: [{{name: s, common_address: 513, {station}}}]}}"
         );
-        let config =
+        let mut config =
             config::parse(&text, Path::new("test.yaml")).unwrap_or_else(|error| panic!("{error}"));
+        // Here all waits until a test asks for it, so even live events would share ASDUs.
+        config.masters.iter_mut().for_each(|master| master.group.packs_events = false);
         Self::on(MemoryDisk::default(), config)
     }
 
@@ -231,10 +235,8 @@ impl Bench {
                         self.gateway.handle_saved(self.saves as u64, false);
                     }
                     self.journal.handle(request, self.now.instant);
-                    if let Some(journal::Reply::Batch { reader, records, next }) =
-                        self.journal.poll_reply()
-                    {
-                        self.gateway.handle_batch(reader, records, next);
+                    if let Some(journal::Reply::Batch(reader, batch)) = self.journal.poll_reply() {
+                        self.gateway.handle_batch(reader, batch);
                     }
                 }
             }

@@ -385,3 +385,15 @@ fn a_peer_that_has_given_up_on_its_frame_gets_no_late_ack() {
     master.expect(ACK);
     assert_eq!(master.events, [received()]);
 }
+
+#[test]
+fn with_the_option_an_ack_is_e5_and_a_status_is_still_a_frame() {
+    let short = Settings { acknowledges_with_e5: true, ..settings(Mode::Balanced) };
+    let mut master = Master::open(short, false, &[ONE]);
+    master.answer("10 C9 01 CA 16", "10 49 01 4A 16");
+    master.answer(STATUS, "10 0B 01 0C 16");
+    master.answer("10 C0 01 C1 16", "10 40 01 41 16");
+    master.answer("E5", "10 00 01 01 16");
+    master.receive(EVENT_FCB_1);
+    master.expect("E5");
+}

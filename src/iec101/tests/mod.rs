@@ -42,6 +42,7 @@ fn settings(mode: Mode) -> Settings {
         max_frame_length: 255,
         pause: Duration::ZERO,
         dir: true,
+        acknowledges_with_e5: false,
         link_test_every: ms(10_000),
     }
 }

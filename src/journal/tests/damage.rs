@@ -56,7 +56,7 @@ fn a_damaged_cursor_file_never_moves_a_group_forward() {
     whole.append(STATE, 9);
     for next in [3, 6] {
         whole.acknowledge(next);
-        whole.wait(ms(1000));
+        whole.wait(ms(5000));
     }
     for at in HEADER..whole.disk.files()["cursors-b"].len() {
         let one = whole.with_changed("cursors-b", |file| file[at] ^= 0x10);

@@ -53,6 +53,6 @@ fn a_read_that_fails_is_answered_when_the_disk_is_back() {
     rig.request(Request::Read { reader: MAIN, from: 1, until: 2 });
     rig.disk.set_unreadable(false);
     rig.journal.commit(rig.journal.next_deadline().unwrap());
-    let batch = Reply::Batch { reader: MAIN, records: vec![record(1, STATE, 1)], next: 2 };
+    let batch = whole_batch(vec![record(1, STATE, 1)], 2);
     assert_eq!(rig.journal.poll_reply(), Some(batch));
 }

@@ -42,13 +42,6 @@ fn format_1_opens() {
     assert_eq!(rig.read(), [16, 17, 18]);
 }
 
-fn described(seq: u64) -> Record {
-    let said = Asdu::new(TypeId(2), Cause(3), CommonAddress(9)).with(Ioa(7), &[1, 2, 3, 4]);
-    let description =
-        Description { station: "bay".into(), offsets: vec![3600], said: Some(said.into()) };
-    Record { description: Some(description.into()), ..record(seq, STATE, 1) }
-}
-
 #[test]
 fn format_2_is_as_the_manual_says() {
     let mut rig = Rig::new(ALWAYS);
@@ -61,10 +54,7 @@ fn format_2_is_as_the_manual_says() {
     assert_eq!(segment[..expected.len()], expected);
     let (mut journal, _) = Journal::open(rig.disk, ALWAYS).unwrap();
     journal.handle(Request::Read { reader: MAIN, from: 1, until: 2 }, rig.now);
-    assert_eq!(
-        journal.poll_reply(),
-        Some(Reply::Batch { reader: MAIN, records: vec![described(1)], next: 2 })
-    );
+    assert_eq!(journal.poll_reply(), Some(whole_batch(vec![described(1)], 2)));
 }
 
 #[test]

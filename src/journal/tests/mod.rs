@@ -1,3 +1,4 @@
+mod cursors;
 mod damage;
 mod faults;
 mod files;
@@ -26,6 +27,17 @@ fn record(seq: u64, type_id: TypeId, objects: usize) -> Record {
         asdu.push(Ioa(seq as u32), &vec![1; type_id.info().unwrap().size]);
     }
     Record { seq, asdu: Arc::new(asdu), description: None }
+}
+
+fn described(seq: u64) -> Record {
+    let said = Asdu::new(TypeId(2), Cause(3), CommonAddress(9)).with(Ioa(7), &[1, 2, 3, 4]);
+    let description =
+        Description { station: "bay".into(), offsets: vec![3600], said: Some(said.into()) };
+    Record { description: Some(description.into()), ..record(seq, STATE, 1) }
+}
+
+fn whole_batch(records: Vec<Record>, next: u64) -> Reply {
+    Reply::Batch(MAIN, Batch { records, next, may_have_losses: false })
 }
 
 fn numbers(range: impl IntoIterator<Item = u64>) -> Vec<u64> {
@@ -74,7 +86,7 @@ impl Rig {
                 Reply::Stored(seq) => self.stored = seq,
                 Reply::Status(status) => self.status = status,
                 Reply::Saved { .. } => {}
-                Reply::Batch { .. } => panic!("nobody asked for a batch"),
+                Reply::Batch(..) => panic!("nobody asked for a batch"),
             }
         }
     }
@@ -110,7 +122,8 @@ impl Rig {
         let (mut found, mut from, until) = (Vec::new(), 1, self.next_seq);
         while from < until {
             self.journal.handle(Request::Read { reader: MAIN, from, until }, self.now);
-            let Some(Reply::Batch { records, next, .. }) = self.journal.poll_reply() else {
+            let Some(Reply::Batch(_, Batch { records, next, .. })) = self.journal.poll_reply()
+            else {
                 panic!("no batch")
             };
             assert!(records.len() <= 256);

@@ -24,8 +24,7 @@ fn a_read_keeps_to_its_range_and_may_go_back() {
     rig.append(STATE, 9);
     for from in [7, 3] {
         rig.journal.handle(Request::Read { reader: MAIN, from, until: from + 1 }, rig.now);
-        let batch =
-            Reply::Batch { reader: MAIN, records: vec![record(from, STATE, 1)], next: from + 1 };
+        let batch = whole_batch(vec![record(from, STATE, 1)], from + 1);
         assert_eq!(rig.journal.poll_reply(), Some(batch));
     }
 }
@@ -84,7 +83,7 @@ fn an_idle_journal_writes_nothing_even_over_a_restart() {
     rig.append(STATE, 3);
     rig.acknowledge(4);
     rig.request(save());
-    rig.wait(ms(1000));
+    rig.wait(ms(5000));
     let written = rig.disk.written();
     rig.acknowledge(4);
     assert_eq!(rig.journal.next_deadline(), None);
@@ -114,11 +113,11 @@ fn an_absent_groups_cursor_stays_until_the_others_have_passed_it() {
     rig.request(Request::Readers(vec![(MAIN, "main".into(), 1), (Reader(1), "old".into(), 5)]));
     let mut rig = rig.after_crash(0);
     rig.acknowledge(5);
-    rig.wait(ms(1000));
+    rig.wait(ms(5000));
     let mut rig = rig.after_crash(0);
     assert_eq!(rig.recovered.cursors["old"], 5);
     rig.acknowledge(6);
-    rig.wait(ms(1000));
+    rig.wait(ms(5000));
     assert_eq!(rig.after_crash(0).recovered.cursors, [("main".into(), 6)].into());
 }
 

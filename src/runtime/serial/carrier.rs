@@ -3,15 +3,17 @@
 
 use std::io;
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use bytes::Bytes;
+use tokio::io::{AsyncRead, AsyncWriteExt};
 use tokio::sync::mpsc;
 
 use super::keying::Keying;
 use super::marks::{Marks, Piece};
 use super::silence::Silence;
 use crate::engine::{Channel, Input, LineId};
-use crate::runtime::inbox::{Inbox, Outbox, Outgoing};
-use crate::runtime::relay::READ_SIZE;
+use crate::runtime::inbox::Inbox;
+use crate::runtime::outbox::{Outbox, Outgoing, Waiting};
+use crate::runtime::stream::{ReadBuffer, Writer};
 
 pub struct Carrier<'a> {
     pub id: LineId,
@@ -30,12 +32,13 @@ impl Carrier<'_> {
     pub async fn carry(
         &self,
         opening: Input,
-        stream: impl AsyncRead + AsyncWrite,
+        (reader, writer): (impl AsyncRead + Unpin, Writer),
         marks: Option<&mut Marks>,
         keying: Option<&Keying>,
     ) -> Carried {
-        let (reader, writer) = tokio::io::split(stream);
-        let (outbox, Outgoing { frames, discard }) = Outbox::new();
+        let is_direct = keying.is_none() && !self.silence.is_timed();
+        let (outbox, Outgoing { frames, discard, waiting }) =
+            Outbox::new(is_direct.then_some(&writer));
         let ended = |reason: &str| Carried::Ended(reason.into());
         let served = async {
             let opened = (opening, Some((Channel::Line(self.id), outbox)));
@@ -46,7 +49,7 @@ impl Carrier<'_> {
                 wanted = discard => {
                     Ok(wanted.map_or_else(|_| ended("closed by the gateway"), |()| Carried::Discard))
                 }
-                sent = self.send(writer, frames, keying) => sent.map(|()| ended("closed by the gateway")),
+                sent = self.send(writer, frames, waiting, keying) => sent.map(|()| ended("closed by the gateway")),
                 () = self.silence.fallen() => Ok(ended("nothing answered within `standby_after`")),
                 read = self.receive(reader, marks) => read.map(|()| ended("closed at the other end")),
             }
@@ -56,8 +59,9 @@ impl Carrier<'_> {
 
     async fn send(
         &self,
-        mut writer: impl AsyncWrite + Unpin,
-        mut frames: mpsc::Receiver<Vec<u8>>,
+        mut writer: Writer,
+        mut frames: mpsc::Receiver<Bytes>,
+        waiting: Waiting,
         keying: Option<&Keying>,
     ) -> io::Result<()> {
         while let Some(octets) = frames.recv().await {
@@ -69,6 +73,7 @@ impl Carrier<'_> {
                 Some(keying) => keying.around(octets.len(), written).await?,
                 None => written.await?,
             }
+            waiting.note_written(octets.len());
         }
         Ok(())
     }
@@ -78,23 +83,32 @@ impl Carrier<'_> {
         mut reader: impl AsyncRead + Unpin,
         mut marks: Option<&mut Marks>,
     ) -> io::Result<()> {
-        let mut buffer = [0; READ_SIZE];
+        let mut buffer = ReadBuffer::default();
         loop {
-            let pieces = match (reader.read(&mut buffer).await?, &mut marks) {
-                (0, _) => return Ok(()),
-                (len, Some(marks)) => marks.split(&buffer[..len]),
-                (len, None) => vec![Piece::Good(buffer[..len].to_vec())],
+            let read = buffer.read(&mut reader).await?;
+            if read.is_empty() {
+                return Ok(());
+            }
+            let Some(marks) = marks.as_mut().filter(|marks| !marks.is_plain(&read)) else {
+                self.tell(self.heard(read)).await?;
+                continue;
             };
-            for piece in pieces {
+            for piece in marks.split(&read) {
                 let input = match piece {
-                    Piece::Good(octets) => {
-                        self.silence.note_heard(&octets);
-                        Input::Bytes(Channel::Line(self.id), octets)
-                    }
+                    Piece::Good(octets) => self.heard(octets.into()),
                     Piece::Spoiled(octet) => Input::Spoiled(self.id, octet),
                 };
-                self.inbox.send((input, None)).await.map_err(io::Error::other)?;
+                self.tell(input).await?;
             }
         }
+    }
+
+    fn heard(&self, octets: Bytes) -> Input {
+        self.silence.note_heard(&octets);
+        Input::Bytes(Channel::Line(self.id), octets)
+    }
+
+    async fn tell(&self, input: Input) -> io::Result<()> {
+        self.inbox.send((input, None)).await.map_err(io::Error::other)
     }
 }

@@ -16,6 +16,11 @@ pub enum Marks {
 }
 
 impl Marks {
+    /// Whether the read is all good octets, as they came.
+    pub fn is_plain(&self, read: &[u8]) -> bool {
+        matches!(self, Self::Outside) && !read.contains(&0xFF)
+    }
+
     pub fn split(&mut self, read: &[u8]) -> Vec<Piece> {
         let mut pieces = Vec::new();
         for &octet in read {

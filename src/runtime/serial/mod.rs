@@ -8,6 +8,7 @@ mod marks;
 mod open;
 mod rs485;
 mod silence;
+mod tty;
 
 pub use carrier::{Carried, Carrier};
 pub use marks::{Marks, Piece};

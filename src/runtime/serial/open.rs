@@ -4,18 +4,20 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 
-use nix::sys::termios::{ControlFlags, InputFlags, SetArg, tcgetattr, tcsetattr};
+use nix::sys::termios::{
+    ControlFlags, InputFlags, SetArg, SpecialCharacterIndices, tcgetattr, tcsetattr,
+};
 use serialport::{ClearBuffer, DataBits, SerialPort as _, StopBits, TTYPort};
-use tokio_serial::SerialStream;
 
 use super::keying::Keying;
+use super::tty::Tty;
 use super::{advice, rs485};
 use crate::runtime::sys;
 use crate::settings::{Parity, RtsControl, SerialPort};
 
 pub struct OpenPort {
     /// What it reads has parity marks.
-    pub stream: SerialStream,
+    pub stream: Tty,
     pub keying: Option<Keying>,
     /// What may keep it from working.
     pub doubts: Vec<String>,
@@ -24,7 +26,7 @@ pub struct OpenPort {
 impl OpenPort {
     /// Drops what the driver has not sent.
     pub async fn discard(&self) -> io::Result<()> {
-        self.stream.clear(ClearBuffer::Output)?;
+        self.stream.drop_unsent()?;
         match &self.keying {
             Some(keying) => keying.release().await,
             None => Ok(()),
@@ -35,7 +37,7 @@ impl OpenPort {
 /// Drops unsent output; the kernel would wait up to 30 s for it to drain.
 impl Drop for OpenPort {
     fn drop(&mut self) {
-        _ = self.stream.clear(ClearBuffer::Output);
+        _ = self.stream.drop_unsent();
     }
 }
 
@@ -54,7 +56,7 @@ pub fn open(settings: &SerialPort) -> io::Result<OpenPort> {
         .exclusive(false)
         .open_native()
         .map_err(|error| advice::not_opened(&settings.path, error))?;
-    let control = sys::duplicate(&port)?;
+    let control = File::from(sys::descriptor(&port).try_clone_to_owned()?);
     control.try_lock().map_err(|_| advice::busy(&settings.path))?;
     // A pseudo-terminal has no parity, and would stay exclusive after the gateway was killed.
     if !is_pseudo_terminal(&control)? {
@@ -74,7 +76,7 @@ pub fn open(settings: &SerialPort) -> io::Result<OpenPort> {
     let keying = take_rts(control, settings)?;
     // Whatever came before answers nothing that we asked.
     port.clear(ClearBuffer::Input)?;
-    Ok(OpenPort { stream: port.try_into()?, keying, doubts })
+    Ok(OpenPort { stream: Tty::new(port)?, keying, doubts })
 }
 
 fn is_pseudo_terminal(port: &File) -> io::Result<bool> {
@@ -84,6 +86,8 @@ fn is_pseudo_terminal(port: &File) -> io::Result<bool> {
 fn set_modes(port: &File) -> io::Result<()> {
     let mut modes = tcgetattr(port)?;
     modes.input_flags = InputFlags::INPCK | InputFlags::PARMRK;
+    // With 0, a read that finds nothing would look like the end.
+    modes.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;
     // The kernel then releases RTS even when the gateway is killed.
     modes.control_flags.insert(ControlFlags::HUPCL);
     // Another program may have left it set, and it turns even and odd parity into space and mark.

@@ -24,8 +24,13 @@ impl Silence {
         Self { limit, state: Mutex::default() }
     }
 
+    /// Whether it must be told of each frame that is sent.
+    pub fn is_timed(&self) -> bool {
+        self.limit.is_some()
+    }
+
     pub fn note_sent(&self, octets: &[u8]) {
-        if self.limit.is_some() {
+        if self.is_timed() {
             let mut state = self.state();
             state.echo.expect(octets);
             state.unanswered_since.get_or_insert_with(Instant::now);
@@ -34,6 +39,9 @@ impl Silence {
 
     pub fn note_heard(&self, octets: &[u8]) {
         let mut state = self.state();
+        if state.heard_anything && !self.is_timed() {
+            return;
+        }
         // A transceiver that turns round makes 00 and FF.
         if state.echo.filter(octets).iter().any(|octet| !matches!(octet, 0x00 | 0xFF)) {
             state.unanswered_since = None;

@@ -12,7 +12,9 @@ use super::site::{
 };
 
 /// An acknowledgement is on the disk this long after it came, unless the disk is slow.
-const CURSOR_DELAY: Ms = 1200;
+const CURSOR_DELAY: Ms = 5200;
+/// Or else it is stored with the first event that is raised this long after it.
+const BETWEEN_RIDES: Ms = 600;
 /// The same for a write that does not wait.
 const WRITE_TIME: Ms = 50;
 /// How long a start of the gateway, or a slow disk, may be felt afterwards.
@@ -140,6 +142,21 @@ fn is_stored(at: Ms, delay: Ms, history: &History) -> bool {
     !any_overlaps(&history.crashes, &(at..stored))
 }
 
+fn acknowledgement_is_stored(at: Ms, history: &History) -> bool {
+    let mut later = history.heard.iter().filter(|heard| heard.at >= at);
+    let ride = later.find(|heard| match heard.news {
+        News::Event { reading, .. } => {
+            history.events.get(usize::from(reading.0)).is_some_and(|it| it.at >= at + BETWEEN_RIDES)
+        }
+        _ => false,
+    });
+    is_stored(
+        at,
+        ride.map_or(CURSOR_DELAY, |it| CURSOR_DELAY.min(it.at - at + WRITE_TIME)),
+        history,
+    )
+}
+
 fn events_are_true_and_in_order(group: usize, scene: &Scene) -> Result<(), Breach> {
     let (history, plan, name) = (&scene.history, &scene.plan, GROUPS[group]);
     let mut newest = vec![None; plan.site.stations()];
@@ -163,8 +180,9 @@ fn events_are_true_and_in_order(group: usize, scene: &Scene) -> Result<(), Breac
         }
         let finals = finals[index].get_or_insert(0);
         require!(1, *finals < event.offers, "repeated without cause: {heard:?}, {event:?}");
-        *finals +=
-            usize::from(heard.acknowledged.is_some_and(|at| is_stored(at, CURSOR_DELAY, history)));
+        *finals += usize::from(
+            heard.acknowledged.is_some_and(|at| acknowledgement_is_stored(at, history)),
+        );
     }
     Ok(())
 }

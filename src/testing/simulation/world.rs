@@ -146,10 +146,10 @@ impl World {
                 self.reach_field(port, &octets)
             }
             Happening::RestOfFrame { line, octets } if self.lines[line].is_open => {
-                self.tell(Input::Bytes(Channel::Line(LineId(line)), octets));
+                self.tell(Input::Bytes(Channel::Line(LineId(line)), octets.into()));
             }
             Happening::FromField(port, octets) if self.is_open(port) => {
-                self.tell(Input::Bytes(Channel::Line(LineId(port.line)), octets));
+                self.tell(Input::Bytes(Channel::Line(LineId(port.line)), octets.into()));
             }
             Happening::Discarded(port) if self.is_open(port) => {
                 self.tell(Input::Discarded(LineId(port.line)))
@@ -308,7 +308,7 @@ impl World {
         if let Some(command) = apdu.command {
             history.commands[command].arrived = Some(now);
         }
-        self.tell(Input::Bytes(Channel::Connection(ConnectionId(socket.id)), apdu.octets));
+        self.tell(Input::Bytes(Channel::Connection(ConnectionId(socket.id)), apdu.octets.into()));
     }
 
     fn tell(&mut self, input: Input) {
@@ -329,7 +329,7 @@ impl World {
                     self.scene.after(0, Happening::Discarded(self.port(line.0)))
                 }
                 Output::Bytes(Channel::Line(LineId(line)), octets) => {
-                    let port = self.port(line);
+                    let (port, octets) = (self.port(line), Vec::from(octets));
                     if line == line_of(METER) {
                         self.scene.after(LATENCY, Happening::ToField(port, octets));
                     } else {
@@ -337,7 +337,8 @@ impl World {
                     }
                 }
                 Output::Close(Channel::Line(LineId(line))) => self.close(line),
-                Output::Bytes(Channel::Connection(id), mut octets) => {
+                Output::Bytes(Channel::Connection(id), octets) => {
+                    let mut octets = Vec::from(octets);
                     if let (Some(Sabotage::StripQuality), [_, _, _, _, _, _, 11, .., quality]) =
                         (self.sabotage, octets.as_mut_slice())
                     {

@@ -35,7 +35,9 @@ fn wake(site: &mut Site, address: u16) -> String {
 }
 
 fn values(site: &Site, type_id: u8) -> Vec<u8> {
-    site.asdus.iter().filter(|asdu| asdu[0] == type_id).map(|asdu| asdu[9]).collect()
+    let asdus = site.asdus.iter().filter(|asdu| asdu[0] == type_id);
+    let objects = asdus.flat_map(|it| it[6..].chunks((it.len() - 6) / usize::from(it[1] & 0x7F)));
+    objects.map(|object| object[3]).collect()
 }
 
 #[test]

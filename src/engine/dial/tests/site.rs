@@ -107,7 +107,7 @@ impl Site {
         while let Some(output) = self.rig.poll() {
             match output {
                 Output::Bytes(line @ Channel::Line(_), octets) => {
-                    self.rig.push(Input::Bytes(line, self.device.answer_tcp(&octets)));
+                    self.rig.push(Input::Bytes(line, self.device.answer_tcp(&octets).into()));
                 }
                 Output::Bytes(_, apdu) => self.hear(&apdu),
                 Output::Close(_) => self.story.push("close".into()),

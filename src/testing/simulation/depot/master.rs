@@ -23,6 +23,10 @@ pub struct Master {
     pub last_words: BTreeMap<(u8, u8), Word>,
     /// By common address, the points of the interrogation that is running.
     answers: BTreeMap<u8, BTreeSet<u8>>,
+    /// The values of the meter's changes.
+    pub flows: BTreeSet<u16>,
+    /// What is sent to it is lost, until its connection ends.
+    pub is_cut_off: bool,
     pub connected_at: Ms,
     pub has_seen_a_flag: bool,
 }
@@ -35,6 +39,7 @@ impl Master {
             30 => 8,
             7 | 15 => 5,
             33 | 37 => 12,
+            35 => return self.hear_flows(&asdu[6..], is_paced),
             100 => return self.hear_interrogation(asdu[2], address),
             _ => return Ok(()),
         };
@@ -81,6 +86,18 @@ impl Master {
             !is_new || number > newest || is_paced,
             "event {number} of {rtu} is out of order"
         );
+        Ok(())
+    }
+
+    fn hear_flows(&mut self, objects: &[u8], is_paced: bool) -> Result<(), Breach> {
+        for flow in objects.chunks(13).map(|it| u16::from_le_bytes([it[3], it[4]])) {
+            let is_newest = self.flows.last() < Some(&flow);
+            require!(
+                1,
+                !self.flows.insert(flow) || is_newest || is_paced,
+                "flow {flow} is out of order"
+            );
+        }
         Ok(())
     }
 

@@ -5,7 +5,7 @@ mod keys;
 mod master;
 mod rtu;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::path::Path;
 
 use self::keys::{Keys, LINK_STATUS, METER};
@@ -37,6 +37,7 @@ enum Act {
     Count,
     Interrogate { group: usize, rtu: usize },
     Restart(usize),
+    CutOff(usize),
     Leave(usize),
     Connect(usize),
     Edit { by_crash: bool },
@@ -56,6 +57,10 @@ pub struct Depot {
     script: Vec<(Ms, Act)>,
     rtus: [Rtu; 2],
     count: u32,
+    /// It counts the meter's polls, so each finds a change.
+    flow: u16,
+    /// The changes that a crash may have cost: the unacknowledged ones, and the first reading after it.
+    excused_flows: BTreeSet<u16>,
     masters: [Master; 2],
     connections: [Option<ConnectionId>; 2],
     connections_made: u64,
@@ -120,6 +125,7 @@ fn script(random: &mut Random) -> Vec<(Ms, Act)> {
         }
         script.push((at, act));
         if act == Act::Leave(group) {
+            script.push((at - random.within(1..5000), Act::CutOff(group)));
             script.push((at + random.within(100..50_000), Act::Connect(group)));
         }
     }
@@ -139,6 +145,8 @@ impl Depot {
             random,
             rtus: [1, 2].map(Rtu::new),
             count: 0,
+            flow: 0,
+            excused_flows: BTreeSet::from([1]),
             masters: Default::default(),
             connections: [None; 2],
             connections_made: 0,
@@ -183,6 +191,7 @@ impl Depot {
                 let request = [100, 1, 6, 0, self.keys.addresses[rtu], 0, 0, 0, 0, 20];
                 self.connections[group].inspect(|&id| self.rig.send_asdu(id, &request));
             }
+            Act::CutOff(group) => self.masters[group].is_cut_off = true,
             Act::Leave(group) => {
                 let closed = |id| Input::Closed(Channel::Connection(id), "it left".into());
                 self.connections[group].take().inspect(|&id| self.rig.push(closed(id)));
@@ -219,6 +228,7 @@ impl Depot {
         self.connections_made += 1;
         let id = *self.connections[group].insert(ConnectionId(self.connections_made));
         self.masters[group].connected_at = self.rig.time;
+        self.masters[group].is_cut_off = false;
         self.rig.accept(id, [192, 0, 2, 1 + group as u8]);
         self.rig.send_unnumbered(id, 0x07);
     }
@@ -231,6 +241,10 @@ impl Depot {
         }
         self.has_overflowed |= self.rig.overview().journal.dropped > 0;
         self.has_crashed = true;
+        // Only a master that seemed to be there can have had changes held for it.
+        let is_unwitting = self.connections[0].is_some() && self.masters[0].is_cut_off;
+        let held = if is_unwitting { 3 } else { 0 };
+        self.excused_flows.extend(self.flow.saturating_sub(held)..=self.flow + 1);
         self.rig.config = parse(&self.keys);
         self.rig.restart();
         self.replies.clear();
@@ -242,7 +256,7 @@ impl Depot {
     fn settle(&mut self) -> Result<(), Breach> {
         let now = self.rig.time;
         while let Some((_, line, octets)) = self.replies.pop_front_if(|it| it.0 <= now) {
-            self.rig.push(Input::Bytes(Channel::Line(line), octets));
+            self.rig.push(Input::Bytes(Channel::Line(line), octets.into()));
         }
         while let Some(output) = self.rig.poll() {
             match output {
@@ -259,6 +273,9 @@ impl Depot {
                     let Some(group) = self.connections.iter().position(|it| *it == Some(id)) else {
                         continue;
                     };
+                    if self.masters[group].is_cut_off {
+                        continue;
+                    }
                     self.masters[group].hear(
                         &apdu[6..],
                         &self.keys,
@@ -283,7 +300,9 @@ impl Depot {
 
     fn answer(&mut self, line: LineId, mut request: &[u8]) -> Vec<u8> {
         if Some(line) != self.bus {
-            return [&request[..4], &[0, 7, request[6], 3, 4], &self.count.to_be_bytes()].concat();
+            self.flow += 1;
+            let (count, flow) = (self.count.to_be_bytes(), self.flow.to_be_bytes());
+            return [&request[..4], &[0, 9, request[6], 3, 6], &count, &flow].concat();
         }
         let frame = take_frame(&mut request).expect("a sound frame");
         self.rtus[usize::from(frame.address) - 1].hear(&frame, self.rig.time)
@@ -295,7 +314,7 @@ impl Depot {
         let connected = groups.filter(|&group| self.connections[group].is_some());
         connected
             .map(|group| &self.masters[group])
-            .filter(|it| it.connected_at + CATCHING_UP < self.rig.time)
+            .filter(|it| it.connected_at + CATCHING_UP < self.rig.time && !it.is_cut_off)
     }
 
     fn expect_flags(&self, rtu: usize) -> Result<(), Breach> {
@@ -370,6 +389,10 @@ impl Depot {
         let count = self.masters[0].last_words.get(&(METER, COUNTER));
         let is_counted = count.map_or(self.count == 0, |it| it.value == self.count);
         require!(2, is_counted || may_miss, "the meter counts {}, and shows {count:?}", self.count);
+        let has_come =
+            |it: &u16| self.masters[0].flows.contains(it) || self.excused_flows.contains(it);
+        let lost = (1..self.flow).find(|it| !has_come(it));
+        require!(1, lost.is_none() || may_miss, "the meter's change to {lost:?} is lost");
         let left = overview.attention;
         require!(5, left.is_empty(), "all is mended, but {left:?}");
         Ok(())

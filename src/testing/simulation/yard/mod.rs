@@ -239,7 +239,7 @@ impl Yard {
             self.rig.push(match arrival {
                 Arrival::Opened => Input::Opened(LineId(line)),
                 Arrival::Reconnected => Input::Discarded(LineId(line)),
-                Arrival::Octets(octets) => Input::Bytes(Channel::Line(LineId(line)), octets),
+                Arrival::Octets(octets) => Input::Bytes(Channel::Line(LineId(line)), octets.into()),
                 Arrival::Closed => Input::Closed(Channel::Line(LineId(line)), "closed".into()),
             });
         }
@@ -263,7 +263,7 @@ impl Yard {
             Output::Discard(line) => network.abort(line.0, false, now),
             Output::Close(Channel::Line(line)) => network.abort(line.0, true, now),
             Output::Bytes(Channel::Line(line), octets) => {
-                network.send(line.0, octets, now, &mut self.ledger)
+                network.send(line.0, octets.into(), now, &mut self.ledger)
             }
             Output::Bytes(Channel::Connection(id), apdu) if apdu[2] & 1 == 0 => {
                 self.hear(id.0 as usize, &apdu[6..]);

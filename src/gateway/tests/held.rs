@@ -1,0 +1,126 @@
+//! Changes of Modbus measurements spare the disk while the groups keep up.
+
+use super::*;
+use crate::gateway::FromLine;
+use crate::testing::ms;
+
+const METER: &str =
+    "modbus: {address: 127.0.0.1}, points: [{ioa: 1, type: scaled, reference: 40001},
+    {ioa: 2, type: single, reference: 40002}, {ioa: 3, type: counter, reference: 40003}]";
+const LEVEL: usize = 0;
+const STATE: usize = 1;
+const COUNTER: usize = 2;
+
+fn meter(top: &str) -> Bench {
+    ready(Bench::with(top, "", METER).started())
+}
+
+fn ready(mut bench: Bench) -> Bench {
+    bench.gateway.handle_online(STATION);
+    [LEVEL, STATE, COUNTER].into_iter().for_each(|span| read(&mut bench, span, 0));
+    bench.gateway.handle_line(STATION, FromLine::AllRead);
+    bench
+}
+
+fn read(bench: &mut Bench, span: usize, word: u16) {
+    bench.gateway.handle_read(STATION, [(span, &[word][..])].into_iter());
+}
+
+fn deliver(bench: &mut Bench) {
+    [A, B, READ_ONLY].into_iter().for_each(|group| _ = bench.up(group));
+}
+
+/// The numbers of the records that the journal has.
+fn stored(bench: &mut Bench) -> Vec<u64> {
+    bench.take_actions();
+    let read = journal::Request::Read { reader: Reader(9), from: 1, until: u64::MAX };
+    bench.journal.handle(read, bench.now.instant);
+    let Some(journal::Reply::Batch(_, batch)) = bench.journal.poll_reply() else { panic!() };
+    batch.records.iter().map(|record| record.seq).collect()
+}
+
+/// Change 1 is acknowledged by all, and change 2 by all but group B.
+fn with_one_under_way() -> Bench {
+    let mut bench = meter("");
+    read(&mut bench, LEVEL, 1);
+    deliver(&mut bench);
+    read(&mut bench, LEVEL, 2);
+    [A, READ_ONLY].into_iter().for_each(|group| _ = bench.up(group));
+    assert_eq!(bench.window(B, 12).len(), 1);
+    assert_eq!(stored(&mut bench), [0; 0]);
+    bench
+}
+
+#[test]
+fn changes_that_every_group_acknowledges_are_never_written() {
+    let mut bench = meter("");
+    for word in 1..2000 {
+        read(&mut bench, LEVEL, word);
+        deliver(&mut bench);
+        bench.pass(seconds(1));
+    }
+    assert_eq!(stored(&mut bench), [0; 0]);
+}
+
+#[test]
+fn one_that_is_left_unacknowledged_is_written_after_15_s() {
+    let mut bench = with_one_under_way();
+    bench.pass(ms(14_999));
+    assert_eq!(stored(&mut bench), [0; 0]);
+    bench.pass(ms(1));
+    assert_eq!(stored(&mut bench), [2]);
+}
+
+#[test]
+fn it_is_written_when_its_group_stops_and_at_a_reload_and_a_stop() {
+    let happenings: [fn(&mut Bench); 3] = [
+        |bench| bench.gateway.handle_stopped(B),
+        |bench| bench.reload("", METER),
+        |bench| bench.gateway.handle_shutdown(),
+    ];
+    for happening in happenings {
+        let mut bench = with_one_under_way();
+        happening(&mut bench);
+        assert_eq!(stored(&mut bench), [2]);
+    }
+}
+
+#[test]
+fn a_state_and_a_counter_are_written_at_once_and_a_class_stays_in_order() {
+    let mut bench = with_one_under_way();
+    read(&mut bench, STATE, 1);
+    assert_eq!(stored(&mut bench), [3]);
+    read(&mut bench, COUNTER, 1);
+    assert_eq!(stored(&mut bench), [2, 3, 4]);
+}
+
+#[test]
+fn a_group_that_falls_behind_gets_every_change() {
+    let mut bench = meter("");
+    (1..=128).for_each(|word| read(&mut bench, LEVEL, word));
+    assert_eq!(stored(&mut bench), Vec::from_iter(1..=128));
+    (129..=3000).for_each(|word| read(&mut bench, LEVEL, word));
+    let values = decoded(&bench.up(A)).into_iter().map(|it| it.first().number(it.type_id));
+    assert!(values.eq((1..=3000).map(|word| Some(f64::from(word)))));
+}
+
+#[test]
+fn an_absent_group_that_does_not_see_the_station_costs_no_write_and_misses_nothing() {
+    let mut config = Bench::new(METER).config;
+    config.masters[1].group.stations = Some([CommonAddress(7)].into());
+    let mut bench = Bench::on(MemoryDisk::default(), config);
+    [A, READ_ONLY].into_iter().for_each(|group| bench.gateway.handle_started(group));
+    let mut bench = ready(bench);
+    read(&mut bench, LEVEL, 1);
+    [A, READ_ONLY].into_iter().for_each(|group| _ = bench.up(group));
+    bench.pass(seconds(60));
+    bench.gateway.handle_started(B);
+    assert_eq!((bench.up(B).len(), bench.gateway.backlog(B), stored(&mut bench).len()), (0, 0, 0));
+}
+
+#[test]
+fn with_never_each_change_is_written_at_once() {
+    let mut bench = meter("journal: {hold_measurements: never},");
+    read(&mut bench, LEVEL, 1);
+    assert_eq!(stored(&mut bench), [1]);
+}
