@@ -59,6 +59,7 @@ pub struct Depot {
     count: u32,
     /// It counts the meter's polls, so each finds a change.
     flow: u16,
+    flow_arrives: Option<Ms>,
     /// The changes that a crash may have cost: the unacknowledged ones, and the first reading after it.
     excused_flows: BTreeSet<u16>,
     masters: [Master; 2],
@@ -146,6 +147,7 @@ impl Depot {
             rtus: [1, 2].map(Rtu::new),
             count: 0,
             flow: 0,
+            flow_arrives: None,
             excused_flows: BTreeSet::from([1]),
             masters: Default::default(),
             connections: [None; 2],
@@ -235,6 +237,8 @@ impl Depot {
 
     fn put_in_force(&mut self, by_crash: bool) {
         self.is_calm = false;
+        // A reply that is on its way may be dropped, so the next poll finds the same value.
+        self.flow -= u16::from(self.flow_arrives.take() > Some(self.rig.time));
         if !by_crash {
             self.rig.reload(parse(&self.keys));
             return;
@@ -243,8 +247,12 @@ impl Depot {
         self.has_crashed = true;
         // Only a master that seemed to be there can have had changes held for it.
         let is_unwitting = self.connections[0].is_some() && self.masters[0].is_cut_off;
-        let held = if is_unwitting { 3 } else { 0 };
-        self.excused_flows.extend(self.flow.saturating_sub(held)..=self.flow + 1);
+        let safe = if is_unwitting {
+            self.masters[0].flows.last().copied().unwrap_or(0)
+        } else {
+            self.flow
+        };
+        self.excused_flows.extend(safe + 1..=self.flow + 1);
         self.rig.config = parse(&self.keys);
         self.rig.restart();
         self.replies.clear();
@@ -301,6 +309,7 @@ impl Depot {
     fn answer(&mut self, line: LineId, mut request: &[u8]) -> Vec<u8> {
         if Some(line) != self.bus {
             self.flow += 1;
+            self.flow_arrives = Some(self.rig.time + REPLY_TIME);
             let (count, flow) = (self.count.to_be_bytes(), self.flow.to_be_bytes());
             return [&request[..4], &[0, 9, request[6], 3, 6], &count, &flow].concat();
         }
