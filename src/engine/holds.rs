@@ -36,6 +36,11 @@ impl Holds {
         self.waiting.push_back(Hold { needs, line, link });
     }
 
+    /// With a line once for each of its links that waits.
+    pub fn lines(&self) -> impl Iterator<Item = LineId> {
+        self.waiting.iter().map(|hold| hold.line)
+    }
+
     pub fn is_stalled(&self) -> bool {
         self.stalled
     }

@@ -235,6 +235,10 @@ impl Line {
         }
     }
 
+    pub fn awaits_reply(&self) -> bool {
+        matches!(&self.driver, Driver::Iec101(line) if line.link.awaits_reply())
+    }
+
     pub fn confirm(&mut self, link: LinkAddress, now: Instant) {
         if let Driver::Iec101(line) = &mut self.driver {
             line.link.confirm(link, now);

@@ -152,6 +152,14 @@ impl Engine {
         self.context.gateway.is_stopped()
     }
 
+    /// Whether a line has nothing under way, and a link of it waits for the journal.
+    pub fn is_waiting_for_journal(&self) -> bool {
+        self.context
+            .holds
+            .lines()
+            .any(|id| self.lines.get(&id).is_some_and(|it| !it.awaits_reply()))
+    }
+
     /// Turns `Output::Traffic` on or off.
     pub fn watch(&mut self, watched: bool) {
         if std::mem::replace(&mut self.context.watched, watched) != watched {

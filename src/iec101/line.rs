@@ -248,6 +248,10 @@ impl Line {
         earliest([self.wake, self.receiver.next_deadline(), self.links.next_deadline()])
     }
 
+    pub fn awaits_reply(&self) -> bool {
+        self.links.exchange.awaited().is_some()
+    }
+
     pub fn poll_event(&mut self) -> Option<Event> {
         self.links.events.pop_front()
     }

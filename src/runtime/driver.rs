@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use tokio::sync::broadcast;
@@ -16,12 +16,15 @@ use super::storage::Storage;
 use super::{alias, port};
 use crate::engine::{Attention, Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
-use crate::journal::{self, Recovered};
+use crate::journal::{Recovered, Request};
 use crate::settings::Config;
+use crate::util::deadlines::earliest;
 use crate::web::{Query, Seen};
 
 /// Frames that may wait for the slowest watcher.
 const UNWATCHED: usize = 4096;
+/// In a flood, the events of this long a time share a sync, unless a line stands still for it.
+const BETWEEN_SYNCS: Duration = Duration::from_millis(1);
 
 pub struct Driver {
     pub engine: Engine,
@@ -30,7 +33,9 @@ pub struct Driver {
     live: Live,
     inbox: Inbox,
     /// Gathered, so that the journal is woken once for each run of inputs.
-    requests: Vec<journal::Request>,
+    requests: Vec<Request>,
+    /// When the journal was last given any.
+    submitted: Instant,
     outboxes: BTreeMap<Channel, Outbox>,
     /// The channels that have been given frames since the last flush.
     unflushed: Vec<Channel>,
@@ -55,6 +60,7 @@ impl Driver {
             live,
             inbox,
             requests,
+            submitted: Instant::now(),
             outboxes,
             unflushed,
             endings,
@@ -140,7 +146,28 @@ impl Driver {
             }
         }
         self.unflushed = channels;
+        let can_wait = |it: &_| matches!(it, Request::Append(_) | Request::Acknowledge { .. });
+        if let Some(due) = self.submit_at()
+            && (due <= Instant::now()
+                || !self.requests.iter().all(can_wait)
+                || self.engine.is_waiting_for_journal())
+        {
+            self.submit();
+        }
+    }
+
+    pub fn submit(&mut self) {
+        self.submitted = Instant::now();
         self.storage.submit(&mut self.requests);
+    }
+
+    fn submit_at(&self) -> Option<Instant> {
+        (!self.requests.is_empty()).then(|| self.submitted + BETWEEN_SYNCS)
+    }
+
+    /// When to give it `Input::Timeout`, and flush.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.engine.next_deadline(), self.submit_at()])
     }
 
     pub fn attention(&mut self) -> Vec<Attention> {

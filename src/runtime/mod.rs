@@ -132,7 +132,7 @@ impl Runtime {
             let config = live.load();
             // Most deadlines never come. Waking early for one that has moved costs less than
             // setting the timer for every frame.
-            let deadline = driver.engine.next_deadline().map(tokio::time::Instant::from_std);
+            let deadline = driver.next_deadline().map(tokio::time::Instant::from_std);
             if let Some(deadline) =
                 deadline.filter(|&at| timer.is_elapsed() || at < timer.deadline())
             {
@@ -185,7 +185,7 @@ impl Runtime {
                 driver.handle(message);
             }
         }
-        driver.flush();
+        driver.submit();
         driver.storage.close().await;
         info!("stopped");
     }
