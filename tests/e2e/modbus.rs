@@ -1,6 +1,6 @@
 //! Modbus TCP devices as 104 stations.
 
-use crate::support::{Config, Device, Gateway, Master, Point, Table};
+use crate::support::{Config, Device, Gateway, Master, Point, Table, wait_until};
 
 const LEVEL: &str = "ioa: 1, type: scaled, table: holding, address: 0, format: u16";
 const BREAKER: &str = "ioa: 7, type: single-command, table: coil, address: 4";
@@ -143,4 +143,23 @@ fn a_unit_that_falls_silent_is_flagged_while_its_neighbour_reports() {
     master.wait_for_picture(10, &[Point::new(11, 1, "05 00 C0")]);
     device.set(2, Table::Holding, 0, &[7]);
     master.expect("23 01 03 00 0B 00 01 00 00 07 00 00 ..");
+}
+
+#[test]
+fn only_a_change_that_a_master_leaves_unacknowledged_is_written_and_outlives_a_kill() {
+    let device = device_with_level(5);
+    let (master, mut gateway) = start(&device, &[LEVEL]);
+    let listed = |gateway: &Gateway| gateway.run_beside("journal list").output;
+    device.set(1, Table::Holding, 0, &[6]);
+    master.expect("23 01 03 00 0A 00 01 00 00 06 ..");
+    master.round_trip();
+    master.withhold_acknowledgements(true);
+    device.set(1, Table::Holding, 0, &[7]);
+    let sent = master.expect("23 01 03 00 0A 00 01 00 00 07 ..");
+    drop(master);
+    wait_until("the change is written", || listed(&gateway).contains("[IOA 1 7 "));
+    assert!(!listed(&gateway).contains("[IOA 1 6 "));
+    gateway.kill();
+    gateway.restart();
+    assert_eq!(gateway.master().expect("23 .."), sent);
 }

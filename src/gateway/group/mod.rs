@@ -53,6 +53,8 @@ pub struct Group {
     farewells: Farewells,
     /// The disk does not give the events that wait, so present values go ahead of them.
     is_overtaking: bool,
+    /// The events before this number were waiting when the window last opened.
+    waited_before: u64,
     pub losses: Losses,
     /// Apart from the answers, so that events need not wait for a file.
     pub files: FileQueue,
@@ -75,6 +77,7 @@ impl Group {
             present: PresentValues::new(stored.end),
             farewells: Farewells::default(),
             is_overtaking: false,
+            waited_before: 0,
             losses: Losses::default(),
             files: FileQueue::default(),
             storage: Storage { cursor: stored.start, backlog: None, asked: None },
@@ -124,6 +127,7 @@ impl Group {
 
     /// A connection starts, or takes over. Answers older than `patience` are of no use to it.
     pub fn start(&mut self, now: Instant, patience: Duration) {
+        self.waited_before = self.stream.events.end();
         self.window.take_back();
         self.calls.open_exchange(&mut self.initialisations, &mut self.window);
         let Some(stopped) = self.stopped_since.take() else { return };
@@ -180,6 +184,7 @@ impl Group {
     }
 
     pub fn acknowledge(&mut self, count: usize) {
+        self.waited_before = self.stream.events.end();
         self.window.acknowledge(count);
     }
 

@@ -1,4 +1,4 @@
-//! Events that wait behind each other share an ASDU. None waits for company, or overtakes anything.
+//! Events that have had to wait share an ASDU. None waits for company, or overtakes anything.
 
 use std::sync::Arc;
 
@@ -42,7 +42,7 @@ impl Group {
             if self.answers.next_reply_at().is_some_and(|at| self.stream.distance_to(at) == 0) {
                 return None;
             }
-            let next = self.stream.peek_event()?;
+            let next = self.stream.peek_event().filter(|it| it.seq < self.waited_before)?;
             if !view.register.is_for(next, &self.settings) {
                 self.stream.events.take();
                 continue;

@@ -122,6 +122,22 @@ fn two_pieces_of_one_length_are_not_taken_for_its_habit() {
 }
 
 #[test]
+fn an_answer_that_a_link_reset_has_cut_off_shows_no_habit() {
+    for disturbed in [[true, false], [false, true], [true, true]] {
+        let mut bench = starting();
+        for is_disturbed in disturbed {
+            bench.report_all(&[BEGIN, FIRST]);
+            if is_disturbed {
+                bench.gateway.handle_line(STATION, FromLine::Gap);
+            }
+            bench.pass(seconds(10));
+            bench.down();
+        }
+        assert!(!bench.up(A).contains(&TERMINATED.into()), "{disturbed:?}");
+    }
+}
+
+#[test]
 fn an_answer_that_stalls_short_of_the_known_points_ends_negatively() {
     let mut bench = restarting();
     for _ in 0..2 {

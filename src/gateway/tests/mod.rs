@@ -80,7 +80,7 @@ impl Bench {
         );
         let mut config =
             config::parse(&text, Path::new("test.yaml")).unwrap_or_else(|error| panic!("{error}"));
-        // Here all waits until a test asks for it, so even live events would share ASDUs.
+        // So that a test can tell one event from the next. `packing.rs` turns it on.
         config.masters.iter_mut().for_each(|master| master.group.packs_events = false);
         Self::on(MemoryDisk::default(), config)
     }

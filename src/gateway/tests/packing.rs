@@ -18,6 +18,11 @@ fn joined(singles: &[String]) -> String {
     format!("1E {:02X} 03 00 01 02 {}", singles.len(), objects.join(" "))
 }
 
+/// All that has come meanwhile has had to wait.
+fn open_window(bench: &mut Bench) {
+    bench.gateway.handle_acknowledged(A, 0);
+}
+
 fn counts(asdus: &[String]) -> Vec<usize> {
     decoded(asdus).iter().map(Asdu::count).collect()
 }
@@ -33,12 +38,10 @@ fn the_events_of_an_outage_fill_their_asdus_in_order() {
 }
 
 #[test]
-fn a_live_event_does_not_wait_for_company() {
+fn events_that_find_room_in_the_window_go_as_they_are() {
     let mut bench = packing(None);
-    for number in 0..3 {
-        let sent = event(&mut bench, number);
-        assert_eq!(bench.window(A, 12), [sent]);
-    }
+    let sent = [1, 2, 3].map(|number| event(&mut bench, number));
+    assert_eq!(bench.window(A, 12), sent);
 }
 
 #[test]
@@ -48,6 +51,7 @@ fn an_event_overtakes_neither_a_change_nor_a_reply() {
     let (change, between) = (change(&mut bench, 3), event(&mut bench, 4));
     bench.ask(A, "66 01 05 00 09 09 02 00 00");
     let last = event(&mut bench, 5);
+    open_window(&mut bench);
     let answer = "66 01 6E 00 09 09 02 00 00".into();
     assert_eq!(bench.up(A), [joined(&before), change, between, answer, last]);
 }
@@ -66,6 +70,7 @@ fn another_type_cause_or_test_bit_begins_another_asdu_and_so_does_each_protectio
     ] {
         bench.report(&format!("{head} 00 00 00 0D 0A 03 1A"));
     }
+    open_window(&mut bench);
     assert_eq!(counts(&bench.up(A)), [1; 6]);
 }
 
@@ -73,6 +78,7 @@ fn another_type_cause_or_test_bit_begins_another_asdu_and_so_does_each_protectio
 fn a_takeover_repeats_the_events_of_the_unacknowledged_asdus_and_no_others() {
     let mut bench = packing(None);
     let events: Vec<_> = (0..50).map(|number| event(&mut bench, number)).collect();
+    open_window(&mut bench);
     assert_eq!(counts(&bench.window(A, 2)), [22, 22]);
     bench.gateway.handle_acknowledged(A, 1);
     assert_eq!(bench.gateway.backlog(A), 28);

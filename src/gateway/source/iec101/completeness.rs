@@ -96,6 +96,15 @@ impl Answer {
         self.points.len()
     }
 
+    /// What another answer must match to show a habit. One that the link has cut off shows none.
+    fn habit(&self) -> Option<u64> {
+        (self.terminated || !self.disturbed).then_some(self.fingerprint)
+    }
+
+    fn is_like(&self, earlier: Option<u64>) -> bool {
+        earlier.is_some() && earlier == self.habit()
+    }
+
     pub fn has_begun(&self) -> bool {
         self.confirmed || self.terminated || !self.points.is_empty()
     }
@@ -118,7 +127,7 @@ impl Experience {
         let grace = Some(grace(timeout));
         if !answer.terminated {
             let has_ended_here_before =
-                is_long_enough || (points > 0 && record.doubtful == Some(answer.fingerprint));
+                is_long_enough || (points > 0 && answer.is_like(record.doubtful));
             let is_likely_over = has_ended_here_before && !record.has_been_regular;
             return if is_likely_over { grace } else { Some((Awaited::Answer, timeout)) };
         }
@@ -151,7 +160,7 @@ impl Experience {
                 self.never_terminates = !answer.terminated && !record.has_been_regular;
             }
         } else {
-            record.doubtful = Some(answer.fingerprint);
+            record.doubtful = answer.habit();
         }
         verdict
     }
@@ -167,7 +176,7 @@ impl Experience {
             Some(whole) => points >= whole,
             None => self.never_terminates && !answer.disturbed,
         };
-        let is_as_before = record.doubtful == Some(answer.fingerprint);
+        let is_as_before = answer.is_like(record.doubtful);
         let is_its_way = is_as_before && !record.has_been_regular && !question.misses_known_points;
         let has_an_end = points > 0 || answer.terminated;
         if has_an_end && (is_long_enough || is_its_way) {
