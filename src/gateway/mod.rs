@@ -77,7 +77,8 @@ impl Gateway {
     pub fn new(settings: GatewaySettings, recovered: Recovered, now: Now) -> Self {
         let pulses = recovered.saved.get(SAVED_PULSES).map_or(&[][..], Vec::as_slice);
         let register = recovered.saved.get(SAVED_REGISTER).map_or(&[][..], Vec::as_slice);
-        let router = Router::new(recovered.next_seq, Unused::restore(&recovered.saved));
+        let router =
+            Router::new(group::first_unused_number(&recovered), Unused::restore(&recovered.saved));
         let context = Context {
             register: Register::restore(register),
             station: CommonAddress::BROADCAST,

@@ -195,8 +195,9 @@ impl Router {
     }
 
     fn write(&mut self, record: Record) {
-        // A class is stored in order. These share the record's sync.
-        if Class::of(record.asdu.type_id) == Class::Measurements {
+        // A class is stored in order, and this record may have put a group behind.
+        let is_of_their_class = Class::of(record.asdu.type_id) == Class::Measurements;
+        if is_of_their_class || self.groups.values().any(|group| self.held.is_at_risk_for(group)) {
             self.write_held();
         }
         self.written_seq = record.seq;

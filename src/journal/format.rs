@@ -28,7 +28,7 @@ pub mod field {
     pub const CURSORS: u8 = 4;
 }
 /// No journal counts this far, and sums below it cannot overflow.
-const MAX_NUMBER: u64 = 1 << 62;
+pub const MAX_NUMBER: u64 = 1 << 62;
 
 /// Written in turn, so that a torn write leaves the other.
 pub const CURSOR_FILES: [&str; 2] = ["cursors-a", "cursors-b"];

@@ -31,6 +31,7 @@ use std::time::{Duration, Instant};
 
 pub use disk::{Disk, FileDisk};
 pub use error::OpenError;
+pub use format::MAX_NUMBER;
 #[cfg(any(test, fuzzing))]
 pub use fuzz::fuzz;
 #[cfg(any(test, fuzzing))]
@@ -68,7 +69,7 @@ pub struct Journal<D> {
     dropped: u64,
     /// An overflow is over when every reader has come this far.
     overflow_until: Option<u64>,
-    /// Records before this number may have been damaged, refused or never stored.
+    /// Records before this number may have been deleted, damaged, refused or never stored.
     faulty_before: u64,
     /// As last reported.
     status: Status,
@@ -80,6 +81,7 @@ impl<D: Disk> Journal<D> {
     pub fn open(mut disk: D, settings: Settings) -> Result<(Self, Recovered), OpenError> {
         let (mut series, cursors, recovered) = recovery::recover(&mut disk)?;
         series.iter_mut().for_each(|series| series.next_seq = recovered.next_seq);
+        let faulty_before = series.iter().map(series::Series::deleted_before).max().unwrap_or(0);
         let journal = Self {
             disk,
             settings,
@@ -99,7 +101,7 @@ impl<D: Disk> Journal<D> {
             side_fault: None,
             dropped: 0,
             overflow_until: None,
-            faulty_before: 0,
+            faulty_before,
             status: Status::default(),
             alarms: alarms::Alarms::new(),
         };

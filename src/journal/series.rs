@@ -43,6 +43,11 @@ impl Series {
         self.segments.front().map(|first| first.id.first_seq)
     }
 
+    /// Older segments of the class have gone, for whatever reason.
+    pub fn deleted_before(&self) -> u64 {
+        self.segments.front().filter(|it| it.id.first_index > 0).map_or(0, |it| it.id.first_seq)
+    }
+
     /// Events that some reader needs, counting any that damage took from among them.
     pub fn depth(&self) -> u64 {
         self.end_index().saturating_sub(self.oldest_index)

@@ -140,6 +140,8 @@ impl Driver {
         self.endings.retain(|ending| !ending.is_over());
         let in_turn = !self.endings.is_empty();
         let mut channels = std::mem::take(&mut self.unflushed);
+        // A line's idle time is lost for good, and a socket's write takes longest.
+        channels.sort_unstable_by_key(|channel| matches!(channel, Channel::Connection(_)));
         for channel in channels.drain(..) {
             if self.outboxes.get_mut(&channel).is_some_and(|outbox| !outbox.flush(in_turn)) {
                 self.close(channel);

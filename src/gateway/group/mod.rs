@@ -27,7 +27,7 @@ use self::calls::Calls;
 use self::farewells::Farewells;
 use self::losses::Losses;
 use self::present::PresentValues;
-pub use self::storage::SAVED_BACKLOG;
+pub use self::storage::{SAVED_BACKLOG, first_unused_number};
 use self::storage::{Storage, live_cursor};
 use self::stream::Stream;
 pub use self::view::{Images, View};
@@ -90,6 +90,7 @@ impl Group {
     pub fn configure(&mut self, settings: GroupSettings, stations: usize) {
         if self.settings.stations != settings.stations {
             self.stream.collapse_changes(&mut self.present);
+            self.present.handle_other_stations(self.stream.events.end());
         }
         self.initialisations.retain(|&station, _| settings.sees(station));
         self.settings = settings;

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::view::Images;
-use crate::asdu::{Asdu, Cause, CommonAddress};
+use crate::asdu::{Asdu, Cause, CommonAddress, Role};
 use crate::gateway::image::{Key, Points, Value};
 use crate::journal::Record;
 use crate::settings::GroupSettings;
@@ -18,6 +18,8 @@ pub struct PresentValues {
     resume: Option<(CommonAddress, Key)>,
     /// Events before this number may be older than a change that left the stream.
     ordered_from: u64,
+    /// Events before this number may be older than a held change, which only other groups got.
+    followed_from: u64,
     /// Events were lost, so every point is outdated once those before this number are sent.
     repair_after: Option<u64>,
     /// Events have gone to the backlog, so the points that they changed are outdated.
@@ -36,7 +38,13 @@ fn keys(asdu: &Asdu) -> impl Iterator<Item = Key> {
 impl PresentValues {
     /// `end`, here and below, is the number that the next new event will have.
     pub fn new(end: u64) -> Self {
-        Self { ordered_from: end, ..Self::default() }
+        Self { ordered_from: end, followed_from: end, ..Self::default() }
+    }
+
+    /// The group may now see stations that it did not.
+    pub fn handle_other_stations(&mut self, end: u64) {
+        self.ordered_from = end;
+        self.followed_from = end;
     }
 
     pub fn is_empty(&self) -> bool {
@@ -111,9 +119,12 @@ impl PresentValues {
             let Some(present) = points.get(key).filter(|_| !points.is_unheard(key)) else {
                 continue;
             };
-            if points.is_from_event(key) {
+            let is_outdated = !present.says_the_same(&Value::of(event, object));
+            let may_be_the_last =
+                record.seq < self.followed_from && event.type_id.role() == Role::Measurement;
+            if points.is_from_event(key) && !(is_outdated && may_be_the_last) {
                 self.outdated.remove(&(station, key));
-            } else if points.can_repeat(key) && !present.says_the_same(&Value::of(event, object)) {
+            } else if points.can_repeat(key) && is_outdated {
                 self.mark(station, [key].into_iter(), self.ordered_from);
             }
         }

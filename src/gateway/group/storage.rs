@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::backlog::Backlog;
 use super::feed::Feed;
 use super::window::{Kind, Window};
-use crate::journal::{Batch, Reader, Request};
+use crate::journal::{Batch, MAX_NUMBER, Reader, Recovered, Request};
 
 /// Of the saved file that says which events of a paced group were sent live.
 pub const SAVED_BACKLOG: &str = "backlog";
@@ -19,6 +19,15 @@ pub struct Storage {
     pub backlog: Option<Box<Backlog>>,
     /// When the journal was asked for what it has not yet given.
     pub asked: Option<Instant>,
+}
+
+/// A saved backlog may name records that never reached the disk. A new event under such a number
+/// would count as sent.
+pub fn first_unused_number(recovered: &Recovered) -> u64 {
+    let backlogs = recovered.saved.iter().filter(|(key, _)| key.starts_with(SAVED_BACKLOG));
+    let numbers =
+        backlogs.flat_map(|(_, saved)| saved.as_chunks().0).copied().map(u64::from_le_bytes);
+    numbers.filter(|&number| number < MAX_NUMBER / 2).fold(recovered.next_seq, u64::max)
 }
 
 /// The first event outside the backlog that is not acknowledged.

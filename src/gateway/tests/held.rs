@@ -124,3 +124,42 @@ fn with_never_each_change_is_written_at_once() {
     read(&mut bench, LEVEL, 1);
     assert_eq!(stored(&mut bench), [1]);
 }
+
+#[test]
+fn they_are_written_when_their_group_falls_behind_with_other_events() {
+    let mut bench = with_one_under_way();
+    (1..=128).for_each(|word| read(&mut bench, STATE, word % 2));
+    assert_eq!(stored(&mut bench)[0], 2);
+}
+
+#[test]
+fn a_group_that_comes_to_see_the_station_is_not_left_with_the_last_change_that_was_written() {
+    for id in [B, Reader(3)] {
+        let mut config = Bench::new(METER).config;
+        let all_seeing = config.masters[1].group.clone();
+        config.masters[1].group.stations = Some([CommonAddress(7)].into());
+        let mut bench = ready(Bench::on(MemoryDisk::default(), config));
+        read(&mut bench, LEVEL, 1);
+        [A, READ_ONLY].into_iter().for_each(|group| bench.gateway.handle_started(group));
+        for word in [1, 2] {
+            read(&mut bench, LEVEL, word);
+            [A, READ_ONLY].into_iter().for_each(|group| _ = bench.up(group));
+        }
+        assert_eq!(stored(&mut bench), [1]);
+        bench.gateway.add_group(id, all_seeing, 1);
+        bench.gateway.handle_started(id);
+        let last = decoded(&bench.up(id)).into_iter().rfind(|it| it.first().ioa.0 == 1).unwrap();
+        assert_eq!(last.first().number(last.type_id), Some(2.0), "{id:?}");
+    }
+}
+
+#[test]
+fn a_number_that_a_paced_group_has_saved_is_not_used_again_after_a_crash() {
+    let mut bench = meter("");
+    let saved = [163_u64, 1, 6].into_iter().flat_map(u64::to_le_bytes).collect();
+    let save = journal::Request::Save { key: "backlog-0123456789abcdef".into(), content: saved };
+    bench.journal.handle(save, bench.now.instant);
+    bench.restart();
+    [0, 1].into_iter().for_each(|word| read(&mut bench, STATE, word));
+    assert_eq!(stored(&mut bench), [163]);
+}
