@@ -123,9 +123,14 @@ fn two_pieces_of_one_length_are_not_taken_for_its_habit() {
 
 #[test]
 fn an_answer_that_a_link_reset_has_cut_off_shows_no_habit() {
-    for disturbed in [[true, false], [false, true], [true, true]] {
+    for (disturbed, last) in [
+        (&[true, false][..], None),
+        (&[false, true], None),
+        (&[false, true, true, false], Some(TERMINATED)),
+        (&[true; 5], Some(BROKEN_OFF)),
+    ] {
         let mut bench = starting();
-        for is_disturbed in disturbed {
+        for &is_disturbed in disturbed {
             bench.report_all(&[BEGIN, FIRST]);
             if is_disturbed {
                 bench.gateway.handle_line(STATION, FromLine::Gap);
@@ -133,7 +138,7 @@ fn an_answer_that_a_link_reset_has_cut_off_shows_no_habit() {
             bench.pass(seconds(10));
             bench.down();
         }
-        assert!(!bench.up(A).contains(&TERMINATED.into()), "{disturbed:?}");
+        assert_eq!(bench.up(A).last().map(String::as_str), last, "{disturbed:?}");
     }
 }
 

@@ -160,7 +160,7 @@ impl Experience {
                 self.never_terminates = !answer.terminated && !record.has_been_regular;
             }
         } else {
-            record.doubtful = answer.habit();
+            record.doubtful = answer.habit().or(record.doubtful);
         }
         verdict
     }

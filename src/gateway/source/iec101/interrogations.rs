@@ -47,6 +47,7 @@ pub struct Ended {
     pub outcome: Result<(), Refusal>,
     /// Asking again at once may do better.
     pub is_worth_repeating: bool,
+    pub was_disturbed: bool,
     pub quirk: Option<Quirk>,
 }
 
@@ -412,7 +413,8 @@ impl Interrogations {
             (false, true) => is_its_way.then_some(Quirk::NoConfirmation),
             (_, false) => is_its_way.then_some(Quirk::NoTermination),
         };
-        let ended = Ended { outcome: Ok(()), is_worth_repeating: false, quirk };
+        let ended =
+            Ended { outcome: Ok(()), is_worth_repeating: false, was_disturbed: false, quirk };
         self.end_running(ended, scope)
     }
 
@@ -422,7 +424,9 @@ impl Interrogations {
         is_worth_repeating: bool,
         scope: &mut Scope,
     ) -> Option<Ended> {
-        self.end_running(Ended { outcome: Err(refusal), is_worth_repeating, quirk: None }, scope)
+        let was_disturbed = self.queue.front()?.answer.disturbed;
+        let ended = Ended { outcome: Err(refusal), is_worth_repeating, was_disturbed, quirk: None };
+        self.end_running(ended, scope)
     }
 
     fn end_running(&mut self, ended: Ended, scope: &mut Scope) -> Option<Ended> {

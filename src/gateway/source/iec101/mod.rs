@@ -230,13 +230,13 @@ impl Outstation {
     }
 
     fn handle_ended(&mut self, ended: Ended, scope: &mut Scope) {
-        let Ended { outcome, is_worth_repeating, quirk } = ended;
+        let Ended { outcome, is_worth_repeating, was_disturbed, quirk } = ended;
         quirk.into_iter().for_each(|quirk| self.notice(quirk, scope.image));
         let now = scope.now();
         match &outcome {
             Ok(()) => self.leftovers.handle_fetched(scope),
             // Masters hear of no failure, and of no flagged point, until this has been tried.
-            Err(_) if is_worth_repeating && self.refresh.try_again(now) => return,
+            Err(_) if is_worth_repeating && self.refresh.try_again(was_disturbed, now) => return,
             Err(refusal) => scope.warn(format_args!("its interrogation failed: {refusal}")),
         }
         let Scope { image, context, out, .. } = scope;

@@ -6,6 +6,8 @@ use crate::util::deadlines::earliest;
 
 /// The first may bring the tail of an earlier answer, and the second be unlike any other.
 const TRIES: u32 = 3;
+/// So many more are made in place of those that a link reset has disturbed.
+const SPARE_TRIES: u32 = 2;
 const LEAST_REST: Duration = Duration::from_secs(5);
 const LONGEST_RETRY: Duration = Duration::from_secs(15 * 60);
 
@@ -18,6 +20,7 @@ pub struct Refresh {
     failures: u32,
     /// How often the present one has been repeated.
     repeats: u32,
+    disturbed: u32,
     /// The one that is running may have passed over a change already.
     wants_another: bool,
 }
@@ -42,9 +45,10 @@ impl Refresh {
     }
 
     /// Tells whether one that failed is repeated at once. After a failure, the retries take over.
-    pub fn try_again(&mut self, now: Instant) -> bool {
+    pub fn try_again(&mut self, was_disturbed: bool, now: Instant) -> bool {
         self.repeats += 1;
-        let goes_on = self.repeats < TRIES && self.failures == 0;
+        self.disturbed += u32::from(was_disturbed);
+        let goes_on = self.repeats < TRIES + self.disturbed.min(SPARE_TRIES) && self.failures == 0;
         if goes_on {
             self.due = Some(now);
             self.wants_another = false;
@@ -61,6 +65,7 @@ impl Refresh {
             (!succeeded).then(|| LONGEST_RETRY.min(LEAST_REST * (1 << self.failures.min(8))));
         self.due = earliest([period, retry].map(|wait| wait.map(|wait| now + wait)));
         self.repeats = 0;
+        self.disturbed = 0;
         if std::mem::take(&mut self.wants_another) {
             self.request(now);
         }
