@@ -47,7 +47,8 @@ use crate::util::deadlines::{Deadlines, earliest};
 
 pub struct Engine {
     context: Context,
-    lines: BTreeMap<LineId, Line>,
+    /// Boxed, since a tree that is filled in order leaves half of its places empty.
+    lines: BTreeMap<LineId, Box<Line>>,
     /// In the order of `Config::lines`.
     line_ids: Vec<LineId>,
     lines_made: usize,

@@ -182,7 +182,7 @@ impl Engine {
     pub(super) fn add_line(&mut self, settings: &settings::Line) -> LineId {
         let (id, mut line) = (LineId(self.lines_made), Line::new(settings));
         line.watch(self.context.wants_traffic());
-        self.lines.insert(id, line);
+        self.lines.insert(id, Box::new(line));
         self.lines_made += 1;
         self.context.outputs.push_back(Output::AddPort(id, Box::new(settings.port.clone())));
         id

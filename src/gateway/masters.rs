@@ -217,7 +217,7 @@ impl Gateway {
     }
 }
 
-impl Images for BTreeMap<CommonAddress, Station> {
+impl Images for BTreeMap<CommonAddress, Box<Station>> {
     fn points(&self, station: CommonAddress) -> Option<&Points> {
         self.get(&station).map(|station| &station.image.points)
     }

@@ -88,7 +88,7 @@ impl Gateway {
             let is_gone = |key| !is_the_same || new.image.points.get(key).is_none();
             old.image.remove(is_gone, &self.context, &mut self.outputs);
         }
-        self.stations.insert(address, new);
+        self.stations.insert(address, Box::new(new));
         self.with_station(address, |_, _| {});
     }
 
@@ -163,9 +163,9 @@ impl Gateway {
         }
         let new = || Group::new(settings.clone(), cursor..end, now);
         let group = self.router.groups.entry(id).or_insert_with(new);
-        let was_seen =
-            |station: &&Station| group.settings.sees(station.image.settings.common_address);
-        for Station { image, .. } in self.stations.values().filter(was_seen).collect::<Vec<_>>() {
+        let images = self.stations.values().map(|station| &station.image);
+        let was_seen = images.filter(|image| group.settings.sees(image.settings.common_address));
+        for image in was_seen.collect::<Vec<_>>() {
             if !settings.sees(image.settings.common_address) {
                 image
                     .last_words(|_| true, &self.context)

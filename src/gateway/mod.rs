@@ -61,13 +61,14 @@ use crate::util::deadlines::{Deadlines, earliest};
 
 pub struct Gateway {
     context: Context,
-    stations: BTreeMap<CommonAddress, Station>,
+    /// Boxed, since a tree that is filled in order leaves half of its places empty.
+    stations: BTreeMap<CommonAddress, Box<Station>>,
     deadlines: Deadlines<CommonAddress>,
     /// Of the station that has just had an input. It is empty between calls.
     outputs: Outputs,
     router: Router,
     /// During a reload, the stations that it has taken out.
-    retired: BTreeMap<CommonAddress, Station>,
+    retired: BTreeMap<CommonAddress, Box<Station>>,
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
     life: Life,

@@ -134,8 +134,17 @@ impl Driver {
         }
     }
 
-    /// Ends a run of inputs: writes their frames, and then wakes the journal's thread.
+    /// Ends a run of inputs: wakes the journal's thread, and writes the frames.
     pub fn flush(&mut self) {
+        // The journal goes first, since waking its thread takes longer than any write.
+        let can_wait = |it: &_| matches!(it, Request::Append(_) | Request::Acknowledge { .. });
+        if let Some(due) = self.submit_at()
+            && (due <= Instant::now()
+                || !self.requests.iter().all(can_wait)
+                || self.engine.is_waiting_for_journal())
+        {
+            self.submit();
+        }
         // No master may hear that a command is refused before its line has dropped it.
         self.endings.retain(|ending| !ending.is_over());
         let in_turn = !self.endings.is_empty();
@@ -148,14 +157,6 @@ impl Driver {
             }
         }
         self.unflushed = channels;
-        let can_wait = |it: &_| matches!(it, Request::Append(_) | Request::Acknowledge { .. });
-        if let Some(due) = self.submit_at()
-            && (due <= Instant::now()
-                || !self.requests.iter().all(can_wait)
-                || self.engine.is_waiting_for_journal())
-        {
-            self.submit();
-        }
     }
 
     pub fn submit(&mut self) {

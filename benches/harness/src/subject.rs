@@ -5,7 +5,10 @@ use std::net::TcpListener;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Duration;
 
+use nix::time::ClockId;
+use nix::unistd::Pid;
 use tempfile::TempDir;
 
 use crate::field::{Field, Layout};
@@ -127,17 +130,10 @@ impl Subject {
         format!("/proc/{}/{file}", self.pid()).into()
     }
 
-    /// Processor time of all its threads, to the nanosecond.
+    /// Processor time of all its threads, also those that have ended, to the nanosecond.
     pub fn cpu_ns(&self) -> u64 {
-        let of_thread = |thread: fs::DirEntry| {
-            fs::read_to_string(thread.path().join("schedstat"))
-                .ok()?
-                .split(' ')
-                .next()?
-                .parse::<u64>()
-                .ok()
-        };
-        fs::read_dir(self.proc("task")).unwrap().flatten().filter_map(of_thread).sum()
+        let clock = ClockId::pid_cpu_clock_id(Pid::from_raw(self.pid() as i32)).unwrap();
+        Duration::from(clock.now().unwrap()).as_nanos() as u64
     }
 
     /// `VmHWM` for the peak, or `VmRSS`.

@@ -51,7 +51,7 @@ pub struct Device {
     points: Arc<[Point]>,
     local_control: Option<Key>,
     /// In the order of the spans that are read.
-    monitored: Vec<Monitored>,
+    monitored: Box<[Monitored]>,
     /// The spans that the device refuses to read, each with its reason.
     refused: BTreeMap<usize, String>,
     /// The points that show the effect of a command.
