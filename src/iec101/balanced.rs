@@ -13,6 +13,7 @@ use super::secondary::{Demand, Secondary};
 use super::settings::Settings;
 use super::timing::earliest;
 use super::waits::{ALLOWANCE, Awaited, Said};
+use crate::asdu::Cause;
 
 /// The index of the only link.
 pub(super) const LINK: usize = 0;
@@ -151,7 +152,10 @@ impl Balanced {
     fn deliver(&mut self, data: &[u8], links: &mut Links, now: Instant) {
         let (said, period) = (links.said(data), links.settings.reply_time());
         let waits = &mut links.primaries[LINK].waits;
-        if let Some(since) = self.quiet_since.filter(|_| !self.intake.is_storing()) {
+        // The rest of an interrogation was waiting all along, however slowly it comes.
+        let was_waiting = data.get(2).is_some_and(|cause| Cause(cause & 0x3F).is_interrogated());
+        if let Some(since) = self.quiet_since.filter(|_| !self.intake.is_storing() && !was_waiting)
+        {
             let from = since + links.settings.wire_time(ENVELOPE + data.len());
             if now > from + period / PAUSES_IN_A_PERIOD {
                 waits.note_pause(from, now, |awaited| period * quiet_periods(awaited).1);

@@ -137,6 +137,23 @@ fn the_pauses_of_a_peer_that_is_never_quiet_for_long_add_up_to_end_a_wait() {
 }
 
 #[test]
+fn the_pauses_within_an_interrogation_do_not_end_the_wait_for_a_confirmation_behind_it() {
+    let mut master = up();
+    master.await_answer(7, Awaited::Confirmation, ms(0));
+    master.receive("E5");
+    let frames = [
+        "68 09 09 68 73 01 01 01 14 01 07 00 01 93 16",
+        "68 09 09 68 53 01 01 01 14 01 07 00 01 73 16",
+    ];
+    for frame in frames.into_iter().cycle().take(60) {
+        master.receive(frame);
+        master.pass(ms(400));
+    }
+    assert_eq!(master.events.iter().filter(|it| matches!(it, Event::Received { .. })).count(), 60);
+    assert!(!master.events.contains(&Event::Silent { ticket: 7 }));
+}
+
+#[test]
 fn an_end_of_initialisation_after_each_reset_does_not_stop_that_progress() {
     let mut master = up();
     master.confirms = false;
