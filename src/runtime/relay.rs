@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 
 use super::inbox::Inbox;
 use super::outbox::{Outbox, Outgoing};
-use super::stream::{ReadBuffer, Writer};
+use super::stream::{Writer, read};
 use crate::engine::{Channel, Input};
 
 const WRITE_SIZE: usize = 4096;
@@ -25,7 +25,6 @@ pub async fn relay(
     let (outbox, Outgoing { frames: mut outgoing, waiting, .. }) = Outbox::new(direct);
     let served = async {
         inbox.send((opening, Some((channel, outbox)))).await.map_err(io::Error::other)?;
-        let mut buffer = ReadBuffer::default();
         loop {
             tokio::select! {
                 biased;
@@ -39,7 +38,7 @@ pub async fn relay(
                     write(stream, &octets, &outgoing).await?;
                     waiting.note_written(octets.len());
                 }
-                read = buffer.read(stream) => match read? {
+                read = read(stream) => match read? {
                     read if read.is_empty() => return Ok("closed at the other end"),
                     read => {
                         let input = Input::Bytes(channel, read);

@@ -1,7 +1,9 @@
 //! Ports and sockets that the engine's owner can write to while their tasks read.
 
+use std::cell::RefCell;
+use std::future::poll_fn;
 use std::io::{self, ErrorKind};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, ready};
 
@@ -88,17 +90,20 @@ pub fn split(stream: TcpStream) -> (OwnedReadHalf, Writer) {
     (reader, Writer(Arc::new(Socket(Some(writer)))))
 }
 
-/// Reads share one buffer until it is full, so few of them allocate, and none is copied.
-#[derive(Default)]
-pub struct ReadBuffer(BytesMut);
+thread_local! {
+    /// Reads share it until it is full. So few of them allocate, none is copied, and a stream that
+    /// is waiting holds no buffer.
+    static BUFFER: RefCell<BytesMut> = RefCell::default();
+}
 
-impl ReadBuffer {
-    /// Empty at the end of the stream. Cancelling it loses nothing.
-    pub async fn read(&mut self, stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Bytes> {
-        if self.0.capacity() < LEAST_ROOM {
-            self.0 = BytesMut::with_capacity(READ_SIZE);
+/// Empty at the end of the stream. Cancelling it loses nothing.
+pub async fn read(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Bytes> {
+    let mut poll = |buffer: &mut BytesMut, context: &mut Context<'_>| {
+        if buffer.capacity() < LEAST_ROOM {
+            *buffer = BytesMut::with_capacity(READ_SIZE);
         }
-        stream.read_buf(&mut self.0).await?;
-        Ok(self.0.split().freeze())
-    }
+        ready!(pin!(stream.read_buf(buffer)).poll(context))?;
+        Poll::Ready(Ok(buffer.split().freeze()))
+    };
+    poll_fn(|context| BUFFER.with_borrow_mut(|buffer| poll(buffer, context))).await
 }

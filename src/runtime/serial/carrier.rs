@@ -13,7 +13,7 @@ use super::silence::Silence;
 use crate::engine::{Channel, Input, LineId};
 use crate::runtime::inbox::Inbox;
 use crate::runtime::outbox::{Outbox, Outgoing, Waiting};
-use crate::runtime::stream::{ReadBuffer, Writer};
+use crate::runtime::stream::{Writer, read};
 
 pub struct Carrier<'a> {
     pub id: LineId,
@@ -83,9 +83,8 @@ impl Carrier<'_> {
         mut reader: impl AsyncRead + Unpin,
         mut marks: Option<&mut Marks>,
     ) -> io::Result<()> {
-        let mut buffer = ReadBuffer::default();
         loop {
-            let read = buffer.read(&mut reader).await?;
+            let read = read(&mut reader).await?;
             if read.is_empty() {
                 return Ok(());
             }
