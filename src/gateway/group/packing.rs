@@ -52,7 +52,7 @@ impl Group {
                 return None;
             }
             self.stream.events.take();
-            self.present.handle_event_sent(&record, view.images);
+            self.present.handle_event_sent(&record, self.stream.events.end(), view.images);
             return Some(record);
         }
     }

@@ -110,7 +110,7 @@ impl PresentValues {
     }
 
     /// An old event must not be the last word on a point that has since changed without one.
-    pub fn handle_event_sent(&mut self, record: &Record, images: &impl Images) {
+    pub fn handle_event_sent(&mut self, record: &Record, end: u64, images: &impl Images) {
         let (event, station) = (&record.asdu, record.asdu.common_address);
         let points = images.points(station).filter(|_| record.seq < self.ordered_from);
         let Some(points) = points else { return self.clear(event) };
@@ -122,10 +122,16 @@ impl PresentValues {
             let is_outdated = !present.says_the_same(&Value::of(event, object));
             let may_be_the_last =
                 record.seq < self.followed_from && event.type_id.role() == Role::Measurement;
-            if points.is_from_event(key) && !(is_outdated && may_be_the_last) {
+            if !points.is_from_event(key) {
+                if points.can_repeat(key) && is_outdated {
+                    self.mark(station, [key].into_iter(), self.ordered_from);
+                }
+            } else if is_outdated && may_be_the_last {
+                // If the newer event waits after all, it goes first and ends this.
+                self.outdated.insert((station, key));
+                self.after = self.after.max(end);
+            } else {
                 self.outdated.remove(&(station, key));
-            } else if points.can_repeat(key) && is_outdated {
-                self.mark(station, [key].into_iter(), self.ordered_from);
             }
         }
     }

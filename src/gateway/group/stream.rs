@@ -102,7 +102,7 @@ impl Stream {
                 present.replace_event(&record.asdu, end);
                 continue;
             }
-            present.handle_event_sent(&record, images);
+            present.handle_event_sent(&record, self.events.end(), images);
             return Some(Item::of(Kind::Event(record.seq), record));
         }
     }

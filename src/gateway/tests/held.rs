@@ -163,3 +163,22 @@ fn a_number_that_a_paced_group_has_saved_is_not_used_again_after_a_crash() {
     [0, 1].into_iter().for_each(|word| read(&mut bench, STATE, word));
     assert_eq!(stored(&mut bench), [163]);
 }
+
+#[test]
+fn after_a_restart_the_present_value_does_not_overtake_newer_events() {
+    let mut bench = ready(Bench::new(METER));
+    read(&mut bench, LEVEL, 1);
+    bench.take_actions();
+    bench.journal.close();
+    let mut bench = Bench::on(bench.disk.clone(), bench.config.clone());
+    bench.gateway.handle_online(STATION);
+    [(LEVEL, 1), (STATE, 0)].into_iter().for_each(|(span, word)| read(&mut bench, span, word));
+    (1..=24).for_each(|word| read(&mut bench, STATE, word % 2));
+    [2, 3].into_iter().for_each(|word| read(&mut bench, LEVEL, word));
+    bench.gateway.handle_started(A);
+    let levels = decoded(&bench.up(A)).into_iter().filter(|it| it.first().ioa.0 == 1);
+    assert_eq!(
+        Vec::from_iter(levels.filter_map(|it| it.first().number(it.type_id))),
+        [1.0, 2.0, 3.0]
+    );
+}
