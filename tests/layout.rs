@@ -27,6 +27,7 @@ const ROWS: [(&str, &[&[&str]]); 3] = [
         &[
             &["field", "masters", "membership", "misfits", "dialling", "outcomes", "status"],
             &["routing"],
+            &["held"],
             &["station", "group", "storing"],
             &["source"],
             &["control"],
