@@ -34,7 +34,7 @@ pub struct Command {
     pub deadline: Option<Instant>,
     /// Until when its answer is looked for, once it is abandoned.
     pub late_until: Option<Instant>,
-    /// An older command has taken an answer that mirrors this one.
+    /// An older command has taken a confirmation that mirrors this one.
     pub may_be_answered: bool,
     /// If the gateway carries it out itself.
     pub operation: Option<Operation>,

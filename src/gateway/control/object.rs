@@ -179,7 +179,8 @@ impl Object {
         }
         for &twin in &twins {
             let command = &mut self.history[twin];
-            command.may_be_answered = true;
+            // After a refusal it stands for whichever of the two may yet be confirmed.
+            command.may_be_answered |= !is_refusal(said);
             // A refusal can overtake, so a confirmation that follows may be the older command's.
             if is_refusal(said) && command.is_open() {
                 self.give_up(twin, &Refusal::Ambiguous, context, out);

@@ -80,6 +80,18 @@ fn a_refusal_that_may_be_either_commands_leaves_the_repeat_in_doubt() {
 }
 
 #[test]
+fn after_such_a_refusal_the_others_rounded_confirmation_is_not_a_third_commands() {
+    let mut bench = Bench::outstation();
+    bench.time_out(A, &setpoint("06", 50.4));
+    bench.give(A, &setpoint("06", 50.4));
+    bench.report(&said_setpoint("47", 50.4));
+    assert_eq!(bench.up(A), [setpoint("47", 50.4)]);
+    bench.give(A, &setpoint("06", 50.4));
+    bench.report(&said_setpoint("07", 50.0));
+    assert_eq!(bench.up(A), NOTHING);
+}
+
+#[test]
 fn repeats_of_a_lost_command_are_in_doubt_for_a_minute_and_no_longer() {
     let mut bench = Bench::outstation();
     bench.time_out(A, &on("06", 0));
