@@ -22,20 +22,28 @@ pub enum Stage {
     RunningUnseen,
 }
 
+/// How well an answer fits a command. The better is the greater.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fit {
+    /// With a rounded setpoint or a rewritten qualifier. "Off" never fits "on".
+    Altered,
+    Mirror,
+}
+
 pub struct Command {
     pub ticket: Ticket,
     pub request: Request,
     /// As an outstation gets it, and answers it.
     pub sent: Asdu,
     pub stage: Stage,
-    /// By the outstation's link.
-    pub is_acknowledged: bool,
     /// `None` while a 101 link keeps the time.
     pub deadline: Option<Instant>,
     /// Until when its answer is looked for, once it is abandoned.
     pub late_until: Option<Instant>,
-    /// An older command has taken a confirmation that mirrors this one.
-    pub may_be_answered: bool,
+    /// When its own time for an answer ends, once the outstation's link has it.
+    pub answer_by: Option<Instant>,
+    /// An older command has taken a confirmation that may have been this one's, and fitted it so.
+    pub lost_confirmation: Option<Fit>,
     /// If the gateway carries it out itself.
     pub operation: Option<Operation>,
 }
@@ -47,10 +55,10 @@ impl Command {
             request: request.clone(),
             sent,
             stage: Stage::Queued,
-            is_acknowledged: false,
+            answer_by: None,
             deadline: None,
             late_until: None,
-            may_be_answered: false,
+            lost_confirmation: None,
             operation: None,
         }
     }

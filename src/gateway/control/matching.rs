@@ -1,7 +1,7 @@
 //! Whose answer it is. A 101 answer has no serial number, so it belongs to the oldest command that
 //! it fits. If it may as well be a younger one's, neither is confirmed by it.
 
-use super::command::{Command, Stage};
+use super::command::{Command, Fit, Stage};
 use crate::asdu::{Asdu, Cause, Role, TypeId};
 use crate::gateway::message::{is_select, operation};
 
@@ -9,13 +9,6 @@ use crate::gateway::message::{is_select, operation};
 const ROUNDING: f64 = 0.01;
 /// In the one octet of a single, double or step command.
 const QUALIFIER: u8 = 0x7C;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Fit {
-    Mirror,
-    /// With a rounded setpoint or a rewritten qualifier. "Off" never fits "on".
-    Altered,
-}
 
 /// An answer, with what the outstation's earlier ones say about how to read it.
 pub struct Answer<'a> {
@@ -42,8 +35,10 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
     let names_its_command = is_switching(said.type_id)
         && said.qualifier() & QUALIFIER != 0
         && history.iter().any(|command| operation(&command.sent) == operation(said));
+    // An outstation that has mirrored one value exactly does not round it to another's.
+    let is_mirrored = history.iter().any(|command| fit(command, answer) == Some(Fit::Mirror));
     let fits = |(place, command): (usize, &Command)| match fit(command, answer)? {
-        Fit::Altered if command.may_be_answered => None,
+        Fit::Altered if is_mirrored && command.lost_confirmation == Some(Fit::Mirror) => None,
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
         fit => Some((place, fit)),
     };

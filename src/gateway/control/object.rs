@@ -3,15 +3,17 @@
 
 use std::time::Instant;
 
-use super::command::{Command, Stage};
-use super::matching::{self, Answer, Fit, is_refusal};
+use super::command::{Command, Fit, Stage};
+use super::matching::{self, Answer, is_refusal};
 use super::operation::Progress;
 use super::selection::Selection;
 use super::timing;
 use crate::asdu::{Asdu, Cause, Role};
 use crate::gateway::context::Context;
 use crate::gateway::image::Points;
-use crate::gateway::message::{Order, Outputs, PulseEnd, Refusal, Request, is_select, only_reads};
+use crate::gateway::message::{
+    Order, Outputs, PulseEnd, Refusal, Request, is_select, only_reads, operation,
+};
 use crate::iec101::Awaited;
 use crate::modbus::WriteError;
 use crate::util::deadlines::earliest;
@@ -85,7 +87,7 @@ impl Object {
     pub fn handle_acknowledged(&mut self, place: usize, context: &Context, out: &mut Outputs) {
         let command = &mut self.history[place];
         if command.is_open() {
-            command.is_acknowledged = true;
+            command.answer_by = Some(timing::answer_by(context));
             let is_urgent = !only_reads(&command.sent);
             let awaited = if is_urgent { Awaited::Confirmation } else { Awaited::Answer };
             out.order(command.ticket, Order::Await(awaited, timing::answer_by(context)));
@@ -113,8 +115,11 @@ impl Object {
         if has_left && command.operation.is_none() {
             command.stage = Stage::Abandoned;
             // One that was not even acknowledged has most likely never arrived.
-            let wait =
-                if command.is_acknowledged { timing::late_answer_by } else { timing::answer_by };
+            let wait = if command.answer_by.is_some() {
+                timing::late_answer_by
+            } else {
+                timing::answer_by
+            };
             command.late_until.get_or_insert(wait(context));
             await_late_answer(command, out);
         } else {
@@ -169,29 +174,58 @@ impl Object {
         }
         let candidates = self.candidates(answer);
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
-        let twins = younger.iter().filter(|(_, fit)| *fit == Fit::Mirror).map(|(place, _)| *place);
         // Cause 44 to 47 would be the answer to each of them.
-        let twins: Vec<_> = twins.filter(|_| !said.cause.is_unknown()).collect();
-        let late_until = self.history[place].late_until;
-        // Otherwise an operator who keeps repeating a command would never have it confirmed.
-        for command in younger.iter().map(|(place, _)| *place) {
-            self.history[command].late_until = late_until.or(self.history[command].late_until);
+        let rivals = if said.cause.is_unknown() { &[] } else { younger };
+        self.pass_on_patience(place, younger, context);
+        if is_refusal(said) && !rivals.is_empty() {
+            self.take_contested_refusal(place, rivals, said, context, out);
+            return true;
         }
-        for &twin in &twins {
-            let command = &mut self.history[twin];
-            // After a refusal it stands for whichever of the two may yet be confirmed.
-            command.may_be_answered |= !is_refusal(said);
-            // A refusal can overtake, so a confirmation that follows may be the older command's.
-            if is_refusal(said) && command.is_open() {
-                self.give_up(twin, &Refusal::Ambiguous, context, out);
-            }
+        let oldest = &self.history[place];
+        let may_be_lost = !oldest.is_open() || oldest.lost_confirmation.is_some();
+        for &(rival, fit) in rivals.iter().filter(|(_, fit)| *fit == Fit::Mirror || may_be_lost) {
+            let lost = &mut self.history[rival].lost_confirmation;
+            *lost = Some(fit).max(*lost);
         }
-        let is_in_doubt = !twins.is_empty() && (fit == Fit::Altered || is_refusal(said));
-        if is_in_doubt && self.history[place].is_open() {
+        let mirrors_a_rival = rivals.iter().any(|(_, fit)| *fit == Fit::Mirror);
+        if mirrors_a_rival && fit == Fit::Altered && self.history[place].is_open() {
             self.give_up(place, &Refusal::Ambiguous, context, out);
         }
         self.take_answer(place, said, context, out);
         true
+    }
+
+    /// Once abandoned, the younger ones are waited for no longer than the command at `place`, but
+    /// for their own time. Otherwise a command that is repeated and repeated is never confirmed.
+    fn pass_on_patience(&mut self, place: usize, younger: &[(usize, Fit)], context: &Context) {
+        let Some(until) = self.history[place].late_until else { return };
+        for &(place, _) in younger {
+            let command = &mut self.history[place];
+            let own = command.answer_by.unwrap_or(timing::answer_by(context));
+            command.late_until = Some(until.max(own));
+        }
+    }
+
+    /// A refusal can overtake, so any of these commands may yet be confirmed. All are in doubt, and
+    /// stay in the history, except an oldest for which an equal one can stand.
+    fn take_contested_refusal(
+        &mut self,
+        oldest: usize,
+        rivals: &[(usize, Fit)],
+        said: &Asdu,
+        context: &Context,
+        out: &mut Outputs,
+    ) {
+        let rivals = || rivals.iter().map(|&(place, _)| place);
+        for place in rivals().chain([oldest]) {
+            if self.history[place].is_open() {
+                self.give_up(place, &Refusal::Ambiguous, context, out);
+            }
+        }
+        let meaning = |place: usize| operation(&self.history[place].sent);
+        if rivals().all(|rival| meaning(rival) == meaning(oldest)) {
+            self.take_answer(oldest, said, context, out);
+        }
     }
 
     /// The outstation may be repeating its last answer, or answering a command just like that one.
@@ -221,7 +255,11 @@ impl Object {
             out.confirm(request);
             out.reply(request, command.in_masters_terms(said));
         } else {
-            out.confirm_with(request, command.in_masters_terms(said));
+            // If its own confirmation has gone to an older command, this one has another's value.
+            match command.lost_confirmation {
+                Some(_) => out.confirm(request),
+                None => out.confirm_with(request, command.in_masters_terms(said)),
+            }
             self.selection.handle_confirmed(command.ticket, context);
         }
         if is_refusal(said) || is_termination || !command.may_be_terminated() {

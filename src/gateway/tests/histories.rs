@@ -300,3 +300,79 @@ fn a_late_answer_is_awaited_under_the_stations_new_address() {
         [common_address]
     );
 }
+
+/// A setpoint that has timed out, and a repeat whose refusal may be either's.
+fn refused_twins(value: f32) -> Bench {
+    let mut bench = Bench::outstation();
+    bench.time_out(A, &setpoint("06", value));
+    bench.give(A, &setpoint("06", value));
+    bench.report(&said_setpoint("47", value));
+    assert_eq!(bench.up(A), [setpoint("47", value)]);
+    bench
+}
+
+#[test]
+fn rounded_answers_that_may_have_shifted_by_one_confirm_no_refused_setpoint() {
+    let mut bench = refused_twins(500.2);
+    for (value, cause) in [(501.3, "07"), (503.2, "47"), (499.1, "07")] {
+        bench.give(A, &setpoint("06", value));
+        bench.report(&said_setpoint(cause, value.round()));
+    }
+    assert_eq!(bench.up(A), [setpoint("47", 503.2), setpoint("47", 501.3)]);
+}
+
+#[test]
+fn a_setpoint_that_is_confirmed_in_either_reading_does_not_show_anothers_value() {
+    let mut bench = refused_twins(500.2);
+    for value in [501.3, 503.2] {
+        bench.give(A, &setpoint("06", value));
+        bench.report(&said_setpoint("07", value.round()));
+    }
+    assert_eq!(bench.up(A), [setpoint("07", 501.3)]);
+}
+
+#[test]
+fn a_rounded_refusal_may_overtake_too() {
+    let mut bench = refused_twins(50.4);
+    bench.give(A, &setpoint("06", 50.4));
+    bench.report(&said_setpoint("47", 50.0));
+    bench.report(&said_setpoint("07", 50.0));
+    assert_eq!(bench.up(A), [setpoint("47", 50.4)]);
+}
+
+#[test]
+fn the_refusal_of_another_qualifier_does_not_end_an_abandoned_command() {
+    let pulse = |text: String| text[..text.len() - 2].to_owned() + "05";
+    let mut bench = Bench::outstation();
+    bench.time_out(A, &pulse(on("06", 0)));
+    bench.give(A, &on("06", 0));
+    bench.report(&said("47"));
+    bench.give(A, &pulse(on("06", 0)));
+    bench.report(&pulse(said("07")));
+    assert_eq!(bench.up(A), [on("47", 0)]);
+}
+
+#[test]
+fn a_repeat_keeps_its_own_time_when_the_first_ones_minute_ends() {
+    let mut bench = Bench::outstation();
+    bench.time_out(A, &on("06", 0));
+    bench.pass(seconds(59));
+    bench.give(A, &on("06", 0));
+    bench.report(&said("47"));
+    bench.pass(seconds(3));
+    bench.give(A, &on("06", 0));
+    bench.report(&said("07"));
+    assert_eq!(bench.up(A), [on("47", 0)]);
+}
+
+#[test]
+fn an_outstation_may_round_a_value_that_it_has_mirrored_before() {
+    let mut bench = Bench::outstation();
+    bench.time_out(A, &setpoint("06", 50.4));
+    bench.give(A, &setpoint("06", 50.4));
+    bench.report(&said_setpoint("07", 50.4));
+    bench.pass(seconds(10));
+    bench.give(A, &setpoint("06", 50.4));
+    bench.report(&said_setpoint("07", 50.0));
+    assert_eq!(bench.up(A), [setpoint("47", 50.4)]);
+}
