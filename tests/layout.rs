@@ -25,7 +25,16 @@ const ROWS: [(&str, &[&[&str]]); 3] = [
     (
         "gateway",
         &[
-            &["field", "masters", "membership", "misfits", "dialling", "outcomes", "status"],
+            &[
+                "field",
+                "masters",
+                "requests",
+                "membership",
+                "misfits",
+                "dialling",
+                "outcomes",
+                "status",
+            ],
             &["routing"],
             &["held"],
             &["station", "group", "storing"],
@@ -35,9 +44,13 @@ const ROWS: [(&str, &[&[&str]]); 3] = [
             &["context"],
             &["pulses"],
             &["message", "clock", "register", "unused"],
+            &["terms"],
         ],
     ),
-    ("gateway/source", &[&["iec101", "modbus"], &["interface"]]),
+    (
+        "gateway/source",
+        &[&["iec101", "modbus"], &["cycles"], &["parameters", "beat"], &["interface", "reading"]],
+    ),
 ];
 
 /// Such as `["gateway", "group", "feed"]`.

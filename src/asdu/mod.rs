@@ -4,6 +4,7 @@ mod address;
 mod cause;
 mod codec;
 mod element;
+mod measured;
 pub mod quality;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ pub use address::{CommonAddress, Ioa, Sizes};
 pub use cause::Cause;
 pub use codec::{DecodeError, EncodeError};
 pub use element::Element;
+pub use measured::measured;
 pub use time::{Cp24, Cp56};
 pub use types::{Role, TYPES, TypeId};
 pub use unit::{Asdu, Object};

@@ -194,6 +194,12 @@ impl TypeId {
         self.info().map_or(self, |info| info.family)
     }
 
+    /// The family of the point that it reports. Outstations send one point both ways: with quality
+    /// when asked, without in a cycle.
+    pub fn point_family(self) -> Self {
+        if self == Self::NORMALIZED_WITHOUT_QUALITY { Self::NORMALIZED } else { self.family() }
+    }
+
     /// The member of this family with a seven-octet time tag.
     pub fn with_full_tag(self) -> Option<Self> {
         let family = self.family();

@@ -120,6 +120,17 @@ impl Asdu {
         (self.body.is_empty() || !mapped.body.is_empty()).then_some(mapped)
     }
 
+    /// The same values in the untimed type, where there is one.
+    pub fn untimed(self) -> Self {
+        let family = self.type_id.family();
+        if family == self.type_id || family.tag().is_some() {
+            return self;
+        }
+        let mut untimed = self.header_as(family);
+        self.objects().for_each(|object| untimed.push(object.ioa, object.untimed(self.type_id)));
+        untimed
+    }
+
     /// The objects at these positions, which are in order.
     pub fn only(&self, positions: &[usize]) -> Option<Self> {
         let mut next = 0..;

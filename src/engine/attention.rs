@@ -122,7 +122,7 @@ impl Engine {
             concerns.for_each(|it| add("line", &settings.name, it));
         }
         for station in &config.stations {
-            let concerns = gateway.station_concerns(station.settings.common_address);
+            let concerns = gateway.station_concerns(station.settings.id());
             // A misfit explains the rest.
             let (first, rest): (Vec<_>, Vec<_>) = concerns.partition(|it| it.code == "misfit");
             for concern in first.into_iter().chain(rest) {

@@ -12,13 +12,13 @@ use crate::gateway::{FromLine, Gateway, Misfit, Order, Refusal, Sent, Ticket};
 use crate::iec101::{
     self, Delivery, DownReason, Event, LinkAddress, LinkState, Outgoing, SendError,
 };
-use crate::settings::{self, Attachment, SourceSettings};
+use crate::settings::{self, Attachment, SourceSettings, StationId};
 
 struct Route {
     link: LinkAddress,
     /// What the outstation calls itself.
     own_address: CommonAddress,
-    station: CommonAddress,
+    station: StationId,
 }
 
 pub struct Iec101Line {
@@ -41,16 +41,16 @@ impl Iec101Line {
             (&station.attachment, &settings.source)
         {
             self.link.add_link(link, now);
-            self.detach(settings.common_address);
+            self.detach(settings.id());
             self.routes.push(Route {
                 link,
                 own_address: own.common_address,
-                station: settings.common_address,
+                station: settings.id(),
             });
         }
     }
 
-    pub fn detach(&mut self, station: CommonAddress) {
+    pub fn detach(&mut self, station: StationId) {
         self.routes.retain(|route| route.station != station);
     }
 
@@ -59,7 +59,7 @@ impl Iec101Line {
     }
 
     /// A new station may be on a link that has been there for long.
-    pub fn introduce(&self, station: CommonAddress, gateway: &mut Gateway) {
+    pub fn introduce(&self, station: StationId, gateway: &mut Gateway) {
         let Some(route) = self.routes.iter().find(|route| route.station == station) else { return };
         match self.link.state(route.link) {
             LinkState::Up => gateway.handle_online(station),
@@ -168,7 +168,7 @@ impl Iec101Line {
         }
     }
 
-    fn station_for(&self, link: LinkAddress, asdu: &Asdu) -> Option<CommonAddress> {
+    fn station_for(&self, link: LinkAddress, asdu: &Asdu) -> Option<StationId> {
         let route = self.routes_over(link).find(|route| route.own_address == asdu.common_address);
         route.map(|route| route.station)
     }

@@ -12,10 +12,10 @@ use super::modbus_line::ModbusLine;
 use super::overview::LineStatus;
 use super::port::{Discard, PortState};
 use super::traffic::Wire;
-use crate::asdu::CommonAddress;
 use crate::gateway::{Gateway, Order, Ticket};
 use crate::iec101::LinkAddress;
 use crate::modbus::{Client, Span};
+use crate::settings::StationId;
 use crate::settings::{self, Endpoint, Protocol};
 use crate::util::concerns::{Concern, Concerns};
 use crate::util::faults::Faults;
@@ -105,7 +105,7 @@ impl Line {
         }
     }
 
-    pub fn detach(&mut self, station: CommonAddress, now: Instant) {
+    pub fn detach(&mut self, station: StationId, now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.detach(station),
             Driver::Modbus(line) => line.detach(station, now),
@@ -116,7 +116,7 @@ impl Line {
     pub fn carry_on(
         &mut self,
         settings: &settings::Line,
-        added: &[CommonAddress],
+        added: &[StationId],
         gateway: &mut Gateway,
     ) {
         self.settings = settings.clone();

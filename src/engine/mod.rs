@@ -37,11 +37,11 @@ use self::line::Line;
 pub use self::overview::{Attention, GroupOverview, LineStatus, Overview, StationOverview};
 use self::sessions::Sessions;
 pub use self::traffic::{FRAMES, Traffic, Wire};
-use crate::asdu::CommonAddress;
 use crate::gateway::{Action, Gateway, Now, Order};
 use crate::journal::{self, Recovered};
 use crate::modbus::WriteError;
 use crate::settings::Config;
+use crate::settings::StationId;
 use crate::tls::Identity;
 use crate::util::deadlines::{Deadlines, earliest};
 
@@ -56,7 +56,7 @@ pub struct Engine {
     borrowed: BTreeSet<LineId>,
     /// The names of borrowed ports that have turned out to be those of configured lines.
     aliases: BTreeMap<String, LineId>,
-    line_of: BTreeMap<CommonAddress, LineId>,
+    line_of: BTreeMap<StationId, LineId>,
     line_deadlines: Deadlines<LineId>,
     sets: takeover::Sets,
     /// Lines that may have something to send or report.

@@ -1,4 +1,4 @@
-//! Joins a Modbus connection to the stations on it. A device's id is its common address.
+//! Joins a Modbus connection to the stations on it. A device's id is its station's.
 
 use std::time::Instant;
 
@@ -7,12 +7,12 @@ use super::context::Context;
 use super::io::Output;
 use super::port::{Discard, PortState};
 use super::traffic::{FRAMES, Traffic, Wire};
-use crate::asdu::CommonAddress;
 use crate::gateway::{FromLine, Order, Ticket};
 use crate::modbus::{Client, DeviceId, Event, Failure, OfflineReason, Span, WriteError};
+use crate::settings::StationId;
 use crate::settings::{self, Attachment, SourceSettings};
 
-/// What a passive connection reads from. No station has this common address.
+/// What a passive connection reads from. No station has this id.
 const PROBE: DeviceId = DeviceId(0);
 
 pub struct ModbusLine {
@@ -20,11 +20,11 @@ pub struct ModbusLine {
     /// It only reads a probe, and has no stations.
     pub is_passive: bool,
     wire: Wire,
-    units: Vec<(u8, CommonAddress)>,
+    units: Vec<(u8, StationId)>,
 }
 
-fn station(device: DeviceId) -> CommonAddress {
-    CommonAddress(device.0)
+fn station(device: DeviceId) -> StationId {
+    StationId::from_bits(device.0)
 }
 
 impl ModbusLine {
@@ -45,15 +45,15 @@ impl ModbusLine {
             (&station.attachment, &settings.source)
         {
             let spans = device.spans();
-            self.units.retain(|(_, station)| *station != settings.common_address);
-            self.units.push((unit.unit, settings.common_address));
-            self.client.add_device(DeviceId(settings.common_address.0), unit.clone(), spans, now);
+            self.units.retain(|(_, station)| *station != settings.id());
+            self.units.push((unit.unit, settings.id()));
+            self.client.add_device(DeviceId(settings.id().to_bits()), unit.clone(), spans, now);
         }
     }
 
-    pub fn detach(&mut self, station: CommonAddress, now: Instant) {
+    pub fn detach(&mut self, station: StationId, now: Instant) {
         self.units.retain(|(_, own)| *own != station);
-        self.client.remove_device(DeviceId(station.0), now);
+        self.client.remove_device(DeviceId(station.to_bits()), now);
     }
 
     pub fn set_probe(&mut self, station: &settings::Station, probe: Span, now: Instant) {
@@ -65,7 +65,7 @@ impl ModbusLine {
     }
 
     pub fn carry_out(&mut self, ticket: Ticket, order: Order, port: &mut PortState, now: Instant) {
-        let device = DeviceId(ticket.station().0);
+        let device = DeviceId(ticket.station().to_bits());
         match order {
             Order::Write { write, expires } => {
                 self.client.write(device, ticket.0, write, expires, now)

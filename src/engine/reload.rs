@@ -14,7 +14,7 @@ use crate::asdu::CommonAddress;
 use crate::gateway::{Enrolment, Now, Origin};
 use crate::iec101::{self, LinkAddress};
 use crate::journal;
-use crate::settings::{self, Attachment, Config, Protocol, SourceSettings, Station};
+use crate::settings::{self, Attachment, Config, Protocol, SourceSettings, Station, StationId};
 
 /// What a station is, on its line.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -93,10 +93,10 @@ impl Engine {
         };
         let kept: Vec<_> = (0..new.lines.len()).map(carries_on).collect();
         let mut before: BTreeMap<_, _> =
-            old.stations.iter().map(|it| (it.settings.common_address, it)).collect();
+            old.stations.iter().map(|it| (it.settings.id(), it)).collect();
         let mut staying = BTreeMap::new();
         for station in &new.stations {
-            let address = station.settings.common_address;
+            let address = station.settings.id();
             let stays = |was: &&Station| {
                 kept[station.line] == Some(was.line) && place(was) == place(station)
             };
@@ -112,7 +112,7 @@ impl Engine {
             before.iter().map(|(&address, it)| ((it.line, place(it)), address)).collect();
         let mut added = vec![Vec::new(); new.lines.len()];
         for station in &new.stations {
-            let (settings, address) = (&station.settings, station.settings.common_address);
+            let (settings, address) = (&station.settings, station.settings.id());
             let (was, gateway) = (staying.get(&address), &mut self.context.gateway);
             if was.is_some() {
                 gateway.change_station(Arc::clone(settings), new.unit_of(station));
@@ -145,7 +145,7 @@ impl Engine {
     }
 
     /// Their commands are given up while the lines still know them.
-    fn retire_stations(&mut self, stations: impl Iterator<Item = CommonAddress> + Clone) {
+    fn retire_stations(&mut self, stations: impl Iterator<Item = StationId> + Clone) {
         stations.clone().for_each(|station| self.context.gateway.retire_station(station));
         while let Some(action) = self.context.gateway.poll_action() {
             self.carry_out(action);
@@ -200,7 +200,7 @@ impl Engine {
 
     fn attach(&mut self, station: &Station) {
         let (id, now) = (self.active_line(self.line_ids[station.line]), self.context.now);
-        self.line_of.insert(station.settings.common_address, id);
+        self.line_of.insert(station.settings.id(), id);
         self.stir(id, |line| line.attach(station, now));
     }
 

@@ -15,8 +15,8 @@ use super::context::Context;
 use super::dial::Progress;
 use super::io::Output;
 use super::overview::{ConnectionOverview, GroupOverview};
-use super::traffic::{Traffic, Wire};
-use crate::asdu::{CommonAddress, TypeId};
+use super::traffic::{Traffic, Wire, first_object};
+use crate::asdu::TypeId;
 use crate::gateway::GroupId;
 use crate::iec104::{self, Connection, Event, Role};
 use crate::journal::Reader;
@@ -446,9 +446,7 @@ impl Sessions {
                     self.remove(id, Progress::Failed, context);
                 }
                 Event::Traffic { sent, octets } => {
-                    let station = octets.get(10..).and_then(|asdu| asdu.first_chunk());
-                    let stations =
-                        Vec::from_iter(station.map(|&at| CommonAddress(u16::from_le_bytes(at))));
+                    let stations = Vec::from_iter(first_object(&octets));
                     let (source, text) = (peer.to_string(), iec104::describe(&octets).to_string());
                     context.note_traffic(Traffic {
                         wire: Wire::Iec104,

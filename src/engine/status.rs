@@ -2,10 +2,9 @@
 
 use super::Engine;
 use super::overview::{JournalOverview, LineOverview, Overview, StationOverview};
-use crate::asdu::CommonAddress;
 use crate::gateway::{Now, Presence, StationPoints};
 use crate::iec101::Mode;
-use crate::settings::{Config, Endpoint, Protocol};
+use crate::settings::{Config, Endpoint, Protocol, StationId};
 
 impl Engine {
     /// `config` is the one in force.
@@ -33,7 +32,7 @@ impl Engine {
         }
     }
 
-    pub fn copy_points(&mut self, first: CommonAddress, now: Now) -> Vec<StationPoints> {
+    pub fn copy_points(&mut self, first: StationId, now: Now) -> Vec<StationPoints> {
         self.advance(now);
         self.context.gateway.copy_points(first, 10_000)
     }
@@ -58,7 +57,7 @@ impl Engine {
 
     fn station_overviews(&self, config: &Config) -> impl Iterator<Item = StationOverview> {
         config.stations.iter().filter_map(|station| {
-            let status = self.context.gateway.station_status(station.settings.common_address)?;
+            let status = self.context.gateway.station_status(station.settings.id())?;
             let state = match status.presence {
                 Presence::Unknown => "connecting",
                 Presence::Online => "online",

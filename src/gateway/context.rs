@@ -10,19 +10,19 @@ use jiff::Timestamp;
 use super::clock::{Clock, Now, Reading};
 use super::pulses::Pulses;
 use super::register::Register;
-use crate::asdu::{CommonAddress, Cp56};
-use crate::settings::{GatewaySettings, Unit};
+use crate::asdu::Cp56;
+use crate::settings::{GatewaySettings, StationId, Unit};
 
 pub struct Context {
     pub settings: GatewaySettings,
     pub now: Now,
     pub clock: Clock,
     /// The station that has the present input. The time of day is its own.
-    pub station: CommonAddress,
+    pub station: StationId,
     pub pulses: Pulses,
     pub register: Register,
     /// The way to the device of each station that takes writes.
-    pub units: BTreeMap<CommonAddress, Arc<Unit>>,
+    pub units: BTreeMap<StationId, Arc<Unit>>,
     /// The gateway has run before, so masters may hold values from then.
     pub is_warm_start: bool,
     /// Unlike `is_warm_start`, a reload does not set it.
@@ -49,7 +49,7 @@ impl Context {
     }
 
     pub fn read_clock(&self) -> Reading {
-        self.clock.read(Some(self.station), self.now)
+        self.clock.read(Some(self.station.address), self.now)
     }
 
     pub fn time(&self) -> Timestamp {

@@ -6,6 +6,7 @@ use super::Gateway;
 use super::message::{GroupId, end_of_initialisation};
 use super::station::{BearerEvent, DialPolicy, Service};
 use crate::asdu::CommonAddress;
+use crate::settings::StationId;
 
 impl Gateway {
     /// What a master has written to service object 1, if one has.
@@ -15,7 +16,7 @@ impl Gateway {
 
     /// What service object 1 shows until a master writes it.
     pub fn set_default_policy(&mut self, station: CommonAddress, policy: DialPolicy) {
-        self.with_station(station, |parts, _| {
+        self.with_station(StationId::alone(station), |parts, _| {
             if let Some(service) = &mut parts.service {
                 service.default_policy = policy.to_bits();
             }
@@ -30,14 +31,15 @@ impl Gateway {
     /// The group's next start opens with an end of initialisation for each of its stations.
     pub fn begin_exchange(&mut self, group: GroupId, reason: u8) {
         let Some(group) = self.router.groups.get_mut(&group) else { return };
-        let seen = self.stations.keys().copied().filter(|&station| group.settings.sees(station));
+        let addresses = self.stations.keys().map(|station| station.address);
+        let seen = addresses.filter(|&address| group.settings.sees(address));
         let opening =
             seen.map(|station| Arc::new(end_of_initialisation(station, reason))).collect();
         group.calls.opening = opening;
     }
 
     pub fn handle_bearer(&mut self, station: CommonAddress, event: BearerEvent) {
-        self.with_station(station, |parts, scope| {
+        self.with_station(StationId::alone(station), |parts, scope| {
             if let Some(service) = &mut parts.service {
                 service.traffic.handle(event, scope);
             }
@@ -50,6 +52,6 @@ impl Gateway {
     }
 
     fn service(&self, station: CommonAddress) -> Option<&Service> {
-        self.stations.get(&station)?.parts.service.as_deref()
+        self.stations.get(&StationId::alone(station))?.parts.service.as_deref()
     }
 }

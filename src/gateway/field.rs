@@ -5,19 +5,20 @@ use std::fmt;
 use super::Gateway;
 use super::message::{FromLine, Sent, Ticket};
 use super::station::Parts;
-use crate::asdu::{Asdu, CommonAddress};
+use crate::asdu::Asdu;
 use crate::iec101::Departure;
+use crate::settings::StationId;
 
 impl Gateway {
-    pub fn handle_online(&mut self, station: CommonAddress) {
+    pub fn handle_online(&mut self, station: StationId) {
         self.with_station(station, Parts::handle_online);
     }
 
-    pub fn handle_offline(&mut self, station: CommonAddress, reason: &str) {
+    pub fn handle_offline(&mut self, station: StationId, reason: &str) {
         self.with_station(station, |parts, scope| parts.handle_offline(reason, scope));
     }
 
-    pub fn handle_line(&mut self, station: CommonAddress, message: FromLine<'_, '_>) {
+    pub fn handle_line(&mut self, station: StationId, message: FromLine<'_, '_>) {
         self.with_station(station, |parts, scope| parts.source.handle_line(message, scope));
     }
 
@@ -31,13 +32,13 @@ impl Gateway {
     }
 
     /// The link makes up for something that the station's outstation does.
-    pub fn note_quirk(&self, station: CommonAddress, quirk: &dyn fmt::Display) {
+    pub fn note_quirk(&self, station: StationId, quirk: &dyn fmt::Display) {
         if let Some(station) = self.stations.get(&station) {
             station.image.note_quirk(quirk);
         }
     }
 
-    pub fn handle_asdu(&mut self, station: CommonAddress, asdu: Asdu) {
+    pub fn handle_asdu(&mut self, station: StationId, asdu: Asdu) {
         self.handle_line(station, FromLine::Asdu(asdu));
     }
 
@@ -51,7 +52,7 @@ impl Gateway {
 
     pub fn handle_read<'a>(
         &mut self,
-        station: CommonAddress,
+        station: StationId,
         mut spans: impl Iterator<Item = (usize, &'a [u16])>,
     ) {
         self.handle_line(station, FromLine::Read(&mut spans));

@@ -1,24 +1,19 @@
 //! What the groups tell the gateway, and ask of it.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use jiff::Timestamp;
-use tracing::info;
-
 use super::Gateway;
-use super::clock::Now;
 use super::context::saved_key;
-use super::control;
 use super::group::{Group, Images, SAVED_BACKLOG, View};
-use super::image::Points;
-use super::message::{self, Asker, GroupId, Output, Refusal, Request};
+use super::image::Image;
+use super::message::GroupId;
 use super::routing::Action;
-use super::station::{Parts, Station};
-use crate::asdu::{Asdu, Cause, CommonAddress, Role, TypeId};
+use super::station::Station;
+use crate::asdu::{Asdu, Cause};
 use crate::journal::Batch;
-use crate::settings::{Indicator, SourceSettings};
+use crate::settings::{Indicator, StationId};
 
 impl Gateway {
     /// A connection of the group has started, perhaps in place of another.
@@ -53,7 +48,7 @@ impl Gateway {
     /// The overflow point's own event may be among those that were dropped.
     fn announce_overflow(&mut self, id: GroupId) {
         let Some(group) = self.router.groups.get_mut(&id) else { return };
-        for (&address, station) in &self.stations {
+        for (&StationId { address, .. }, station) in &self.stations {
             let image = &station.image;
             if let Some(key) = image.indicator(Indicator::JournalOverflow)
                 && let Some(on) = image.points.get(key).filter(|value| value.data() == [1])
@@ -98,11 +93,11 @@ impl Gateway {
     }
 
     /// An outstation's answers cannot outlive the process or its addresses. Its events can.
-    pub(super) fn journal_readings_of(&mut self, station: CommonAddress) {
-        let source = self.stations.get(&station).map(|it| &it.image.settings.source);
-        if let Some(SourceSettings::Outstation(_)) = source {
+    pub(super) fn journal_readings_of(&mut self, station: StationId) {
+        let settings = self.stations.get(&station).map(|it| Arc::clone(&it.image.settings));
+        if let Some(settings) = settings.filter(|it| it.outstation().is_some()) {
             for id in Vec::from_iter(self.router.groups.keys().copied()) {
-                self.with_group(id, |group| group.give_up_readings(station));
+                self.with_group(id, |group| group.give_up_readings(&settings));
             }
         }
     }
@@ -113,116 +108,21 @@ impl Gateway {
         for readings in
             group.map(|it| std::mem::take(&mut it.answers.undelivered)).unwrap_or_default()
         {
-            self.with_station(readings.common_address, |parts, scope| {
+            let Some(station) = self.owner(readings.common_address, readings.first().ioa) else {
+                continue;
+            };
+            self.with_station(station, |parts, scope| {
                 parts.source.handle_undelivered(Arc::unwrap_or_clone(readings), scope);
             });
         }
     }
-
-    pub fn handle_request(&mut self, id: GroupId, peer: SocketAddr, asdu: Asdu) {
-        let Some(group) = self.router.groups.get(&id) else { return };
-        let addressed = match asdu.common_address {
-            CommonAddress::BROADCAST => self.stations.range(..),
-            address => self.stations.range(address..=address),
-        };
-        let stations: Vec<_> = addressed
-            .filter(|(address, _)| group.settings.sees(**address))
-            .map(|(_, station)| Arc::clone(&station.image.settings))
-            .collect();
-        let broadcast = asdu.common_address == CommonAddress::BROADCAST;
-        let station = stations.first().filter(|_| !broadcast).cloned();
-        let forbidden = group.settings.read_only && !message::only_reads(&asdu);
-        let lacks_tag = group.settings.timed_commands_only
-            && asdu.type_id.role() == Role::Command
-            && asdu.type_id.tag().is_none();
-        let mut request = Request {
-            asker: Asker { group: id, epoch: group.epoch },
-            group_name: group.settings.name.clone(),
-            group_is_behind: false,
-            peer,
-            station,
-            asdu,
-        };
-
-        let admitted = match message::check_form(&request.asdu) {
-            _ if lacks_tag => Err(Refusal::Untimed),
-            Ok(()) if stations.is_empty() => Err(Refusal::UnknownStation),
-            Ok(()) if broadcast && !message::may_be_broadcast(request.asdu.type_id) => {
-                Err(Refusal::Broadcast)
-            }
-            checked => checked,
-        };
-        if let Err(refusal) = admitted {
-            self.outputs.refuse(&request, &refusal);
-            if let Some(Output::Reply(asker, asdu)) = self.outputs.pop() {
-                self.router.reply(asker, asdu, &self.context);
-            }
-            return;
-        }
-        let (asdu, context) = (&request.asdu, &self.context);
-        let time = (asdu.type_id == TypeId::CLOCK).then(|| control::time_in(asdu, context));
-        let permitted = match &time {
-            _ if forbidden => Err(Refusal::ReadOnly),
-            _ if context.is_stopping && request.is_audited() => Err(Refusal::Stopping),
-            Some(Err(refusal)) => Err(refusal.clone()),
-            _ => Ok(()),
-        };
-        let addressed = Vec::from_iter(stations.iter().map(|settings| settings.common_address));
-        // Each station answers a broadcast under its own address.
-        for settings in stations {
-            request.asdu.common_address = settings.common_address;
-            request.station = Some(settings);
-            self.pass_to_station(&mut request, permitted.clone());
-        }
-        self.release_waiters();
-        // Only now, because the confirmation holds the time before.
-        if let (Ok(()), Some(Ok(time))) = (permitted, time) {
-            self.synchronise(&request, time, &addressed);
-        }
-    }
-
-    fn pass_to_station(&mut self, request: &mut Request, permitted: Result<(), Refusal>) {
-        let Some(group) = self.router.groups.get_mut(&request.asker.group) else { return };
-        request.group_is_behind = group.answers.has_too_many_interrogations();
-        let asdu = &request.asdu;
-        let cancels = asdu.type_id == TypeId::INTERROGATION && asdu.cause == Cause::DEACTIVATION;
-        let was_being_sent = cancels && group.answers.cancel_interrogation(asdu);
-        self.with_station(asdu.common_address, |parts, scope| {
-            let outcome = if cancels {
-                let is_cancelled = parts.cancel_interrogation(request) || was_being_sent;
-                is_cancelled.then(|| scope.out.confirm(request)).ok_or(Refusal::NothingToCancel)
-            } else {
-                permitted.and_then(|()| parts.handle_request(request, scope))
-            };
-            if let Err(refusal) = outcome {
-                parts.refuse(request, &refusal, scope);
-            }
-        });
-    }
-
-    fn synchronise(&mut self, request: &Request, time: Timestamp, addressed: &[CommonAddress]) {
-        let Some(group) = self.router.groups.get(&request.asker.group) else { return };
-        let (stations, now) = (group.settings.stations.clone(), self.context.now);
-        let read = |gateway: &Self| gateway.context.clock.read(addressed.first().copied(), now);
-        let before = read(self);
-        if !request.asdu.test {
-            let set = Now { instant: now.instant, wall: time };
-            self.change_clock(|clock| clock.synchronise(request.asker.group, stations, set));
-        }
-        if read(self).has_jumped_from(before) {
-            info!("clock set to {time} by {}", request.peer);
-        } else {
-            addressed.iter().for_each(|&station| self.with_station(station, Parts::set_clock));
-        }
-    }
 }
 
-impl Images for BTreeMap<CommonAddress, Box<Station>> {
-    fn points(&self, station: CommonAddress) -> Option<&Points> {
-        self.get(&station).map(|station| &station.image.points)
-    }
-
-    fn stations(&self) -> impl Iterator<Item = CommonAddress> {
-        self.keys().copied()
+impl Images for BTreeMap<StationId, Box<Station>> {
+    fn among(
+        &self,
+        stations: impl RangeBounds<StationId>,
+    ) -> impl DoubleEndedIterator<Item = &Image> {
+        self.range(stations).map(|(_, station)| &station.image)
     }
 }

@@ -1,17 +1,17 @@
 //! Stations and groups come and go, at the start and at each reload.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use tracing::error;
 
 use super::Gateway;
 use super::context::Context;
-use super::group::{Group, SAVED_BACKLOG};
+use super::group::{Group, Images, SAVED_BACKLOG};
 use super::message::{GroupId, end_of_initialisation};
 use super::register::{Enrolment, SAVED_REGISTER};
 use super::station::{Parts, Station};
-use crate::asdu::CommonAddress;
-use crate::settings::{GatewaySettings, GroupSettings, StationSettings, Unit};
+use crate::settings::{GatewaySettings, GroupSettings, StationId, StationSettings, Unit};
 
 /// Causes of initialisation: "local power switched on", and that with "parameters have changed".
 const POWER_ON: u8 = 0;
@@ -22,7 +22,7 @@ const RECONFIGURED: u8 = 0x80;
 pub enum Origin {
     New,
     /// Its outstation had this address until now, and may still answer that station's commands.
-    Successor(CommonAddress),
+    Successor(StationId),
 }
 
 impl Gateway {
@@ -43,24 +43,32 @@ impl Gateway {
     pub fn enrol(&mut self, stations: Vec<Enrolment>) {
         self.context.register.enrol(stations);
         let Context { register, clock, .. } = &mut self.context;
-        let moves =
-            self.retired.iter().map(|(&old, it)| (old, register.address(&it.image.identity)));
-        clock.renumber(&moves.collect());
+        // The time stays with a common address that another station still has.
+        let is_vacated = |address| self.stations.sharing(address).next().is_none();
+        let leavers = self.retired.iter().filter(|(old, _)| is_vacated(old.address));
+        let mut moves = BTreeMap::new();
+        for (old, station) in leavers {
+            let target = moves.entry(old.address).or_insert(None);
+            if *target != Some(old.address) {
+                *target = register.address(&station.image.identity).or(*target);
+            }
+        }
+        clock.renumber(&moves);
         let content = register.to_octets();
         self.router.save(SAVED_REGISTER.into(), content, &mut self.context);
     }
 
     /// Its link or its device is going away.
-    pub fn retire_station(&mut self, address: CommonAddress) {
-        self.journal_readings_of(address);
-        let Some(mut station) = self.stations.remove(&address) else { return };
+    pub fn retire_station(&mut self, id: StationId) {
+        self.journal_readings_of(id);
+        let Some(mut station) = self.stations.remove(&id) else { return };
         let (parts, mut scope) = station.at(&mut self.context, &mut self.outputs);
         parts.retire(&mut scope);
         self.router.route(&mut station, &mut self.outputs, &mut self.context);
-        self.deadlines.set(address, None);
-        self.context.units.remove(&address);
+        self.deadlines.set(id, None);
+        self.context.units.remove(&id);
         self.departed.insert(station.image.identity.number, std::mem::take(&mut station.commands));
-        self.retired.insert(address, station);
+        self.retired.insert(id, station);
     }
 
     pub fn add_station(
@@ -69,8 +77,8 @@ impl Gateway {
         unit: Option<Arc<Unit>>,
         origin: Origin,
     ) {
-        let address = settings.common_address;
-        let was = self.retired.get(&address).map(|old| Arc::clone(&old.image.settings));
+        let id = settings.id();
+        let was = self.retired.get(&id).map(|old| Arc::clone(&old.image.settings));
         self.prepare(&settings, was.as_deref(), unit);
         let mut new = Station::new(settings, &self.context, &mut self.outputs);
         let earlier = match origin {
@@ -80,29 +88,29 @@ impl Gateway {
         let number = earlier.unwrap_or(&new.image.identity).number;
         if let Some(commands) = self.departed.remove(&number) {
             new.commands = commands;
-            new.commands.move_to(address, &mut self.outputs);
+            new.commands.move_to(id, &mut self.outputs);
         }
-        if let Some(old) = self.retired.get_mut(&address) {
+        if let Some(old) = self.retired.get_mut(&id) {
             let is_the_same = old.image.identity == new.image.identity;
             new.parts.take_over_from(&mut old.parts, is_the_same);
-            let is_gone = |key| !is_the_same || new.image.points.get(key).is_none();
+            let is_gone = |key| !is_the_same || !new.image.points.shows(key);
             old.image.remove(is_gone, &self.context, &mut self.outputs);
         }
-        self.stations.insert(address, Box::new(new));
-        self.with_station(address, |_, _| {});
+        self.stations.insert(id, Box::new(new));
+        self.with_station(id, |_, _| {});
     }
 
     /// It keeps its link or its device. What has not changed carries on.
     pub fn change_station(&mut self, settings: Arc<StationSettings>, unit: Option<Arc<Unit>>) {
-        let address = settings.common_address;
-        let Some(station) = self.stations.get(&address) else { return };
+        let id = settings.id();
+        let Some(station) = self.stations.get(&id) else { return };
         let was = Arc::clone(&station.image.settings);
         if was.source != settings.source {
-            self.journal_readings_of(address);
+            self.journal_readings_of(id);
         }
         self.prepare(&settings, Some(&was), unit);
         if was != settings {
-            self.with_station(address, |parts, scope| parts.configure(settings, scope));
+            self.with_station(id, |parts, scope| parts.configure(settings, scope));
         }
     }
 
@@ -112,10 +120,10 @@ impl Gateway {
         was: Option<&StationSettings>,
         unit: Option<Arc<Unit>>,
     ) {
-        let address = settings.common_address;
-        self.context.station = address;
-        self.context.units.remove(&address);
-        self.context.units.extend(unit.map(|unit| (address, unit)));
+        let (id, address) = (settings.id(), settings.common_address);
+        self.context.station = id;
+        self.context.units.remove(&id);
+        self.context.units.extend(unit.map(|unit| (id, unit)));
         self.router.testing.remove(&address);
         self.router.testing.extend(settings.test_mode.then_some(address));
         if was != Some(settings) {
@@ -132,17 +140,17 @@ impl Gateway {
         }
         let register = &self.context.register;
         self.departed.retain(|&number, it| it.has_history() && register.name_of(number).is_some());
-        for (address, mut station) in std::mem::take(&mut self.retired) {
-            if !self.stations.contains_key(&address) {
+        for (id, mut station) in std::mem::take(&mut self.retired) {
+            if !self.stations.contains_key(&id) {
                 let (parts, mut scope) = station.at(&mut self.context, &mut self.outputs);
                 parts.handle_removed(&mut scope);
                 self.router.route(&mut station, &mut self.outputs, &mut self.context);
-            } else if self.context.register.identity(address) != station.image.identity {
+            } else if self.context.register.identity(id) != station.image.identity {
                 // The address in a group's `stations` meant the station that has left it.
                 let groups = self.router.groups.values_mut();
                 groups
                     .flat_map(|it| &mut it.settings.stations)
-                    .for_each(|it| _ = it.remove(&address));
+                    .for_each(|it| _ = it.remove(&id.address));
             }
         }
     }
@@ -152,10 +160,10 @@ impl Gateway {
         let (now, end) = (self.context.now.instant, self.router.next_seq);
         let mut unseen: Vec<_> = self.stations.keys().copied().collect();
         if let Some(known) = self.router.groups.get_mut(&id) {
-            unseen.retain(|&station| !known.settings.sees(station));
+            unseen.retain(|&station| !known.settings.sees(station.address));
             // It may have last heard of these addresses that they are gone.
-            for station in unseen.iter().filter(|&&station| settings.sees(station)) {
-                known.outdate(*station, &self.stations[station].image.points);
+            for station in unseen.iter().filter(|station| settings.sees(station.address)) {
+                known.outdate(station.address, &self.stations[station].image.points);
             }
         }
         if let Some(seen) = settings.stations.clone() {
@@ -176,7 +184,7 @@ impl Gateway {
         group.configure(settings, self.stations.len());
         group.configure_backlog(self.context.restore(SAVED_BACKLOG, group.saved_name()), now);
         for station in unseen {
-            group.push_initialisation(&Arc::new(end_of_initialisation(station, POWER_ON)));
+            group.push_initialisation(&Arc::new(end_of_initialisation(station.address, POWER_ON)));
         }
     }
 

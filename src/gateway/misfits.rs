@@ -7,7 +7,8 @@ use tracing::info;
 use super::Gateway;
 use super::message::{FromLine, Misfit};
 use super::unused::Frame;
-use crate::asdu::{Asdu, CommonAddress};
+use crate::asdu::Asdu;
+use crate::settings::StationId;
 use crate::util::concerns::Concern;
 use crate::util::text::counted;
 
@@ -16,7 +17,7 @@ const RECENT: Duration = Duration::from_secs(24 * 3600);
 
 impl Gateway {
     /// `station` is the first on the frame's link.
-    pub fn handle_misfit(&mut self, station: CommonAddress, octets: Vec<u8>, misfit: Misfit) {
+    pub fn handle_misfit(&mut self, station: StationId, octets: Vec<u8>, misfit: Misfit) {
         self.handle_line(station, FromLine::Misfit(octets, misfit));
     }
 
@@ -24,8 +25,8 @@ impl Gateway {
     /// its link. `route` finds a frame's station.
     pub fn retry_kept(
         &mut self,
-        station: CommonAddress,
-        route: impl Fn(&[u8]) -> Result<(CommonAddress, Asdu), Misfit>,
+        station: StationId,
+        route: impl Fn(&[u8]) -> Result<(StationId, Asdu), Misfit>,
     ) {
         let Some(own) = self.stations.get_mut(&station) else { return };
         own.image.forget_misfits();

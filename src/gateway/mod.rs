@@ -2,7 +2,7 @@
 //!
 //! This facade hands each input to a station or a group, and routes what comes out. The two never
 //! touch each other. The calls are sorted by who makes them: `field.rs` for the lines below,
-//! `masters.rs` for the connections above, `dialling.rs`, `membership.rs`, `misfits.rs`,
+//! `masters.rs` and `requests.rs` for the connections above, `dialling.rs`, `membership.rs`, `misfits.rs`,
 //! `outcomes.rs` and `status.rs`.
 
 mod clock;
@@ -20,11 +20,13 @@ mod misfits;
 mod outcomes;
 mod pulses;
 mod register;
+mod requests;
 mod routing;
 mod source;
 mod station;
 mod status;
 mod storing;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod unused;
@@ -36,6 +38,7 @@ use self::clock::Clock;
 pub use self::clock::Now;
 use self::context::Context;
 use self::control::Commands;
+use self::group::Images;
 pub use self::image::{Key, Presence};
 pub use self::membership::Origin;
 use self::message::{DroppedFile, Outputs};
@@ -54,21 +57,21 @@ pub use self::station::{BearerEvent, DialPolicy};
 use self::station::{Parts, Station};
 pub use self::status::StationPoints;
 pub use self::unused::Unused;
-use crate::asdu::CommonAddress;
+use crate::asdu::{CommonAddress, Ioa};
 use crate::journal::Recovered;
-use crate::settings::{GatewaySettings, Indicator};
+use crate::settings::{GatewaySettings, Indicator, StationId};
 use crate::util::deadlines::{Deadlines, earliest};
 
 pub struct Gateway {
     context: Context,
     /// Boxed, since a tree that is filled in order leaves half of its places empty.
-    stations: BTreeMap<CommonAddress, Box<Station>>,
-    deadlines: Deadlines<CommonAddress>,
+    stations: BTreeMap<StationId, Box<Station>>,
+    deadlines: Deadlines<StationId>,
     /// Of the station that has just had an input. It is empty between calls.
     outputs: Outputs,
     router: Router,
     /// During a reload, the stations that it has taken out.
-    retired: BTreeMap<CommonAddress, Box<Station>>,
+    retired: BTreeMap<StationId, Box<Station>>,
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
     life: Life,
@@ -82,7 +85,7 @@ impl Gateway {
             Router::new(group::first_unused_number(&recovered), Unused::restore(&recovered.saved));
         let context = Context {
             register: Register::restore(register),
-            station: CommonAddress::BROADCAST,
+            station: StationId::FIRST,
             pulses: Pulses::restore(pulses, now.instant),
             units: BTreeMap::new(),
             clock: Clock::new(settings.clock.clone()),
@@ -124,7 +127,7 @@ impl Gateway {
     /// Sets the outstations whose time has jumped by the change.
     fn change_clock(&mut self, change: impl FnOnce(&mut Clock)) {
         let Context { clock, now, .. } = &mut self.context;
-        let read = |&station| (station, clock.read(Some(station), *now));
+        let read = |&station: &StationId| (station, clock.read(Some(station.address), *now));
         let before: Vec<_> = self.stations.keys().map(read).collect();
         change(clock);
         for (station, before) in before {
@@ -175,27 +178,32 @@ impl Gateway {
         self.end_pulses();
     }
 
+    /// The station that has this object; for IOA 0, the first at the common address.
+    fn owner(&self, address: CommonAddress, ioa: Ioa) -> Option<StationId> {
+        self.stations.owner(address, ioa).map(|image| image.settings.id())
+    }
+
     fn with_each_station(&mut self, mut input: impl FnMut(&mut Parts, &mut Scope)) {
-        for address in self.stations.keys().copied().collect::<Vec<_>>() {
-            self.with_station(address, &mut input);
+        for id in self.stations.keys().copied().collect::<Vec<_>>() {
+            self.with_station(id, &mut input);
         }
     }
 
     /// Gives the station an input, lets it start what is due, and routes its outputs.
-    fn with_station(&mut self, address: CommonAddress, input: impl FnOnce(&mut Parts, &mut Scope)) {
-        let Some(station) = self.stations.get_mut(&address) else { return };
+    fn with_station(&mut self, id: StationId, input: impl FnOnce(&mut Parts, &mut Scope)) {
+        let Some(station) = self.stations.get_mut(&id) else { return };
         let (parts, mut scope) = station.at(&mut self.context, &mut self.outputs);
         input(parts, &mut scope);
-        self.deadlines.set(address, parts.proceed(&mut scope));
+        self.deadlines.set(id, parts.proceed(&mut scope));
         if let Some(dropped) = self.router.route(station, &mut self.outputs, &mut self.context) {
-            self.handle_file_dropped(address, dropped);
+            self.handle_file_dropped(id, dropped);
         }
         while let Some(id) = self.router.undelivering.pop() {
             self.journal_undelivered(id);
         }
     }
 
-    fn handle_file_dropped(&mut self, station: CommonAddress, dropped: DroppedFile) {
+    fn handle_file_dropped(&mut self, station: StationId, dropped: DroppedFile) {
         self.with_station(station, |parts, scope| {
             parts.source.handle_file_dropped(dropped, scope);
         });

@@ -11,7 +11,7 @@ use super::routing::Action;
 use super::station::Parts;
 use super::storing::Waiter;
 use crate::modbus::WriteError;
-use crate::settings::Indicator;
+use crate::settings::{Indicator, StationId};
 
 /// At a stop, the commands that are under way have this long to be answered.
 const LAST_ANSWERS: Duration = Duration::from_secs(1);
@@ -54,11 +54,14 @@ impl Gateway {
                     self.router.reply(asker, asdu, &self.context);
                 }
                 Waiter::ServiceWrite(request) => {
-                    self.with_station(request.asdu.common_address, |parts, scope| {
-                        if let Some(service) = &mut parts.service {
-                            service.handle_stored(&request, scope);
-                        }
-                    });
+                    self.with_station(
+                        StationId::alone(request.asdu.common_address),
+                        |parts, scope| {
+                            if let Some(service) = &mut parts.service {
+                                service.handle_stored(&request, scope);
+                            }
+                        },
+                    );
                 }
                 Waiter::Pulse(ticket) => self.with_station(ticket.station(), |_, scope| {
                     scope.commands.handle_pulse_stored(ticket, is_stored, scope.context, scope.out);
@@ -70,9 +73,11 @@ impl Gateway {
     pub fn handle_written(&mut self, ticket: Ticket, result: Result<(), WriteError>) {
         let ended = self.context.pulses.handle_written(ticket, result, self.context.now.instant);
         self.handle_line(ticket.station(), FromLine::Written(ticket, result));
-        if let Some(Ended { station, command, end }) = ended {
+        if let Some(Ended { point: (address, ioa), command, end }) = ended
+            && let Some(station) = self.owner(address, ioa)
+        {
             self.with_station(station, |_, scope| {
-                let is_stuck = scope.context.pulses.is_stuck(station);
+                let is_stuck = scope.context.pulses.is_stuck(&scope.image.settings);
                 scope.image.indicate(Indicator::PulseFault, is_stuck, scope.context, scope.out);
                 command
                     .into_iter()

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use crate::asdu::{Asdu, CommonAddress, Cp56, Element};
+use super::terms::{Homeless, in_zone, renumbered, reshaped};
+use crate::asdu::{CommonAddress, Ioa};
 use crate::journal::{Description, Record};
-use crate::settings::{GroupSettings, Numbering, SourceSettings, StationSettings};
+use crate::settings::{GroupSettings, SourceSettings, StationId, StationSettings};
 
 pub const SAVED_REGISTER: &str = "stations";
 /// Of the stations that have been removed, the newest so many are remembered.
@@ -33,10 +34,19 @@ struct Entry {
     number: u32,
     name: String,
     common_address: u16,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    first_ioa: Option<u32>,
     /// `PORT link N address N` or `PORT unit N`.
     place: String,
     #[serde(default)]
     seen_by: Vec<String>,
+}
+
+impl Entry {
+    fn id(&self) -> StationId {
+        let alone = StationId::alone(CommonAddress(self.common_address));
+        StationId { first_ioa: self.first_ioa.map_or(alone.first_ioa, Ioa), ..alone }
+    }
 }
 
 /// A station of the configuration that comes into force.
@@ -48,23 +58,16 @@ pub struct Enrolment {
     pub seen_by: Vec<String>,
 }
 
-/// Why events cannot be put into the present terms.
-#[derive(Debug, thiserror::Error)]
-pub enum Homeless {
-    #[error("their station is gone, and its common address now belongs to {0}")]
-    AddressTaken(String),
-    #[error("`ioa_offset` and `points` of {0} leave no IOA for them")]
-    Unmapped(String),
-}
-
 #[derive(Default)]
 pub struct Register {
     /// Those that are configured come last.
     entries: Vec<Entry>,
-    present: BTreeMap<CommonAddress, (Identity, Arc<StationSettings>)>,
+    present: BTreeMap<StationId, (Identity, Arc<StationSettings>)>,
     /// Indices into `entries`.
     by_first_name: BTreeMap<String, usize>,
     by_number: BTreeMap<u32, usize>,
+    /// Some outstation's points are converted.
+    has_shapes: bool,
 }
 
 impl Register {
@@ -100,12 +103,15 @@ impl Register {
                 None => (claim_name(&name, &mut names), claim_number(address, &mut numbers)),
             };
             let identity = Identity { first_name: first_name.as_str().into(), number };
-            self.present.insert(address, (identity, settings));
+            let first_ioa =
+                (settings.id() != StationId::alone(address)).then(|| settings.ioas.start().0);
+            self.present.insert(settings.id(), (identity, settings));
             configured.push(Entry {
                 first_name,
                 number,
                 name,
                 common_address: address.0,
+                first_ioa,
                 place,
                 seen_by,
             });
@@ -113,6 +119,8 @@ impl Register {
         self.entries = old.into_iter().flatten().collect();
         self.entries.drain(..self.entries.len().saturating_sub(MAX_REMOVED));
         self.entries.append(&mut configured);
+        let mut outstations = self.present.values().filter_map(|(_, it)| it.outstation());
+        self.has_shapes = outstations.any(|it| it.numbering.has_shapes());
         self.index();
     }
 
@@ -148,7 +156,7 @@ impl Register {
         known
     }
 
-    pub fn identity(&self, station: CommonAddress) -> Identity {
+    pub fn identity(&self, station: StationId) -> Identity {
         self.present.get(&station).map(|(identity, _)| identity.clone()).unwrap_or_default()
     }
 
@@ -163,8 +171,7 @@ impl Register {
     }
 
     fn holds_address(&self, entry: &Entry) -> bool {
-        let holder = self.present.get(&CommonAddress(entry.common_address));
-        holder.is_some_and(|(identity, _)| identity.number == entry.number)
+        self.settings_of(entry).is_some()
     }
 
     fn entry_of(&self, record: &Record) -> Option<&Entry> {
@@ -179,12 +186,6 @@ impl Register {
     /// The last name of the record's station.
     pub fn station_of(&self, record: &Record) -> Option<&str> {
         Some(&self.entry_of(record)?.name)
-    }
-
-    /// The last common address of the record's station.
-    fn address_of(&self, record: &Record) -> CommonAddress {
-        self.entry_of(record)
-            .map_or(record.asdu.common_address, |it| CommonAddress(it.common_address))
     }
 
     /// Whether the group is to have the record. A station that is gone can be in no `stations`, so
@@ -222,13 +223,48 @@ impl Register {
 
     /// The record with its station's present addresses, and its times in `zone`. `None` if all its
     /// points are hidden now.
-    pub fn restate(&self, mut record: Record, zone: &TimeZone) -> Result<Option<Record>, Homeless> {
-        let (known, address) = (self.entry_of(&record), self.address_of(&record));
-        let description = record.description.clone();
-        let holder = self.present.get(&address).map(|(_, settings)| settings);
-        if let Some(other) = holder.filter(|_| known.is_some_and(|it| !self.holds_address(it))) {
-            return Err(Homeless::AddressTaken(other.name.clone()));
+    pub fn restate(&self, record: Record, zone: &TimeZone) -> Result<Option<Record>, Homeless> {
+        let known = self.entry_of(&record);
+        let own = known.and_then(|entry| self.settings_of(entry));
+        let Some(record) = self.in_terms_of(record, known, own, zone)? else { return Ok(None) };
+        let address = record.asdu.common_address;
+        let is_elsewhere = |ioa| known.is_some() && own.is_none_or(|it| !it.owns(address, ioa));
+        let mut strays = record.asdu.objects().map(|it| it.ioa).filter(|&ioa| is_elsewhere(ioa));
+        let heir = strays.find_map(|ioa| {
+            let mut sharing = self.present.range(StationId::all_at(address));
+            sharing.find(|(_, (_, other))| other.owns(address, ioa))
+        });
+        drop(strays);
+        match heir {
+            Some((_, (_, other))) => Err(Homeless::AddressTaken(other.name.clone())),
+            None => Ok(Some(record)),
         }
+    }
+
+    /// A restated record in the types and scales now in force, unless it has them.
+    pub fn reshape(&self, record: &Record) -> Option<Vec<Record>> {
+        let said = record.description.as_ref()?.said.as_ref()?;
+        if Arc::ptr_eq(said, &record.asdu) && !self.has_shapes {
+            return None;
+        }
+        reshaped(record, &self.settings_of(self.entry_of(record)?)?.outstation()?.numbering)
+    }
+
+    /// `None` if the station is no longer configured.
+    fn settings_of(&self, entry: &Entry) -> Option<&StationSettings> {
+        let (identity, settings) = self.present.get(&entry.id())?;
+        (identity.number == entry.number).then_some(settings)
+    }
+
+    fn in_terms_of(
+        &self,
+        mut record: Record,
+        known: Option<&Entry>,
+        own: Option<&StationSettings>,
+        zone: &TimeZone,
+    ) -> Result<Option<Record>, Homeless> {
+        let address = known.map_or(record.asdu.common_address, |it| it.id().address);
+        let description = record.description.clone();
         if address != record.asdu.common_address {
             Arc::make_mut(&mut record.asdu).common_address = address;
         }
@@ -239,7 +275,7 @@ impl Register {
             return Ok(Some(record));
         };
         let record = in_zone(record, &description, zone);
-        match holder.map(|it| (&it.name, &it.source)) {
+        match own.map(|it| (&it.name, &it.source)) {
             Some((name, SourceSettings::Outstation(own))) => {
                 renumbered(record, &own.numbering, name)
             }
@@ -257,70 +293,4 @@ fn claim_name(name: &str, taken: &mut BTreeSet<String>) -> String {
 fn claim_number(address: CommonAddress, taken: &mut BTreeSet<u32>) -> u32 {
     let mut numbers = std::iter::once(address.0.into()).chain(0x1_0000..);
     numbers.find(|&number| taken.insert(number)).unwrap_or_default()
-}
-
-fn tags(asdu: &Asdu) -> impl Iterator<Item = Cp56> {
-    let is_timed = asdu.type_id.tag() == Some(Element::Cp56);
-    asdu.objects().filter(move |_| is_timed).filter_map(|object| Cp56::at_end_of(object.data))
-}
-
-fn offsets(asdu: &Asdu, zone: &TimeZone) -> Vec<i32> {
-    tags(asdu).map(|tag| tag.offset_in(zone).unwrap_or(0)).collect()
-}
-
-/// Of an event that a station has just yielded. `said` is the whole ASDU that caused it.
-pub fn describe(
-    event: &Arc<Asdu>,
-    said: Option<&Asdu>,
-    (identity, settings): (&Identity, &StationSettings),
-    zone: &TimeZone,
-) -> Description {
-    let said = match (said, &settings.source) {
-        (Some(said), _) if said == &**event => Some(Arc::clone(event)),
-        (Some(said), SourceSettings::Outstation(own)) => {
-            let mut ioas = event.objects().map(|object| object.ioa).peekable();
-            let mut went_up = |ioa| ioas.next_if_eq(&own.numbering.ioa_upward(ioa).ok()??);
-            said.clone().renumbered(|ioa| went_up(ioa).map(|_| ioa)).map(Arc::new)
-        }
-        _ => None,
-    };
-    Description { station: Arc::clone(&identity.first_name), offsets: offsets(event, zone), said }
-}
-
-fn in_zone(record: Record, description: &Description, zone: &TimeZone) -> Record {
-    let asdu = &record.asdu;
-    let moved =
-        |(at, tag): (usize, Cp56)| description.offset(at).map_or(tag, |it| tag.moved(it, zone));
-    if tags(asdu).enumerate().all(|(at, tag)| moved((at, tag)) == tag) {
-        return record;
-    }
-    let mut converted = asdu.header_as(asdu.type_id);
-    for (object, tag) in asdu.objects().zip(tags(asdu).enumerate().map(moved)) {
-        converted.push(object.ioa, &[object.untimed(asdu.type_id), &tag.0].concat());
-    }
-    let description = Description { offsets: offsets(&converted, zone), ..description.clone() };
-    Record { seq: record.seq, asdu: Arc::new(converted), description: Some(Arc::new(description)) }
-}
-
-/// `None` if all its points are hidden.
-fn renumbered(
-    record: Record,
-    numbering: &Numbering,
-    station: &str,
-) -> Result<Option<Record>, Homeless> {
-    let Some(description) = record.description.clone() else { return Ok(Some(record)) };
-    let Some(said) = &description.said else { return Ok(Some(record)) };
-    let wanted = || said.objects().map(|object| numbering.ioa_upward(object.ioa));
-    if wanted().eq(record.asdu.objects().map(|object| Ok(Some(object.ioa)))) {
-        return Ok(Some(record));
-    }
-    let positions = wanted().enumerate().filter(|(_, ioa)| matches!(ioa, Ok(Some(_))));
-    let positions: Vec<_> = positions.map(|(at, _)| at).collect();
-    let mut ioas = wanted();
-    let Some(asdu) = Asdu::clone(&record.asdu).renumbered(|_| ioas.next()?.ok()?) else {
-        let is_hidden = wanted().all(|ioa| ioa.is_ok());
-        return is_hidden.then_some(None).ok_or_else(|| Homeless::Unmapped(station.into()));
-    };
-    let description = Some(Arc::new(description.of_objects(&positions)));
-    Ok(Some(Record { seq: record.seq, asdu: Arc::new(asdu), description }))
 }

@@ -11,9 +11,9 @@ use super::held::Held;
 use super::image::Image;
 use super::message::{Asker, DroppedFile, GroupId, Order, Output, Outputs, Ticket, file};
 use super::pulses::{OffWrite, SAVED_PULSES};
-use super::register::describe;
 use super::station::Station;
 use super::storing::{Storing, Waiter};
+use super::terms::describe;
 use super::unused::{Frame, Unused};
 use crate::asdu::{Asdu, CommonAddress, Role, Sizes};
 use crate::journal::{self, Class, Record};
@@ -86,7 +86,7 @@ impl Router {
         let (now, mut awaits_saves) = (context.now.instant, false);
         let number = station.image.identity.number;
         let off_write = |image: &Image, ioa, write, context: &Context| {
-            let unit = Arc::clone(context.units.get(&address)?);
+            let unit = Arc::clone(context.units.get(&image.settings.id())?);
             Some(OffWrite::new(&image.settings, ioa, unit, write))
         };
         while let Some(output) = station.poll_output(outputs) {
@@ -115,7 +115,12 @@ impl Router {
                 Output::Reply(asker, asdu) => self.reply(asker, asdu, context),
                 Output::Interrogated { asker, request, is_whole } => {
                     if let Some(group) = self.group_of(asker) {
-                        group.push_interrogation(request, is_whole);
+                        group.push_interrogation(
+                            station.image.settings.id(),
+                            asker,
+                            request,
+                            is_whole,
+                        );
                     }
                 }
                 Output::File { asker, asdu, if_dropped } => {
@@ -125,7 +130,7 @@ impl Router {
                     }
                 }
                 Output::DropFile(id) => {
-                    _ = self.groups.entry(id).and_modify(|it| it.drop_file(address))
+                    _ = self.groups.entry(id).and_modify(|it| it.drop_file(&station.image.settings))
                 }
                 Output::DropEvents(id) => {
                     _ = self.groups.entry(id).and_modify(|it| it.drop_events(address))
@@ -154,9 +159,7 @@ impl Router {
         }
         self.save_pulses(context);
         if station.image.points.is_full() {
-            self.groups
-                .values_mut()
-                .for_each(|it| it.forget_unlearned(address, &station.image.points));
+            self.groups.values_mut().for_each(|it| it.forget_unlearned(&station.image));
         }
         dropped
     }
@@ -177,7 +180,8 @@ impl Router {
         // The bit is stored, since it tells of the time of the event.
         asdu.test |= self.testing.contains(&asdu.common_address);
         let (asdu, zone) = (Arc::new(asdu), &context.settings.time_zone);
-        let description = describe(&asdu, said, (&image.identity, &image.settings), zone);
+        let description =
+            describe(&asdu, said, (&image.identity.first_name, &image.settings), zone);
         let whole = Record { seq: 0, asdu, description: Some(Arc::new(description)) };
         let is_polled = matches!(image.settings.source, SourceSettings::Modbus(_));
         let may_be_held =
@@ -226,8 +230,7 @@ impl Router {
 
     pub fn reply(&mut self, asker: Asker, asdu: Asdu, context: &Context) {
         if let Some(group) = self.groups.get_mut(&asker.group) {
-            parts(asdu, context)
-                .for_each(|it| group.push_reply(asker.epoch, it, context.now.instant));
+            parts(asdu, context).for_each(|it| group.push_reply(asker, it, context.now.instant));
             self.undelivering
                 .extend((!group.answers.undelivered.is_empty()).then_some(asker.group));
         }

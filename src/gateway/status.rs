@@ -6,8 +6,7 @@ use super::Gateway;
 use super::context::Context;
 use super::image::{Key, Misfits, Presence, Value};
 use super::message::GroupId;
-use crate::asdu::CommonAddress;
-use crate::settings::StationSettings;
+use crate::settings::{StationId, StationSettings};
 use crate::util::concerns::Concern;
 use crate::util::faults;
 
@@ -29,7 +28,7 @@ pub struct StationPoints {
 impl Gateway {
     pub fn is_clock_set(&self) -> bool {
         let Context { clock, now, .. } = &self.context;
-        let mut clocks = self.stations.keys().copied().map(Some).chain([None]);
+        let mut clocks = self.stations.keys().map(|it| Some(it.address)).chain([None]);
         clocks.all(|station| clock.read(station, *now).is_trusted)
     }
 
@@ -41,7 +40,7 @@ impl Gateway {
         self.context.uptime_s()
     }
 
-    pub fn station_status(&self, station: CommonAddress) -> Option<StationStatus> {
+    pub fn station_status(&self, station: StationId) -> Option<StationStatus> {
         let image = &self.stations.get(&station)?.image;
         let (points, stale_points) = image.points.counts();
         let faults = image.faults.report(self.context.now.instant);
@@ -57,7 +56,7 @@ impl Gateway {
         })
     }
 
-    pub fn station_concerns(&self, station: CommonAddress) -> impl Iterator<Item = &Concern> {
+    pub fn station_concerns(&self, station: StationId) -> impl Iterator<Item = &Concern> {
         let station = self.stations.get(&station).into_iter();
         station.flat_map(|it| it.image.concerns.iter(self.context.now.instant))
     }
@@ -76,7 +75,7 @@ impl Gateway {
     }
 
     /// Copies stations from `first` on until `enough` points are reached, to keep the pause short.
-    pub fn copy_points(&self, first: CommonAddress, enough: usize) -> Vec<StationPoints> {
+    pub fn copy_points(&self, first: StationId, enough: usize) -> Vec<StationPoints> {
         let (mut copies, mut count) = (Vec::new(), 0);
         for image in self.stations.range(first..).map(|(_, station)| &station.image) {
             let points = image.points.copy(self.context.uptime_s());

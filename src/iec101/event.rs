@@ -24,12 +24,12 @@ pub enum Event {
     },
     Sent {
         link: LinkAddress,
-        ticket: u64,
+        ticket: u128,
         result: Result<Delivery, SendError>,
     },
     /// The outstation has had its time, has been asked, and has not given what was awaited.
     Silent {
-        ticket: u64,
+        ticket: u128,
     },
     /// Data of a balanced outstation may be missing, as when it has started its direction anew.
     Gap(LinkAddress),

@@ -164,7 +164,13 @@ impl Line {
 
     /// Leads to one `Event::Silent`, no sooner than `due`, unless it is withdrawn or begun anew, or
     /// the link goes down.
-    pub fn await_answer(&mut self, link: LinkAddress, ticket: u64, awaited: Awaited, due: Instant) {
+    pub fn await_answer(
+        &mut self,
+        link: LinkAddress,
+        ticket: u128,
+        awaited: Awaited,
+        due: Instant,
+    ) {
         let primary = self.links.index_of(link).map(|link| &mut self.links.primaries[link]);
         match primary.filter(|primary| primary.stage() == Stage::Up) {
             Some(primary) => primary.waits.begin(ticket, awaited, due),
@@ -173,12 +179,12 @@ impl Line {
     }
 
     /// Ends the wait for an answer. Takes back a message, if the outstation cannot have it yet.
-    pub fn withdraw(&mut self, link: LinkAddress, ticket: u64) -> bool {
+    pub fn withdraw(&mut self, link: LinkAddress, ticket: u128) -> bool {
         self.links.index_of(link).is_some_and(|link| self.links.primaries[link].withdraw(ticket))
     }
 
     /// A message that has left, and is not acknowledged, is not repeated.
-    pub fn stop_sending(&mut self, link: LinkAddress, ticket: u64) {
+    pub fn stop_sending(&mut self, link: LinkAddress, ticket: u128) {
         if let Some(link) = self.links.index_of(link) {
             self.links.primaries[link].stop_sending(ticket, &mut self.links.events);
         }
@@ -261,7 +267,7 @@ impl Line {
     pub fn poll_transmit(
         &mut self,
         now: Instant,
-        stamp: &mut dyn FnMut(u64, &mut Asdu, Departure),
+        stamp: &mut dyn FnMut(u128, &mut Asdu, Departure),
     ) -> Option<Vec<u8>> {
         let review_at = self.review_waits(now);
         let frame = self.next_transmission(now, stamp);

@@ -22,7 +22,7 @@ pub enum Urgency {
 #[derive(Clone, Debug)]
 pub struct Outgoing {
     /// Comes back in `Event::Sent`.
-    pub ticket: u64,
+    pub ticket: u128,
     pub asdu: Asdu,
     pub urgency: Urgency,
     /// When the station first had no room for it.
@@ -39,7 +39,7 @@ pub struct Departure {
 }
 
 impl Outgoing {
-    pub fn new(ticket: u64, asdu: Asdu, urgency: Urgency) -> Self {
+    pub fn new(ticket: u128, asdu: Asdu, urgency: Urgency) -> Self {
         Self { ticket, asdu, urgency, refused_since: None }
     }
 

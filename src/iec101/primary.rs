@@ -18,7 +18,7 @@ use crate::asdu::Asdu;
 pub(super) const BUSY_PAUSE: Duration = Duration::from_millis(100);
 
 /// Gets the ticket, the ASDU and the timing of a frame that is about to leave.
-pub(super) type Stamp<'a> = dyn FnMut(u64, &mut Asdu, Departure) + 'a;
+pub(super) type Stamp<'a> = dyn FnMut(u128, &mut Asdu, Departure) + 'a;
 pub(super) type Events = VecDeque<Event>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -170,13 +170,13 @@ impl Primary {
         self.outbox.push(outgoing)
     }
 
-    pub fn withdraw(&mut self, ticket: u64) -> bool {
+    pub fn withdraw(&mut self, ticket: u128) -> bool {
         self.waits.cancel(ticket);
         self.outbox.remove(|waiting| waiting.ticket == ticket).is_some()
     }
 
     /// Whether the station counted a frame that is not repeated is unknown, so the link starts anew.
-    pub fn stop_sending(&mut self, ticket: u64, events: &mut Events) {
+    pub fn stop_sending(&mut self, ticket: u128, events: &mut Events) {
         let outgoing = self.pending.as_ref().and_then(|pending| pending.outgoing.as_ref());
         if outgoing.is_some_and(|outgoing| outgoing.ticket == ticket) {
             self.go_down(DownReason::Expired, events);

@@ -34,7 +34,7 @@ pub(super) enum Said {
 }
 
 struct Wait {
-    ticket: u64,
+    ticket: u128,
     awaited: Awaited,
     due: Instant,
     /// These three count only what was asked once it was due.
@@ -61,7 +61,7 @@ impl Wait {
 
 impl Waits {
     /// It replaces any other with this ticket.
-    pub fn begin(&mut self, ticket: u64, awaited: Awaited, due: Instant) {
+    pub fn begin(&mut self, ticket: u128, awaited: Awaited, due: Instant) {
         self.cancel(ticket);
         self.0.push(Wait {
             ticket,
@@ -73,7 +73,7 @@ impl Waits {
         });
     }
 
-    pub fn cancel(&mut self, ticket: u64) {
+    pub fn cancel(&mut self, ticket: u128) {
         self.0.retain(|wait| wait.ticket != ticket);
     }
 
@@ -137,7 +137,7 @@ impl Waits {
     }
 
     /// The ticket of a wait that is over.
-    pub fn poll_over(&mut self) -> Option<u64> {
+    pub fn poll_over(&mut self) -> Option<u128> {
         let over = self.0.iter().position(Wait::is_over)?;
         Some(self.0.remove(over).ticket)
     }

@@ -89,9 +89,11 @@ pub fn word(key: &'static str, text: &str) -> Option<&'static str> {
     let aliases = match key {
         "format" => FORMATS,
         "table" => TABLES,
-        "type" => TYPES,
+        "type" | "source_type" => TYPES,
         "order" => ORDERS,
-        "invert" | "hide" | "incremental" | "select_required" => BOOLEANS,
+        "invert" | "hide" | "incremental" | "select_required" | "source_select" | "timed" => {
+            BOOLEANS
+        }
         _ => return None,
     };
     let text = text.strip_suffix(".0").unwrap_or(text);

@@ -1,4 +1,4 @@
-//! The words and numbers that describe a Modbus point.
+//! The words and numbers that describe a point.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -25,7 +25,7 @@ const ORDERS: [(&str, Order); 4] =
 #[derive(Clone, Copy)]
 pub struct PointType {
     pub word: &'static str,
-    family: TypeId,
+    pub family: TypeId,
     pub kind: Kind,
     pub control: bool,
 }
@@ -54,6 +54,12 @@ const fn monitor(word: &'static str, family: TypeId, kind: Kind) -> PointType {
 
 const fn control(word: &'static str, family: TypeId, kind: Kind) -> PointType {
     PointType { word, family, kind, control: true }
+}
+
+/// What a file calls this untimed type.
+pub fn type_word(family: TypeId) -> &'static str {
+    let known = POINT_TYPES.iter().find(|known| known.family == family);
+    known.map_or("", |known| known.word)
 }
 
 /// A word, a type number or a mnemonic.
@@ -165,6 +171,19 @@ pub fn ioa(text: &str) -> Result<Ioa, String> {
         }
         _ => integer(1..=Ioa::MAX.0)(text).map(Ioa),
     }
+}
+
+pub fn ioa_range(text: &str) -> Result<RangeInclusive<Ioa>, String> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let range = ioa(first.trim()).and_then(|first| Ok(first..=ioa(last.trim())?));
+    let range = range.ok().filter(|range| !range.is_empty());
+    range.ok_or("use the first and the last IOA, such as 1-9999 or 0x2E01-0x2FFF".into())
+}
+
+/// An outstation may also send a normalized value without quality.
+pub fn source_type(text: &str) -> Result<PointType, String> {
+    let lacks_quality = text == "21" || text.eq_ignore_ascii_case("M_ME_ND_1");
+    point_type(if lacks_quality { "normalized" } else { text })
 }
 
 pub fn poll(text: &str) -> Result<Duration, String> {

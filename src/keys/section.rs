@@ -206,6 +206,10 @@ impl<'a> Section<'a> {
         self.entry(key).is_some()
     }
 
+    pub fn has_more_than(&self, keys: &[Key]) -> bool {
+        self.entries.iter().any(|entry| !keys.contains(&entry.key.as_ref()))
+    }
+
     pub fn has_map(&self, key: Key) -> bool {
         self.entry(key).is_some_and(|entry| matches!(entry.node.value, Value::Map(_)))
     }

@@ -33,7 +33,7 @@ pub enum Event {
     Refreshed(DeviceId),
     Written {
         device: DeviceId,
-        ticket: u64,
+        ticket: u128,
         result: Result<(), WriteError>,
     },
     Fault(Fault),

@@ -9,11 +9,11 @@ use super::area::{Area, Table};
 
 /// The caller's name for one device of a connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DeviceId(pub u16);
+pub struct DeviceId(pub u64);
 
 impl DeviceId {
     /// Of any unit that is only written to, and that the caller does not know by a name.
-    pub const GUEST: Self = Self(u16::MAX);
+    pub const GUEST: Self = Self(u64::MAX);
 }
 
 /// The registers or bits of one value. A span is never cut between two requests.

@@ -56,7 +56,7 @@ impl Write {
 #[derive(Clone, Copy, PartialEq)]
 pub struct Owner {
     pub device: usize,
-    pub ticket: u64,
+    pub ticket: u128,
 }
 
 /// How far a read-modify-write has come.

@@ -72,10 +72,12 @@ impl Notation {
             "reference" => self.reference(whole(key, text)?)?,
             _ if matches!(cell, Cell::Number(..)) => text,
             "ioa" | "source_ioa" | "feedback_ioa" | "address" | "on_address" | "bit" | "group"
-            | "wrap" | "type" | "exponent_address" => whole(key, text)?,
+            | "wrap" | "type" | "exponent_address" | "source_type" | "off_ioa" | "on_ioa"
+            | "chatter_limit" => whole(key, text)?,
             "on_value" | "off_value" if text.ends_with(".0") => {
                 text[..text.len() - 2].to_owned().into()
             }
+            "any_of" | "all_of" => return inputs(key, &text).map(Some),
             "invalid_when" => return Ok(Some(self.codes(&text))),
             _ => self.decimal(text),
         };
@@ -156,6 +158,18 @@ impl Notation {
     }
 }
 
+/// IOAs with commas, semicolons, bars or spaces between them.
+fn inputs(key: Key, text: &str) -> Result<Value<'static>, String> {
+    // `1,200` may be one IOA or two.
+    whole(key, text.into())?;
+    let ioas =
+        text.trim_matches(['[', ']']).split([',', ';', '|', ' ']).filter(|it| !it.is_empty());
+    let node = |ioa: &str| {
+        Ok(Node { line: 0, value: Value::Text(whole(key, ioa.into())?.into_owned().into()) })
+    };
+    ioas.map(node).collect::<Result<_, _>>().map(Value::List)
+}
+
 fn may_be_thousands(head: &str, tail: &str) -> bool {
     let grouped = is_digits(head) && is_digits(tail) && head.len() <= 3 && tail.len() == 3;
     grouped && !head.starts_with('0')
@@ -216,7 +230,9 @@ pub fn drop_fillers(entries: &mut Vec<Entry<'_>>) {
             "divisor" => real(text) == Ok(1.0) || says_it_twice,
             "on_value" | "off_value" => are_no_codes,
             "offset" | "deadband" => real(text) == Ok(0.0),
-            "invert" | "incremental" | "select_required" => boolean(text) == Ok(false),
+            "invert" | "incremental" | "select_required" | "source_select" | "hide" => {
+                boolean(text) == Ok(false)
+            }
             "order" => is(text, &["abcd"]) || (on_bits && is(text, &["cdab", "badc", "dcba"])),
             "format" => (on_bits && is(text, &["u16", "bool"])) || (has_bit && text == "bool"),
             "bit" => on_bits && text == "0",

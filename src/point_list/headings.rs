@@ -27,7 +27,9 @@ const TELLING: [(&str, Key); 13] = [
     ("word_order", "order"),
 ];
 /// A heading such as `Division` is close to one of these by chance.
-const NEVER_MISSPELT: [Key; 4] = ["divisor", "exponent_address", "on_value", "off_value"];
+const NEVER_MISSPELT: [Key; 5] = ["divisor", "exponent_address", "on_value", "off_value", "timed"];
+/// One of these shows that the list of an outstation is meant to convert its points.
+const CONVERTING: [Key; 3] = ["source_type", "source_select", "chatter_limit"];
 
 pub struct Column {
     pub index: usize,
@@ -59,8 +61,21 @@ fn is_address(key: Key) -> bool {
     matches!(key, "ioa" | "source_ioa")
 }
 
+/// The list with the keys that count under this row of headings. An outstation's own signal list
+/// often has columns such as `type` and `scale`, which describe its points and must not change them.
+pub fn in_force<'a>(row: &Row<'_>, list: List<'a>) -> List<'a> {
+    let Some(first) = list.keys.iter().position(|&key| key == CONVERTING[0]) else { return list };
+    let (naming, converting) = list.keys.split_at(first);
+    let asks_for_it = |heading: &str| matches!(meaning(heading, list), Meaning::Key(key) if CONVERTING.contains(&key));
+    let mut mapped = list.source.columns.iter().filter_map(|(_, key)| *key);
+    let converts = mapped.any(|key| converting.contains(&key))
+        || row.filled().any(|(_, cell)| asks_for_it(&cell.text()));
+    if converts { list } else { List { keys: naming, ..list } }
+}
+
 /// The number of keys in `row` if it is the row of headings, otherwise 0.
 pub fn recognised(row: &Row<'_>, list: List<'_>) -> usize {
+    let list = in_force(row, list);
     let key = |(_, cell): (_, &super::grid::Cell<'_>)| match meaning(&cell.text(), list) {
         Meaning::Key(key) => Some(key),
         _ => None,
@@ -72,6 +87,7 @@ pub fn recognised(row: &Row<'_>, list: List<'_>) -> usize {
 
 /// The columns that hold keys and the other headings, or `None` after a mistake. `place` names the row.
 pub fn columns(row: &Row<'_>, list: List<'_>, place: &str) -> Option<(Vec<Column>, Vec<Heading>)> {
+    let (all_keys, list) = (list.keys, in_force(row, list));
     let (mut columns, mut unknown) = (Vec::<Column>::new(), Vec::new());
     let mut sound = true;
     let mut refuse = |column: Option<usize>, message: String| {
@@ -106,7 +122,10 @@ pub fn columns(row: &Row<'_>, list: List<'_>, place: &str) -> Option<(Vec<Column
     }
     let scales = |key: &str| matches!(key, "scale" | "divisor");
     let is_given = |key: Key| has(key) || (scales(key) && (has("scale") || has("divisor")));
-    let absent: Vec<Key> = list.keys.iter().copied().filter(|key| !is_given(key)).collect();
+    // In a Modbus list, `Side` is far more common than a slip for `hide`.
+    let may_be_meant = |key: Key| key != "hide" || !list.keys.contains(&"table");
+    let absent: Vec<Key> =
+        list.keys.iter().copied().filter(|key| !is_given(key) && may_be_meant(key)).collect();
     for (index, heading) in &unknown {
         let Some(key) = near_miss(&plain(heading), &absent) else { continue };
         let message = format!(
@@ -117,7 +136,7 @@ pub fn columns(row: &Row<'_>, list: List<'_>, place: &str) -> Option<(Vec<Column
         refuse(Some(*index), message);
         explained.push(key);
     }
-    let needed: &[&[Key]] = if list.keys.contains(&"type") {
+    let needed: &[&[Key]] = if list.keys.contains(&"table") {
         &[&["ioa"], &["type"], &["table", "reference"], &["address", "reference"]]
     } else {
         &[&["ioa", "source_ioa"]]
@@ -130,7 +149,18 @@ pub fn columns(row: &Row<'_>, list: List<'_>, place: &str) -> Option<(Vec<Column
     }
     if !unknown.is_empty() {
         let names: Vec<_> = unknown.iter().map(|(_, heading)| quoted(heading)).collect();
-        list.report.notice(row.number, place, &format!("columns ignored: {}", names.join(", ")));
+        let is_dormant = |(_, it): &Heading| {
+            all_keys.iter().any(|&key| key == plain(it) && !list.keys.contains(&key))
+        };
+        let hint = match unknown.iter().any(is_dormant) {
+            true => "; points are converted only if there is a column `source_type`",
+            false => "",
+        };
+        list.report.notice(
+            row.number,
+            place,
+            &format!("columns ignored: {}{hint}", names.join(", ")),
+        );
     }
     sound.then_some((columns, unknown))
 }

@@ -34,35 +34,52 @@ pub struct Source {
 impl Source {
     /// `None` if `points` names no file, or names it with a mistake. `keys` are those of a point.
     pub fn read(station: &mut Section<'_>, folder: &Path, keys: fn() -> Vec<Key>) -> Option<Self> {
-        let mut source = Self::default();
-        let file = if station.has_map("points") {
-            let mut long = station.section("points");
-            if long.has("ioa") || long.has("source_ioa") {
-                station.reject("points", "`points` is not a list; start each point with `- `");
-                return None;
-            }
-            let file = long.required("file", "the path of the point list", path);
-            source.read_options(&mut long, keys);
-            long.close();
-            for key in OPTIONS {
-                if long.has(key) && station.has(key) {
-                    station.reject(key, format!("`{key}` is also under `points`; keep one"));
-                }
-            }
-            file.filter(|_| long.trusts(&OPTIONS))
-        } else if station.text("points").is_some() {
-            station.optional("points", path)
-        } else {
+        if !station.has_map("points") && station.text("points").is_none() {
             station.forbid(&OPTIONS, "unless `points` is a file");
             OPTIONS.into_iter().for_each(|key| station.allow(key));
             return None;
-        };
-        source.read_options(station, keys);
-        let Some(file) = file.filter(|_| station.trusts(&OPTIONS)) else {
+        }
+        let mut source = Self::under("points", station, folder, keys);
+        let long = station.has_map("points").then(|| station.section("points"));
+        for key in OPTIONS {
+            if long.as_ref().is_some_and(|long| long.has(key)) && station.has(key) {
+                station.reject(key, format!("`{key}` is also under `points`; keep one"));
+            }
+        }
+        source.as_mut().unwrap_or(&mut Self::default()).read_options(station, keys);
+        if !station.trusts(&OPTIONS) {
             station.doubt("points");
             return None;
+        }
+        source
+    }
+
+    /// The same for any key of the station. It takes only the options under that key.
+    pub fn under(
+        key: Key,
+        station: &mut Section<'_>,
+        folder: &Path,
+        keys: fn() -> Vec<Key>,
+    ) -> Option<Self> {
+        let mut source = Self::default();
+        let file = if station.has_map(key) {
+            let mut long = station.section(key);
+            if long.has("ioa") || long.has("source_ioa") {
+                station.reject(key, format!("`{key}` is not a list; start each point with `- `"));
+                return None;
+            }
+            let file = long.required("file", "the path of the list", path);
+            source.read_options(&mut long, keys);
+            long.close();
+            file.filter(|_| long.trusts(&OPTIONS))
+        } else {
+            station.text(key)?;
+            station.optional(key, path)
         };
-        Some(Self { path: folder.join(file), ..source })
+        if file.is_none() {
+            station.doubt(key);
+        }
+        Some(Self { path: folder.join(file?), ..source })
     }
 
     fn read_options(&mut self, section: &mut Section<'_>, keys: fn() -> Vec<Key>) {

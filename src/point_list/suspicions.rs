@@ -119,7 +119,7 @@ pub type Finding = (usize, usize, String);
 
 impl Suspicions {
     pub fn new(columns: &[Column], unknown: Vec<Heading>, list: List<'_>) -> Self {
-        let is_modbus = columns.iter().any(|column| column.key == "type");
+        let is_modbus = list.keys.contains(&"table") && columns.iter().any(|it| it.key == "type");
         let ignored = unknown
             .into_iter()
             .filter(|_| is_modbus)

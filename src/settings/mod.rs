@@ -1,25 +1,29 @@
 //! The validated settings. They are plain data, and know no file format.
 
 mod config;
+mod derived;
 pub mod dial;
 mod lines;
 mod masters;
 mod numbering;
 mod point;
+mod shape;
 mod stations;
 
 pub use self::config::{ClockSettings, ClockSource, Config, GatewaySettings, WEB_PORT, Web};
+pub use self::derived::{Derived, Rule};
 pub use self::lines::{
     Endpoint, Line, Parity, Port, Protocol, Redundancy, Rts, RtsControl, SerialPort, Standby, Unit,
     character_time,
 };
 pub use self::masters::{GroupSettings, Master, Network, Pacing, masked, master_for, range_for};
-pub use self::numbering::{Listed, Numbering, shifted};
+pub use self::numbering::{Listed, Numbering, Unmapped, shifted};
 pub use self::point::{
-    Codes, CounterMode, Counting, Extras, Kind, NO_EXTRAS, Output, Point, Pulse, ReadBack, Report,
-    SerialNumber,
+    Chatter, Codes, CounterMode, Counting, Extras, Kind, Monitored, NO_EXTRAS, Output, Point,
+    Pulse, ReadBack, Report, SerialNumber,
 };
+pub use self::shape::Shape;
 pub use self::stations::{
-    Alarm, Attachment, DeviceSettings, Indicator, OutstationSettings, ServiceSettings,
-    SourceSettings, Station, StationSettings,
+    ALL_IOAS, Alarm, Attachment, DeviceSettings, Indicator, OutstationSettings, ServiceSettings,
+    SourceSettings, Station, StationId, StationSettings,
 };

@@ -66,6 +66,29 @@ pub struct Extras {
     pub output: Output,
     /// The command or setpoint that this point confirms.
     pub mirror_of: Option<Ioa>,
+    /// Only the gateway uses it.
+    pub is_hidden: bool,
+    /// Whether its changes have a time tag. `None` for its station's way.
+    pub timed: Option<bool>,
+    pub chatter: Option<Chatter>,
+}
+
+/// A point that changes more than `limit` times within `window` is blocked, until it has not
+/// changed for that long.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Chatter {
+    pub limit: usize,
+    pub window: Duration,
+}
+
+/// What is the same for a monitored point of any source.
+#[derive(Clone, Copy)]
+pub struct Monitored<'a> {
+    pub ioa: Ioa,
+    /// Without a time tag.
+    pub type_id: TypeId,
+    pub deadband: f64,
+    pub extras: &'a Extras,
 }
 
 /// A device's own bit patterns for the two states. Any other is invalid.
@@ -173,6 +196,9 @@ pub static NO_EXTRAS: Extras = Extras {
         read_back: None,
     },
     mirror_of: None,
+    is_hidden: false,
+    timed: None,
+    chatter: None,
 };
 
 impl Point {
@@ -190,6 +216,11 @@ impl Point {
             && self.extras().codes == other.extras().codes
             && self.invalid_when == other.invalid_when
             && self.extras().counting == other.extras().counting
+    }
+
+    pub fn monitored(&self) -> Option<Monitored<'_>> {
+        let (ioa, type_id, deadband) = (self.ioa, self.type_id(), self.deadband);
+        (!self.control).then(|| Monitored { ioa, type_id, deadband, extras: self.extras() })
     }
 
     pub fn is_measurement(&self) -> bool {
@@ -237,5 +268,26 @@ impl Point {
             (false, _) => self.format.registers(),
         };
         Span { table: self.table, address: self.address, len, period: self.poll }
+    }
+}
+
+impl Output {
+    /// The setpoint `number` in the device's terms, where `number = raw * scale + offset`. `None`
+    /// if it is outside the limits. `is_whole`: the device takes whole numbers.
+    pub fn raw(&self, number: f64, scale: f64, offset: f64, is_whole: bool) -> Option<f64> {
+        let (low, high) = (*self.limits.start(), *self.limits.end());
+        // A limit such as 0.1 is met by the float that is nearest to it.
+        if !(low as f32..=high as f32).contains(&(number as f32)) {
+            return None;
+        }
+        let raw = |number: f64| (number - offset) / scale;
+        let (mut low, mut high) = (raw(low).min(raw(high)), raw(low).max(raw(high)));
+        // Rounding must not carry the value past a limit. 0.3 / 0.1 is just under 3.
+        if is_whole {
+            const SLACK: f64 = 1e-6;
+            low = (low - SLACK).ceil();
+            high = (high + SLACK).floor();
+        }
+        (low <= high).then(|| raw(number).clamp(low, high))
     }
 }

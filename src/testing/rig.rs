@@ -8,11 +8,11 @@ use jiff::Timestamp;
 
 use super::ms;
 use super::process::Process;
-use crate::asdu::CommonAddress;
 use crate::engine::{Channel, ConnectionId, Engine, Input, Output, Overview};
 use crate::gateway::{Now, StationPoints};
 use crate::journal::{MemoryDisk, Request};
 use crate::settings::Config;
+use crate::settings::StationId;
 
 /// 2026-03-02T08:00:00Z.
 const START: Timestamp = Timestamp::constant(1_772_438_400, 0);
@@ -79,7 +79,7 @@ impl Rig {
         self.process.journal.commit(now);
     }
 
-    pub fn copy_points(&mut self, first: CommonAddress) -> Vec<StationPoints> {
+    pub fn copy_points(&mut self, first: StationId) -> Vec<StationPoints> {
         let now = self.now();
         self.process.engine.copy_points(first, now)
     }

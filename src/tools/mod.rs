@@ -10,6 +10,7 @@ mod pcap;
 pub mod probe;
 pub mod resolved;
 pub mod scan;
+mod shaping;
 pub mod simulate;
 pub mod site;
 pub mod table;

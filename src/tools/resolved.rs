@@ -2,9 +2,10 @@
 
 use std::io::{self, Write};
 
+use super::shaping::{self, Entry};
 use super::table;
 use crate::modbus::{self, Table};
-use crate::settings::{Attachment, Kind, Point, SourceSettings, Station};
+use crate::settings::{Attachment, Kind, Listed, Point, SourceSettings, Station};
 use crate::util::text::show_duration;
 
 /// Such as `f32 cdab` or `u16 bit 3`; empty on coils and discrete inputs.
@@ -31,8 +32,9 @@ fn conversion(point: &Point) -> String {
         point.serial_span().map(|it| format!("serial number at {} {}", it.table, it.address)),
         output.pulse.map(|_| "pulsed".into()),
         output.select_required.then(|| "select required".into()),
+        Some(shaping::filters(point.extras())),
     ];
-    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    shaping::joined(parts)
 }
 
 pub fn type_word(point: &Point) -> String {
@@ -46,13 +48,44 @@ pub fn type_word(point: &Point) -> String {
 
 fn heading(out: &mut impl Write, station: &Station, what: &str) -> io::Result<()> {
     let settings = &station.settings;
-    writeln!(out, "station {}, common address {}: {what}", settings.name, settings.common_address)
+    writeln!(
+        out,
+        "station {}, common address {}: {what}",
+        settings.name,
+        shaping::addresses(settings)
+    )
+}
+
+fn write_entries<'a>(
+    out: &mut impl Write,
+    entries: impl Iterator<Item = Entry<'a>>,
+) -> io::Result<()> {
+    let row = |Entry { ioa, type_id, source, options, unit, name }| {
+        [ioa.to_string(), shaping::type_name(type_id), source, options, unit.into(), name.into()]
+    };
+    let rows: Vec<_> = entries.map(row).collect();
+    table::write(out, ["IOA", "Type", "From", "Options", "Unit", "Name"], rows.into_iter())
 }
 
 pub fn write_points(out: &mut impl Write, station: &Station) -> io::Result<()> {
+    write_source_points(out, station)?;
+    if let Some(own) = station.settings.outstation().filter(|it| it.numbering.has_shapes()) {
+        heading(out, station, "points with a type")?;
+        let listed = own.numbering.entries().filter_map(|(_, shown)| shown);
+        write_entries(out, listed.flat_map(|(ioa, it)| shaping::shaped(ioa, it, own)))?;
+    }
+    if !station.settings.derived.is_empty() {
+        heading(out, station, "derived points")?;
+        write_entries(out, shaping::derived(&station.settings))?;
+    }
+    Ok(())
+}
+
+fn write_source_points(out: &mut impl Write, station: &Station) -> io::Result<()> {
     match &station.settings.source {
         SourceSettings::Modbus(device) => {
-            heading(out, station, "points, with addresses as on the wire")?;
+            let untimed = if device.timed { "" } else { "untimed " };
+            heading(out, station, &format!("{untimed}points, with addresses as on the wire"))?;
             let rows = device.points.iter().map(|point| {
                 [
                     point.ioa.to_string(),
@@ -75,13 +108,17 @@ pub fn write_points(out: &mut impl Write, station: &Station) -> io::Result<()> {
                 station,
                 &format!("points are learned, at offset {}", numbering.offset()),
             )?;
-            let mut rows = numbering.entries().peekable();
+            let has_no_type = |it: &Listed| it.monitored.is_none() && it.control.is_none();
+            let mut rows = numbering
+                .entries()
+                .filter(|(_, shown)| shown.is_none_or(|it| has_no_type(it.1)))
+                .peekable();
             if rows.peek().is_none() {
                 return Ok(());
             }
             let rows = rows.map(|(source, shown)| match shown {
                 Some((ioa, listed)) => [
-                    ioa.to_string(),
+                    if listed.is_hidden { format!("{ioa} hidden") } else { ioa.to_string() },
                     source.to_string(),
                     listed.unit.to_string(),
                     listed.name.to_string(),

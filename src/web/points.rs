@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::query::{Query, Source};
 use super::snapshots::Failure;
-use crate::asdu::{CommonAddress, Ioa, Object, quality};
+use crate::asdu::{Ioa, Object, quality};
 use crate::gateway::{Key, StationPoints};
 use crate::settings;
 
@@ -81,7 +81,10 @@ impl Station {
                 own.numbering.listed(ioa).map(|listed| (&*listed.name, &*listed.unit))
             }
         };
-        labels.unwrap_or((settings.indicator_at(ioa).map_or("", |indicator| indicator.key()), ""))
+        let derived = || settings.derived.get(&ioa).map(|derived| (&*derived.name, ""));
+        labels
+            .or_else(derived)
+            .unwrap_or((settings.indicator_at(ioa).map_or("", |indicator| indicator.key()), ""))
     }
 
     /// `word` is in lower case.
@@ -126,11 +129,11 @@ fn type_name(key: Key) -> &'static str {
 
 impl Table {
     pub async fn copy(source: &Source) -> Result<Self, Failure> {
-        let (mut stations, mut next) = (Vec::new(), CommonAddress(0));
+        let (mut stations, mut next) = (Vec::new(), settings::StationId::FIRST);
         loop {
             let copies = source.ask(|answer| Query::Points(next, answer)).await?;
             let Some(last) = copies.last() else { return Ok(Self(stations)) };
-            next = CommonAddress(last.settings.common_address.0 + 1);
+            next = last.settings.id().next();
             stations.extend(copies.into_iter().map(Station::new));
         }
     }

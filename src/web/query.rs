@@ -5,10 +5,10 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use tokio::sync::{broadcast, mpsc, oneshot};
 
-use crate::asdu::CommonAddress;
 use crate::engine::{Overview, Traffic};
 use crate::gateway::StationPoints;
 use crate::settings::Config;
+use crate::settings::StationId;
 
 /// A frame and when it passed.
 pub type Seen = Arc<(jiff::Timestamp, Traffic)>;
@@ -17,7 +17,7 @@ pub type Seen = Arc<(jiff::Timestamp, Traffic)>;
 pub enum Query {
     Overview(oneshot::Sender<Overview>),
     /// Some stations from this address on; none at the end.
-    Points(CommonAddress, oneshot::Sender<Vec<StationPoints>>),
+    Points(StationId, oneshot::Sender<Vec<StationPoints>>),
     /// Frames are sent for as long as any receiver is left. A slow one misses some.
     Watch(oneshot::Sender<broadcast::Receiver<Seen>>),
 }

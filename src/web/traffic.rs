@@ -13,9 +13,9 @@ use tokio::time::{Instant, timeout_at};
 
 use super::query::{Query, Seen, Source};
 use super::snapshots::Failure;
-use crate::asdu::CommonAddress;
+use crate::asdu::Ioa;
 use crate::engine::Wire;
-use crate::settings::Config;
+use crate::settings::{Config, StationId};
 
 const KEPT: usize = 4096;
 const AT_ONCE: usize = 500;
@@ -62,11 +62,20 @@ struct Ring {
 #[derive(Default)]
 pub struct Recorder(Arc<Mutex<Ring>>);
 
-type Names = BTreeMap<CommonAddress, String>;
+type Names = BTreeMap<StationId, String>;
 
 fn names(config: &Config) -> Names {
     let named = config.stations.iter().map(|station| &station.settings);
-    named.map(|station| (station.common_address, station.name.clone())).collect()
+    named.map(|station| (station.id(), station.name.clone())).collect()
+}
+
+/// Of the station that has the object, or for IOA 0 of all at its common address.
+fn names_at(names: &Names, object: StationId) -> impl Iterator<Item = &String> {
+    let (last, count) = match object.first_ioa {
+        Ioa::NONE => (Ioa::MAX, usize::MAX),
+        ioa => (ioa, 1),
+    };
+    names.range(StationId::up_to(object.address, last)).rev().take(count).map(|(_, name)| name)
 }
 
 fn frame(number: u64, seen: &Seen, names: &Names) -> Frame {
@@ -81,7 +90,7 @@ fn frame(number: u64, seen: &Seen, names: &Names) -> Frame {
         stations: traffic
             .stations
             .iter()
-            .filter_map(|address| names.get(address).cloned())
+            .flat_map(|&object| names_at(names, object).cloned())
             .collect(),
         text: traffic.text.clone(),
         hex: octets.join(" "),
@@ -114,7 +123,7 @@ impl Recorder {
         let after = if filter.after > ring.newest { 0 } else { filter.after };
         let new = ring.frames.iter().rev().take_while(|(number, _)| *number > after);
         let chosen = new.filter(|(_, seen)| {
-            let concerns = |address| names.get(address) == Some(&filter.station);
+            let concerns = |&object| names_at(&names, object).any(|it| *it == filter.station);
             (filter.line.is_empty() || filter.line == seen.1.source)
                 && (filter.station.is_empty() || seen.1.stations.iter().any(concerns))
         });

@@ -111,17 +111,29 @@ fn visible_stations(
     section: &mut Section<'_>,
     directory: &Directory,
 ) -> Option<BTreeSet<CommonAddress>> {
-    let mut visible = BTreeSet::new();
-    for (line, name) in section.list("stations", name)? {
-        match directory.addresses.get(&name) {
+    let (mut visible, given) = (BTreeSet::new(), section.list("stations", name)?);
+    let names: BTreeSet<_> = given.iter().map(|(_, name)| name).collect();
+    for (line, name) in &given {
+        match directory.addresses.get(name) {
             Some(address) => visible.extend(*address),
             None if directory.complete => {
                 let defined = directory.addresses.keys().map(String::as_str);
-                let advice = unknown_name(&name, defined, "stations");
-                section.problem(line, format!("there is no station {}; {advice}", quoted(&name)));
+                let advice = unknown_name(name, defined, "stations");
+                section.problem(*line, format!("there is no station {}; {advice}", quoted(name)));
             }
             None => {}
         }
+    }
+    let mut left_out = directory.addresses.iter().filter(|(name, _)| !names.contains(name));
+    if let Some((name, Some(address))) =
+        left_out.find(|(_, it)| it.is_some_and(|it| visible.contains(&it)))
+        && section.report().is_clean()
+    {
+        let message = format!(
+            "a group sees a common address whole, and {} is part of {address}; add it",
+            quoted(name)
+        );
+        section.reject("stations", message);
     }
     Some(visible)
 }

@@ -7,7 +7,7 @@ use crate::keys::problems::Report;
 use crate::keys::section::{Key, Section};
 use crate::point_list::{self, Source};
 
-/// What a station has under `points`.
+/// What a station has under `points`, or under `derived`.
 pub enum Given<'a> {
     Inline(Vec<Section<'a>>),
     File(Source),
@@ -19,6 +19,14 @@ impl<'a> Given<'a> {
             Some(source) => Self::File(source),
             None if !station.trusts(&["points"]) => Self::Inline(Vec::new()),
             None => Self::Inline(station.sections("points", "point", "ioa").collect()),
+        }
+    }
+
+    pub fn derived(station: &mut Section<'a>, folder: &Path, keys: fn() -> Vec<Key>) -> Self {
+        match Source::under("derived", station, folder, keys) {
+            Some(source) => Self::File(source),
+            None if !station.trusts(&["derived"]) => Self::Inline(Vec::new()),
+            None => Self::Inline(station.sections("derived", "derived point", "ioa").collect()),
         }
     }
 

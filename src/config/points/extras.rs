@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::mirrors;
+use crate::asdu::{Role, TypeId};
 use crate::keys::point_values::{ioa, report};
 use crate::keys::section::{Key, Section};
 use crate::keys::values::{
@@ -10,11 +11,12 @@ use crate::keys::values::{
 };
 use crate::modbus::Table;
 use crate::settings::{
-    Codes, CounterMode, Counting, Extras, Kind, NO_EXTRAS, Output, Point, Pulse, SerialNumber,
+    Chatter, Codes, CounterMode, Counting, Extras, Kind, NO_EXTRAS, Output, Point, Pulse,
+    SerialNumber,
 };
 
-const TUNING: &[Key] = &["smoothing", "low_limit", "high_limit"];
-const COUNTING: &[Key] = &["mode", "freeze_every", "incremental", "wrap"];
+const CHATTER: &[Key] = &["chatter_limit", "chatter_window"];
+const COUNTING: &[Key] = &["mode", "freeze_every", "incremental"];
 const SERIAL: &[Key] = &["serial_address", "serial_table", "serial_registers"];
 const PULSE_LENGTHS: &[Key] = &["short_pulse", "long_pulse"];
 const CODES: &[Key] = &["on_value", "off_value"];
@@ -22,15 +24,8 @@ const LIMITS: &[Key] = &["min", "max"];
 
 /// `code` reads a value in the point's format.
 pub fn read(section: &mut Section<'_>, kind: Kind, code: impl Parser<u64>) -> Option<Box<Extras>> {
-    let period = duration(millis(100)..=DAY);
-    let groups = if kind == Kind::Counter { 4 } else { 16 };
     let extras = Extras {
-        group: section.optional("group", integer(1..=groups)),
-        cyclic: section.optional("cyclic", &period),
-        background: section.optional("background", &period),
         smoothing: section.optional("smoothing", smoothing),
-        low_limit: section.optional("low_limit", real),
-        high_limit: section.optional("high_limit", real),
         report: report(section),
         exponent_address: section.optional("exponent_address", integer(0..=u16::MAX)),
         codes: (section.optional("on_value", &code).zip(section.optional("off_value", &code)))
@@ -38,8 +33,78 @@ pub fn read(section: &mut Section<'_>, kind: Kind, code: impl Parser<u64>) -> Op
         counting: counting(section),
         output: output(section),
         mirror_of: None,
+        is_hidden: section.or("hide", false, boolean),
+        timed: section.optional("timed", boolean),
+        ..of_any_source(section, kind)
     };
     (extras != NO_EXTRAS).then(|| Box::new(extras))
+}
+
+/// How a monitored point is sent, whether it is a device's or an outstation's.
+pub fn of_any_source(section: &mut Section<'_>, kind: Kind) -> Extras {
+    let period = duration(millis(100)..=DAY);
+    let groups = if kind == Kind::Counter { 4 } else { 16 };
+    Extras {
+        group: section.optional("group", integer(1..=groups)),
+        cyclic: section.optional("cyclic", &period),
+        background: section.optional("background", &period),
+        low_limit: section.optional("low_limit", real),
+        high_limit: section.optional("high_limit", real),
+        chatter: chatter(section),
+        ..NO_EXTRAS.clone()
+    }
+}
+
+/// `there` names the point's type, for the messages.
+pub fn check_for_any_source(
+    extras: &Extras,
+    type_id: TypeId,
+    there: &str,
+    section: &mut Section<'_>,
+) {
+    let role = type_id.role();
+    let is_setpoint = (TypeId::NORMALIZED_SETPOINT..=TypeId::FLOAT_SETPOINT).contains(&type_id);
+    let allowed: [(&[Key], bool); 7] = [
+        (&["group"], role != Role::Command),
+        // The standard has cause 1 for measurements alone.
+        (&["cyclic", "low_limit", "high_limit"], role == Role::Measurement),
+        (&["background"], matches!(role, Role::State | Role::Measurement)),
+        (CHATTER, matches!(type_id, TypeId::SINGLE | TypeId::DOUBLE)),
+        (&["wrap"], role == Role::Counter),
+        (&["select_required"], role == Role::Command && type_id != TypeId::BITSTRING_COMMAND),
+        (LIMITS, is_setpoint),
+    ];
+    for (keys, _) in allowed.into_iter().filter(|(_, allowed)| !allowed) {
+        section.forbid(keys, there);
+    }
+    if !section.has("chatter_limit") && section.trusts(CHATTER) {
+        section.forbid(CHATTER, "without `chatter_limit`");
+    }
+    if extras.low_limit.zip(extras.high_limit).is_some_and(|(low, high)| low > high) {
+        section.reject("high_limit", "`high_limit` is below `low_limit`; swap them");
+    }
+    if extras.output.limits.is_empty() {
+        section.reject("max", "`max` is below `min`; swap them");
+    }
+}
+
+fn chatter(section: &mut Section<'_>) -> Option<Chatter> {
+    let limit = section.optional("chatter_limit", integer(1..=1000));
+    let window = section.or("chatter_window", seconds(60), duration(millis(100)..=DAY));
+    Some(Chatter { limit: limit?, window })
+}
+
+pub fn wrap(section: &mut Section<'_>) -> Option<u32> {
+    section.optional("wrap", integer(2..=1 << 31))
+}
+
+/// What a command must meet, whichever source carries it out.
+pub fn conditions(section: &mut Section<'_>) -> Output {
+    Output {
+        select_required: section.or("select_required", false, boolean),
+        limits: section.or("min", f64::MIN, real)..=section.or("max", f64::MAX, real),
+        ..NO_EXTRAS.output.clone()
+    }
 }
 
 fn smoothing(text: &str) -> Result<f64, String> {
@@ -53,7 +118,7 @@ fn counting(section: &mut Section<'_>) -> Counting {
         mode: section.optional("mode", word(&[("A", A), ("B", B), ("C", C), ("D", D)])),
         freeze_every: section.optional("freeze_every", duration(seconds(1)..=DAY)),
         incremental: section.or("incremental", false, boolean),
-        wrap: section.optional("wrap", integer(2..=1 << 31)),
+        wrap: wrap(section),
         serial: serial_number(section),
     }
 }
@@ -72,12 +137,11 @@ fn output(section: &mut Section<'_>) -> Output {
     let short = section.or("short_pulse", millis(500), &length);
     let long = section.or("long_pulse", seconds(2), &length);
     Output {
-        select_required: section.or("select_required", false, boolean),
         pulse: long_by_default.map(|long_by_default| Pulse { short, long, long_by_default }),
         on_address: section.optional("on_address", integer(0..=u16::MAX)),
-        limits: section.or("min", f64::MIN, real)..=section.or("max", f64::MAX, real),
         feedback: section.optional("feedback_ioa", ioa),
         read_back: mirrors::read_back(section),
+        ..conditions(section)
     }
 }
 
@@ -85,36 +149,28 @@ fn output(section: &mut Section<'_>) -> Output {
 pub fn check(point: &Point, there: &str, section: &mut Section<'_>) {
     let (control, counter) = (point.control, point.kind == Kind::Counter);
     let switches = control && matches!(point.kind, Kind::Single | Kind::Double | Kind::Step);
-    let bitstring = point.kind == Kind::Bitstring;
-    let allowed: [(&[Key], bool); 14] = [
+    let allowed: [(&[Key], bool); 10] = [
         (&["exponent_address"], point.is_measurement() || counter),
         (CODES, matches!(point.kind, Kind::Single | Kind::Double)),
-        (&["group", "report"], !control),
-        // The standard has cause 1 for measurements alone.
-        (&["cyclic"], point.is_measurement()),
-        (&["background"], !control && !counter),
-        (TUNING, point.is_measurement()),
+        (&["report", "hide", "timed"], !control),
+        (&["smoothing"], point.is_measurement()),
         (COUNTING, counter),
         (SERIAL, counter),
         (mirrors::POINT_KEYS, control),
         (&["feedback_ioa"], control),
-        (&["select_required"], control && !bitstring),
         (&["pulse", "short_pulse", "long_pulse"], switches),
         (&["on_address"], switches && point.kind != Kind::Single),
-        (LIMITS, control && !switches && !bitstring),
     ];
     for (keys, _) in allowed.into_iter().filter(|(_, allowed)| !allowed) {
         section.forbid(keys, there);
     }
     let extras = point.extras();
+    check_for_any_source(extras, point.type_id(), there, section);
     check_counting(&extras.counting, section);
     check_output(point, section);
     check_exponent(point, section);
     check_codes(point, section);
     mirrors::check_read_back(point, section);
-    if extras.low_limit.zip(extras.high_limit).is_some_and(|(low, high)| low > high) {
-        section.reject("high_limit", "`high_limit` is below `low_limit`; swap them");
-    }
 }
 
 fn check_exponent(point: &Point, section: &mut Section<'_>) {
@@ -182,9 +238,6 @@ fn check_output(point: &Point, section: &mut Section<'_>) {
     let output = &point.extras().output;
     if !section.has("pulse") && section.trusts(&["pulse"]) {
         section.forbid(PULSE_LENGTHS, "without `pulse: short` or `pulse: long`");
-    }
-    if output.limits.is_empty() {
-        section.reject("max", "`max` is below `min`; swap them");
     }
     if output.on_address.is_none() || !section.trusts(&["table", "address", "reference"]) {
         return;

@@ -1,6 +1,6 @@
 //! Reads each point list once, however many stations share it.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,7 +24,7 @@ type Cache<Context, T> = HashMap<(Source, Context), (Arc<T>, usize)>;
 #[derive(Default)]
 pub struct Lists {
     devices: Cache<(Duration, u16, u16, WideRegisters), [Point]>,
-    outstations: Cache<(i32, Ioa, Vec<Ioa>), Numbering>,
+    outstations: Cache<(i32, Ioa, Vec<Ioa>, BTreeSet<Ioa>), Numbering>,
     listed: usize,
 }
 
@@ -67,19 +67,36 @@ impl Lists {
         offset: i32,
         highest: Ioa,
         indicators: &[(Indicator, Ioa)],
+        inputs: &BTreeSet<Ioa>,
         section: &Section<'_>,
     ) -> Arc<Numbering> {
-        let read = |rows: Entries<'_>| Arc::new(numbering::read(rows, offset, highest, indicators));
+        let read = |rows: Entries<'_>| {
+            Arc::new(numbering::read(rows, offset, highest, indicators, inputs))
+        };
         let source = match given {
             Given::Inline(sections) => return read(inline(sections, section)),
             Given::File(_) if self.listed > MAX_LISTED_POINTS => return Arc::default(),
             Given::File(source) => source,
         };
-        let key = (source, (offset, highest, indicators.iter().map(|it| it.1).collect()));
+        let key =
+            (source, (offset, highest, indicators.iter().map(|it| it.1).collect(), inputs.clone()));
         let (numbering, count) = (self.outstations.entry(key))
             .or_insert_with_key(|(source, _)| load(source, numbering::keys(), section, read));
         count_in(&mut self.listed, *count, section);
         numbering.clone()
+    }
+}
+
+/// Reads a list that no other station shares.
+pub fn read_alone<T>(
+    given: Given<'_>,
+    keys: fn() -> Vec<Key>,
+    station: &Section<'_>,
+    read: impl FnOnce(Entries<'_>) -> T,
+) -> T {
+    match given {
+        Given::Inline(sections) => read(inline(sections, station)),
+        Given::File(source) => load(&source, keys(), station, read).0,
     }
 }
 

@@ -1,15 +1,19 @@
-//! `mirror_offset`: a monitored point for each command and setpoint, read back from the device.
+//! `mirror_offset`: a monitored point for each command and setpoint. A Modbus device's is made here;
+//! an outstation's is one of its listed points.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use crate::asdu::Ioa;
-use crate::keys::point_values::{ioa, table};
+use super::shapes::class;
+use crate::asdu::{Ioa, TypeId};
+use crate::keys::point_values::{ioa_range, table, type_word};
 use crate::keys::section::{Key, Section};
 use crate::keys::values::integer;
 use crate::modbus::{DeviceSettings, Format, Table};
-use crate::settings::{Extras, Indicator, Kind, NO_EXTRAS, Point, ReadBack, SourceSettings};
+use crate::settings::{
+    Extras, Indicator, Kind, NO_EXTRAS, Point, ReadBack, SourceSettings, StationSettings, shifted,
+};
 
 pub const STATION_KEYS: &[Key] = &["mirror_offset", "mirror_ranges"];
 pub const POINT_KEYS: &[Key] = &["mirror_address", "mirror_table", "mirror_bit"];
@@ -79,13 +83,6 @@ fn unreadable(command: &Point) -> Option<&'static str> {
     }
 }
 
-fn range(text: &str) -> Result<RangeInclusive<Ioa>, String> {
-    let (first, last) = text.split_once('-').unwrap_or((text, text));
-    let range = ioa(first.trim()).and_then(|first| Ok(first..=ioa(last.trim())?));
-    let range = range.ok().filter(|range| !range.is_empty());
-    range.ok_or("use the first and the last IOA, such as 0x2E01-0x2FFF".into())
-}
-
 /// The lists with their mirrors, so that stations still share them. The key is a list's address.
 pub type Shared = HashMap<(usize, i32), Arc<[Point]>>;
 
@@ -98,7 +95,7 @@ pub struct Mirrors {
 impl Mirrors {
     pub fn read(section: &mut Section<'_>) -> Self {
         let offset = section.optional("mirror_offset", integer(-0xFF_FFFE..=0xFF_FFFE));
-        let ranges = section.list("mirror_ranges", range).into_iter().flatten();
+        let ranges = section.list("mirror_ranges", ioa_range).into_iter().flatten();
         Self { offset, ranges: ranges.map(|(_, range)| range).collect() }
     }
 
@@ -113,23 +110,17 @@ impl Mirrors {
     ) {
         let SourceSettings::Modbus(device) = source else { return };
         let points = &device.points;
-        let offset = match self.offset {
-            _ if !section.trusts(STATION_KEYS) => return,
-            Some(0) => return section.reject("mirror_offset", "`mirror_offset` is 0; use another"),
-            Some(offset) => offset,
-            None => {
-                if points.iter().any(|point| point.extras().output.read_back.is_some()) {
-                    let message = "`mirror_address` has no effect without `mirror_offset`";
-                    section.notice(section.line_of("points"), message);
-                }
-                return section.forbid(&["mirror_ranges"], "without `mirror_offset`");
+        let Some(offset) = self.offset(section) else {
+            if !section.has("mirror_offset")
+                && points.iter().any(|point| point.extras().output.read_back.is_some())
+            {
+                let message = "`mirror_address` has no effect without `mirror_offset`";
+                section.notice(section.line_of("points"), message);
             }
+            return;
         };
         let others = points.iter().map(|point| point.ioa).chain(indicators.iter().map(|it| it.1));
-        for ioa in others.clone().filter(|ioa| self.reserves(*ioa)) {
-            let message = format!("IOA {} lies in `mirror_ranges`; move that object", both(ioa));
-            section.problem(section.line_of("mirror_ranges"), message);
-        }
+        self.keep_out(others.clone(), section);
         let taken: HashSet<u32> = others.map(|ioa| ioa.0).collect();
         let mut mirrors = Vec::new();
         for command in points.iter().filter(|point| point.control) {
@@ -147,6 +138,65 @@ impl Mirrors {
             1 => joined(),
             _ => shared.entry((points.as_ptr().addr(), offset)).or_insert_with(joined).clone(),
         };
+    }
+
+    pub fn offset(&self, section: &mut Section<'_>) -> Option<i32> {
+        match self.offset {
+            _ if !section.trusts(STATION_KEYS) => {}
+            Some(0) => section.reject("mirror_offset", "`mirror_offset` is 0; use another"),
+            Some(offset) => return Some(offset),
+            None => section.forbid(&["mirror_ranges"], "without `mirror_offset`"),
+        }
+        None
+    }
+
+    fn keep_out(&self, others: impl Iterator<Item = Ioa>, section: &Section<'_>) {
+        for ioa in others.filter(|ioa| self.reserves(*ioa)) {
+            let message = format!("IOA {} lies in `mirror_ranges`; move that object", both(ioa));
+            section.problem(section.line_of("mirror_ranges"), message);
+        }
+    }
+
+    /// Each listed command of an outstation needs a point of its own kind at its mirror's IOA.
+    pub fn check(&self, station: &StationSettings, section: &Section<'_>) {
+        let Some(own) = station.outstation() else {
+            return self.keep_out(station.derived.keys().copied(), section);
+        };
+        let Some(offset) = own.mirror_offset.filter(|_| section.report().is_clean()) else {
+            return;
+        };
+        let line = section.line_of("mirror_offset");
+        let shown = station.monitored().filter(|it| !own.numbering.is_hidden(it.ioa));
+        let types: BTreeMap<_, _> = shown.map(|it| (it.ioa, it.type_id)).collect();
+        let listed = || own.numbering.entries().filter_map(|(_, shown)| shown);
+        let mut mirrors = HashSet::new();
+        for (ioa, command) in listed().filter_map(|(ioa, it)| Some((ioa, it.control.as_deref()?))) {
+            let (mirror, wanted) = (shifted(ioa, offset), indication_of(command.shown));
+            mirrors.extend(mirror);
+            let fault = match mirror {
+                None => "falls outside 1 to 16777215; change `ioa` or `mirror_offset`".into(),
+                Some(at) if !self.ranges.is_empty() && !self.reserves(at) => {
+                    format!("is {}, outside `mirror_ranges`; change its `ioa`", both(at))
+                }
+                Some(at) if types.get(&at).map(|&it| class(it)) != Some(class(wanted)) => format!(
+                    "is {}; give that `ioa` and `type: {}` to the outstation's point that shows the value in force",
+                    both(at),
+                    type_word(wanted)
+                ),
+                Some(_) => continue,
+            };
+            section.problem(line, format!("the mirror of IOA {} {fault}", both(ioa)));
+        }
+        if mirrors.is_empty() {
+            section.problem(
+                line,
+                "`mirror_offset` needs commands; list them with their `source_type`".into(),
+            );
+        }
+        let indicators = station.indicators.iter().map(|it| it.1);
+        let others =
+            listed().map(|it| it.0).chain(indicators).chain(station.derived.keys().copied());
+        self.keep_out(others.filter(|ioa| !mirrors.contains(ioa)), section);
     }
 
     fn reserves(&self, ioa: Ioa) -> bool {
@@ -183,6 +233,18 @@ impl Mirrors {
         } else {
             Ok(mirror)
         }
+    }
+}
+
+fn indication_of(command: TypeId) -> TypeId {
+    match command {
+        TypeId::SINGLE_COMMAND => TypeId::SINGLE,
+        TypeId::DOUBLE_COMMAND => TypeId::DOUBLE,
+        TypeId::STEP_COMMAND => TypeId::STEP,
+        TypeId::BITSTRING_COMMAND => TypeId::BITSTRING,
+        TypeId::NORMALIZED_SETPOINT => TypeId::NORMALIZED,
+        TypeId::SCALED_SETPOINT => TypeId::SCALED,
+        _ => TypeId::FLOAT,
     }
 }
 

@@ -1,5 +1,6 @@
 //! The points of a station, from YAML or from a list. Both go through the same readers.
 
+pub mod derived;
 mod entries;
 mod extras;
 mod lists;
@@ -7,6 +8,7 @@ pub mod mirrors;
 pub mod modbus;
 pub mod numbering;
 mod overlap;
+mod shapes;
 mod slips;
 
 pub use self::entries::Given;

@@ -124,11 +124,7 @@ pub fn point(
     section.close();
 
     check_location(section);
-    if section.has("scale") && section.has("divisor") {
-        section.reject("divisor", "both `scale` and `divisor` are given; keep one");
-    } else if !point.scale.is_finite() {
-        section.reject("divisor", "`divisor` is too close to 0; use a larger one");
-    }
+    check_factor(point.scale, section);
     if let Some(point_type) = point_type {
         check_keys_of_type(point_type, section);
         if location.is_some() && section.trusts(&["table", "reference"]) {
@@ -138,6 +134,14 @@ pub fn point(
         extras::check(&point, &format!("for type {}", point_type.word), section);
     }
     (ioa.zip(point_type.map(|it| it.control)), point_type.and(location).map(|_| point))
+}
+
+pub fn check_factor(scale: f64, section: &mut Section<'_>) {
+    if section.has("scale") && section.has("divisor") {
+        section.reject("divisor", "both `scale` and `divisor` are given; keep one");
+    } else if !scale.is_finite() {
+        section.reject("divisor", "`divisor` is too close to 0; use a larger one");
+    }
 }
 
 fn check_location(section: &mut Section<'_>) {

@@ -1,19 +1,22 @@
 //! `stations`: what each is called upstream, and how it is reached.
 
 mod service;
+mod sharing;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
+use self::sharing::Shares;
 use super::lines::Lines;
 use super::lines::passive::Passive;
 use super::lines::timing::Timing;
 use super::network::endpoint;
 use super::points::mirrors::{self, Mirrors};
-use super::points::{Given, Lists, modbus, numbering};
+use super::points::{Given, Lists, derived, modbus, numbering};
 use crate::asdu::{CommonAddress, Ioa, Sizes, TypeId};
 use crate::iec101::{self, LinkAddress, Mode};
 use crate::keys::claims::Claims;
@@ -57,7 +60,7 @@ pub fn read<'a>(
         mirrored: mirrors::Shared::new(),
         directory: Directory { addresses: BTreeMap::new(), complete: true },
         names: Claims::default(),
-        common_addresses: Claims::default(),
+        shares: Shares::default(),
         outstations: Claims::default(),
         balanced_links: HashMap::new(),
     };
@@ -73,7 +76,7 @@ struct Reader<'a> {
     mirrored: mirrors::Shared,
     directory: Directory,
     names: Claims<String>,
-    common_addresses: Claims<u16>,
+    shares: Shares,
     outstations: Claims<(usize, LinkAddress, CommonAddress)>,
     /// The one link address of each balanced line, by its index.
     balanced_links: HashMap<usize, LinkAddress>,
@@ -84,6 +87,7 @@ impl Reader<'_> {
         let name = section.required("name", "one, such as `name: feeder-1`", name);
         let addresses = integer(1..=Sizes::IEC104.max_common_address().0);
         let address = section.required("common_address", "the one that masters see", addresses);
+        let ioas = section.optional("ioa_range", point_values::ioa_range);
         let time_zone = section.or("time_zone", self.default_zone.clone(), time_zone);
         let indicators = indicators(&mut section);
         let offline_quality = section
@@ -94,13 +98,15 @@ impl Reader<'_> {
         let (iec101, modbus) = (section.section("iec101"), section.section("modbus"));
         let keys = if section.has("iec101") { numbering::keys } else { modbus::keys };
         let points = Given::read(&mut section, self.folder, keys);
+        let derived = Given::derived(&mut section, self.folder, derived::keys);
         let mirrors = Mirrors::read(&mut section);
         section.close();
+        let derived = derived::read(derived, &section);
 
-        if let Some(address) = address {
-            self.common_addresses.unique(address, &mut section, "common_address");
-        }
         let address = address.map(CommonAddress);
+        if let Some(address) = address {
+            self.shares.claim(address, ioas.clone(), test_mode, &mut section);
+        }
         match &name {
             Some(name) => {
                 self.names.unique(name.clone(), &mut section, "name");
@@ -111,12 +117,12 @@ impl Reader<'_> {
         let route = match (section.has("iec101"), section.has("modbus")) {
             (true, false) => {
                 section.forbid(&[Indicator::PulseFault.key()], "on a 101 station");
-                section.forbid(mirrors::STATION_KEYS, "on a 101 station");
                 self.outstation(
                     iec101,
                     address.filter(|_| section.trusts(&["common_address"])),
                     points,
                     &indicators,
+                    &derived::inputs(&derived),
                 )
             }
             (false, true) => {
@@ -139,17 +145,24 @@ impl Reader<'_> {
         let (line, attachment, mut source) = route?;
         if let Attachment::Unit(unit) = &attachment {
             mirrors.add_to(&mut source, unit, &indicators, &mut self.mirrored, &mut section);
+        } else if let SourceSettings::Outstation(own) = &mut source {
+            own.mirror_offset = mirrors.offset(&mut section);
         }
         let settings = Arc::new(StationSettings {
             name: name?,
             common_address: address?,
+            ioas: ioas.unwrap_or(settings::ALL_IOAS),
             time_zone,
             indicators,
             offline_quality,
             test_mode,
             service,
             source,
+            derived,
         });
+        sharing::check_range(&settings, &mut section);
+        derived::check(&settings, &section);
+        mirrors.check(&settings, &section);
         service::check(&settings, &mut service_section);
         Some(Station { settings, line, attachment })
     }
@@ -160,6 +173,7 @@ impl Reader<'_> {
         upstream: Option<CommonAddress>,
         points: Given<'_>,
         indicators: &[(Indicator, Ioa)],
+        inputs: &BTreeSet<Ioa>,
     ) -> Option<Route> {
         let line = section.required("line", "the name of one of `lines`", name);
         let link_address = section.or("link_address", 1, integer(0..=u16::MAX));
@@ -171,7 +185,11 @@ impl Reader<'_> {
         let delay_acquisition = section.or("delay_acquisition", false, boolean);
         let stamp_events = section.or("stamp_events", false, boolean);
         let ioa_offset = section.or("ioa_offset", 0, integer(-0xFF_FFFE..=0xFF_FFFE));
+        let counters_every =
+            section.or("counters_every", None, duration_or("never", seconds(1)..=DAY));
+        let freezes_counters = section.or("freeze_counters", true, boolean);
         section.close();
+        check_counter_period(counters_every, &mut section);
 
         let (index, line) = self.lines.attach(&line?, &mut section)?;
         let link = self.link_address(link_address, index, &line, &mut section);
@@ -197,11 +215,15 @@ impl Reader<'_> {
             interrogate_every,
             delay_acquisition,
             stamp_events,
+            counters_every,
+            freezes_counters,
+            mirror_offset: None,
             numbering: self.lists.numbering(
                 points,
                 ioa_offset,
                 line.sizes.max_ioa(),
                 indicators,
+                inputs,
                 &section,
             ),
         };
@@ -271,6 +293,7 @@ impl Reader<'_> {
             wide_registers: wide_registers(&mut section),
         };
         let local_control = section.optional("local_control_ioa", point_values::ioa);
+        let timed = section.or("timed", true, boolean);
         section.close();
 
         if rtu.is_some() {
@@ -297,8 +320,20 @@ impl Reader<'_> {
         Some((
             line,
             Attachment::Unit(device),
-            SourceSettings::Modbus(settings::DeviceSettings { points, local_control }),
+            SourceSettings::Modbus(settings::DeviceSettings { points, local_control, timed }),
         ))
+    }
+}
+
+fn check_counter_period(period: Option<Duration>, section: &mut Section<'_>) {
+    match period {
+        _ if !section.trusts(&["counters_every"]) => {}
+        None => section.forbid(&["freeze_counters"], "without `counters_every`"),
+        Some(period) if DAY.as_millis().is_multiple_of(period.as_millis()) => {}
+        Some(_) => section.reject(
+            "counters_every",
+            "`counters_every` does not divide a day; use such as 1m or 15m",
+        ),
     }
 }
 

@@ -31,12 +31,13 @@ fn followed(text: &str) -> Result<Ioa, String> {
 pub fn check(station: &StationSettings, section: &mut Section<'_>) {
     let Some(service) = &station.service else { return };
     let mut taken: Vec<_> = station.indicators.iter().map(|&(_, ioa)| ioa).collect();
+    taken.extend(station.derived.keys());
     match &station.source {
         SourceSettings::Modbus(device) => {
             taken.extend(device.points.iter().map(|point| point.ioa));
-            let singles = device.points.iter().filter(|point| point.type_id() == TypeId::SINGLE);
+            let singles = || station.monitored().filter(|point| point.type_id == TypeId::SINGLE);
             let is_single = |ioa| {
-                station.indicator_at(ioa).is_some() || singles.clone().any(|point| point.ioa == ioa)
+                station.indicator_at(ioa).is_some() || singles().any(|point| point.ioa == ioa)
             };
             // A point with a mistake of its own is absent, and must not make a second message.
             let complete = section.report().is_clean();

@@ -30,6 +30,15 @@ pub enum Fit {
     Mirror,
 }
 
+/// What follows when the outstation has confirmed the gateway's own select.
+pub struct Execute {
+    pub asdu: Asdu,
+    /// It does not leave after this.
+    pub expires: Instant,
+    /// By a deactivation, or by a reload that has changed the point.
+    pub is_cancelled: bool,
+}
+
 pub struct Command {
     pub ticket: Ticket,
     pub request: Request,
@@ -44,6 +53,10 @@ pub struct Command {
     pub answer_by: Option<Instant>,
     /// An older command has taken a confirmation that may have been this one's, and fitted it so.
     pub lost_confirmation: Option<Fit>,
+    /// The outstation has it in other terms than its master, who gets only its own back.
+    pub is_converted: bool,
+    /// If this is the gateway's own select.
+    pub execute: Option<Execute>,
     /// If the gateway carries it out itself.
     pub operation: Option<Operation>,
 }
@@ -59,6 +72,8 @@ impl Command {
             deadline: None,
             late_until: None,
             lost_confirmation: None,
+            is_converted: false,
+            execute: None,
             operation: None,
         }
     }
@@ -79,6 +94,11 @@ impl Command {
     /// An outstation's answer under the type, address and time tag that the master used.
     pub fn in_masters_terms(&self, answer: &Asdu) -> Asdu {
         let asked = &self.request.asdu;
+        if self.is_converted {
+            let mut reply = asked.reply(answer.cause);
+            reply.negative = answer.negative;
+            return reply;
+        }
         let ioa = asked.first().ioa;
         let mut reply = match answer.clone().renumbered(|_| Some(ioa)) {
             Some(same) if same.type_id == asked.type_id && same.type_id.tag().is_none() => same,

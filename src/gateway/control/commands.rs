@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::command::{Command, Stage};
+use super::command::{Command, Execute, Stage};
 use super::matching::Answer;
 use super::object::Object;
 use super::operation::{Feedback, Operation, Plan};
 use super::timing;
-use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Role};
+use crate::asdu::{Asdu, Cause, Ioa, Role};
 use crate::gateway::context::Context;
 use crate::gateway::image::{Key, Points, Value};
 use crate::gateway::message::{Output, Outputs, PulseEnd, Refusal, Request, Ticket, is_select};
 use crate::modbus::WriteError;
+use crate::settings::StationId;
 use crate::util::deadlines::earliest;
 
 const MAX_OPEN: usize = 512;
@@ -96,11 +97,13 @@ impl Commands {
     }
 
     /// They now belong to the station at this address, which their tickets must name.
-    pub fn move_to(&mut self, station: CommonAddress, out: &mut Outputs) {
+    pub fn move_to(&mut self, station: StationId, out: &mut Outputs) {
         for command in self.objects().flat_map(|object| &mut object.history) {
             command.ticket = out.ticket(station);
             // Its master knows the station by an address that is gone.
-            if command.stage == Stage::Running && command.request.asdu.common_address != station {
+            if command.stage == Stage::Running
+                && command.request.asdu.common_address != station.address
+            {
                 command.stage = Stage::RunningUnseen;
             }
         }
@@ -109,6 +112,10 @@ impl Commands {
     /// A reload has given selected addresses another meaning, so their executes are refused.
     /// `moved` gives, for such an object, the one that its execute would now reach.
     pub fn revoke_selections(&mut self, context: &Context, moved: impl Fn(Ioa) -> Option<Ioa>) {
+        for (_, object) in self.objects.iter_mut().filter(|(ioa, _)| moved(**ioa).is_some()) {
+            let executes = object.history.iter_mut().filter_map(|it| it.execute.as_mut());
+            executes.for_each(|execute| execute.is_cancelled = true);
+        }
         let revoke = |(&ioa, object): (&Ioa, &mut Object)| {
             Some((moved(ioa)?, object.selection.revoke(context)?))
         };
@@ -166,10 +173,33 @@ impl Commands {
         &mut self,
         request: &Request,
         sent: Asdu,
+        context: &Context,
         out: &mut Outputs,
     ) -> Result<Ticket, Refusal> {
-        let ticket = out.ticket(request.asdu.common_address);
+        let ticket = out.ticket(context.station);
         self.push(Command::new(ticket, request, sent)).map(|_| ticket)
+    }
+
+    /// The same for a command that has been converted. If `sent` is the gateway's own select,
+    /// `execute` follows its confirmation.
+    pub fn open_converted(
+        &mut self,
+        request: &Request,
+        sent: Asdu,
+        execute: Option<Asdu>,
+        context: &Context,
+        out: &mut Outputs,
+    ) -> Result<Ticket, Refusal> {
+        let (ticket, expires) = (out.ticket(context.station), timing::answer_by(context));
+        let execute = execute.map(|asdu| Execute { asdu, expires, is_cancelled: false });
+        let command =
+            Command { is_converted: true, execute, ..Command::new(ticket, request, sent) };
+        self.push(command).map(|_| ticket)
+    }
+
+    /// Whether the outstation's termination stands for a confirmation too.
+    pub fn never_confirms(&self) -> bool {
+        !self.has_confirmed
     }
 
     pub fn handle_leaving(&mut self, ticket: Ticket) {
@@ -261,7 +291,7 @@ impl Commands {
         context: &Context,
         out: &mut Outputs,
     ) -> Result<(), Refusal> {
-        let (ticket, expires) = (out.ticket(request.asdu.common_address), timing::send_by(context));
+        let (ticket, expires) = (out.ticket(context.station), timing::send_by(context));
         let pulse = plan.pulse.as_ref().map(|shape| Output::Pulse {
             ticket,
             ioa: request.asdu.first().ioa,

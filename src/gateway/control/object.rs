@@ -14,7 +14,7 @@ use crate::gateway::image::Points;
 use crate::gateway::message::{
     Order, Outputs, PulseEnd, Refusal, Request, is_select, only_reads, operation,
 };
-use crate::iec101::Awaited;
+use crate::iec101::{Awaited, Urgency};
 use crate::modbus::WriteError;
 use crate::util::deadlines::earliest;
 
@@ -43,6 +43,13 @@ impl Object {
         };
         if self.history.iter().any(is_rival) {
             return Err(Refusal::Owned);
+        }
+        let selecting = self.history.iter_mut().filter(|it| it.is_open());
+        if let Some(execute) = selecting.filter_map(|it| it.execute.as_mut()).next() {
+            if command.asdu.cause != Cause::DEACTIVATION {
+                return Err(Refusal::Operating);
+            }
+            execute.is_cancelled = true;
         }
         self.selection.admit(command, context)
     }
@@ -109,7 +116,8 @@ impl Object {
         let command = &mut self.history[place];
         let has_left = command.stage == Stage::Sent;
         out.order(command.ticket, if has_left { Order::GiveUp } else { Order::Withdraw });
-        out.refuse(&command.request, why);
+        let is_unexecuted = has_left && command.execute.is_some();
+        out.refuse(&command.request, if is_unexecuted { &Refusal::SelectFailed } else { why });
         self.selection.handle_failed(command.ticket);
         // A device's reply names its write, so only an outstation's can be taken for another's.
         if has_left && command.operation.is_none() {
@@ -250,6 +258,8 @@ impl Object {
             let shown = if is_parameter { &in_force } else { &request.asdu };
             out.refuse_with(request, &Refusal::ByOutstation(cause), shown);
             self.selection.handle_failed(command.ticket);
+        } else if command.execute.is_some() {
+            return self.execute_after_select(place, context, out);
         } else if is_termination {
             // A termination with no confirmation before it says both.
             out.confirm(request);
@@ -273,6 +283,28 @@ impl Object {
         if self.history.iter().filter(|it| is_alike(it)).count() > MAX_CONFIRMED {
             self.history.extract_if(.., |it| is_alike(it)).next();
         }
+    }
+
+    /// The outstation has confirmed the gateway's own select. The execute is a command of its own,
+    /// and its answer is the master's.
+    fn execute_after_select(&mut self, place: usize, context: &Context, out: &mut Outputs) {
+        let Command { request, execute: Some(execute), .. } = self.history.remove(place) else {
+            return;
+        };
+        let expires = execute.expires.min(timing::send_by(context));
+        let obstacles = [
+            (execute.is_cancelled, Refusal::Cancelled),
+            (context.is_stopping, Refusal::Stopping),
+            (expires <= context.now.instant, Refusal::SelectFailed),
+        ];
+        if let Some((_, refusal)) = obstacles.iter().find(|(applies, _)| *applies) {
+            return out.refuse(&request, refusal);
+        }
+        request.info("the gateway's select is confirmed");
+        let (ticket, asdu) = (out.ticket(context.station), execute.asdu);
+        self.history
+            .push(Command { is_converted: true, ..Command::new(ticket, &request, asdu.clone()) });
+        out.order(ticket, Order::Send { asdu, urgency: Urgency::Before(expires) });
     }
 
     /// The confirmed commands that a termination may end, oldest first.

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use tracing::warn;
 
 use super::interrogation::Interrogation;
+use super::joint::Joints;
 use super::stream::Position;
 use super::view::{Images, View};
 use crate::asdu::{Asdu, Cause, Role, TypeId};
@@ -18,6 +19,7 @@ const MAX_REPLIES: usize = 4096;
 
 struct Reply {
     asdu: Arc<Asdu>,
+    joint: Option<u64>,
     position: Position,
     given: Instant,
 }
@@ -26,6 +28,7 @@ struct Reply {
 pub struct Answers {
     replies: VecDeque<Reply>,
     interrogations: VecDeque<(Position, Interrogation)>,
+    joints: Joints,
     /// How many stations the gateway has.
     pub stations: usize,
     /// Counter readings that the group will not get as answers.
@@ -52,30 +55,47 @@ impl Answers {
         for reply in std::mem::take(&mut self.replies) {
             match is_kept(&reply.asdu, reply.given) {
                 true => self.replies.push_back(reply),
-                false => self.discard(reply.asdu),
+                false => self.drop_reply(reply.asdu, reply.joint),
             }
         }
+    }
+
+    fn drop_reply(&mut self, asdu: Arc<Asdu>, joint: Option<u64>) {
+        joint.inspect(|&joint| self.joints.handle_dropped(joint));
+        self.discard(asdu);
+    }
+
+    /// The request goes to so many stations of one common address. Returns its number.
+    pub fn open_joint(&mut self, request: &Asdu, stations: usize) -> u64 {
+        self.joints.open(request, stations, self.max_replies())
     }
 
     fn max_replies(&self) -> usize {
         MAX_REPLIES + 2 * self.stations
     }
 
-    pub fn push_reply(&mut self, asdu: Arc<Asdu>, position: Position, group: &str, now: Instant) {
+    pub fn push_reply(
+        &mut self,
+        asdu: Arc<Asdu>,
+        joint: Option<u64>,
+        position: Position,
+        group: &str,
+        now: Instant,
+    ) {
         if self.replies.len() >= self.max_replies() {
             let message = format_args!("group {group} does not take its answers; dropped {asdu}");
             self.log.warn(now, message);
-            return self.discard(asdu);
+            return self.drop_reply(asdu, joint);
         }
-        self.replies.push_back(Reply { asdu, position, given: now });
+        self.replies.push_back(Reply { asdu, joint, position, given: now });
     }
 
     pub fn has_too_many_interrogations(&self) -> bool {
         self.interrogations.len() >= self.max_replies() / 2
     }
 
-    pub fn push_interrogation(&mut self, request: Asdu, is_whole: bool, position: Position) {
-        self.interrogations.push_back((position, Interrogation::new(request, is_whole)));
+    pub fn push_interrogation(&mut self, interrogation: Interrogation, position: Position) {
+        self.interrogations.push_back((position, interrogation));
     }
 
     /// Tells whether one was running.
@@ -85,16 +105,19 @@ impl Answers {
             request.common_address != deactivation.common_address
                 || request.qualifier() != deactivation.qualifier()
         });
-        self.interrogations.len() < before
+        let was_joint = self.joints.cancel_interrogation(deactivation);
+        self.interrogations.len() < before || was_joint
     }
 
     /// After a long stop, keeps only replies that were given during it and are still of use.
     pub fn drop_old(&mut self, stopped: Instant, now: Instant, patience: Duration) {
+        self.joints.clear();
         self.interrogations.clear();
         self.retain(|_, given| given > stopped && now - given <= patience);
     }
 
     pub fn handle_left(&mut self) {
+        self.joints.clear();
         self.interrogations.clear();
         self.retain(|asdu, _| outlives_connection(asdu));
     }
@@ -112,7 +135,12 @@ impl Answers {
     }
 
     pub fn take_reply(&mut self) -> Option<Arc<Asdu>> {
-        self.replies.pop_front().map(|reply| reply.asdu)
+        loop {
+            let Reply { asdu, joint, .. } = self.replies.pop_front()?;
+            if let Some(asdu) = self.joints.merge(asdu, joint) {
+                return Some(asdu);
+            }
+        }
     }
 
     /// The next data of the oldest interrogation, or its termination.
@@ -121,26 +149,28 @@ impl Answers {
         is_due: impl Fn(Position) -> bool,
         group: &str,
         view: &View<impl Images>,
-    ) -> Option<Asdu> {
-        let (position, running) = self.interrogations.front_mut()?;
-        if !is_due(*position) {
-            return None;
+    ) -> Option<Arc<Asdu>> {
+        loop {
+            let (_, running) = self.interrogations.front_mut().filter(|it| is_due(it.0))?;
+            // While the answer waited for the master, the station may have been replaced or come back.
+            let points = view.images.of(running.station).map(|image| &image.points);
+            let points = points.filter(|it| !it.is_partial || !running.is_whole);
+            if let Some(data) = points.and_then(|points| running.next(points, view.max_len)) {
+                return Some(Arc::new(data));
+            }
+            let (_, finished) = self.interrogations.pop_front()?;
+            if points.is_none() && finished.is_whole {
+                let (address, why) =
+                    (finished.station.address, "the station is starting anew, or is gone");
+                warn!(
+                    "group {group}: the interrogation of common address {address} is broken off: {why}"
+                );
+            }
+            let mut termination = finished.request.reply(Cause::TERMINATION);
+            termination.negative = points.is_none() || !finished.is_whole;
+            if let Some(termination) = self.joints.merge(Arc::new(termination), finished.joint) {
+                return Some(termination);
+            }
         }
-        let station = running.request.common_address;
-        // While the answer waited for the master, the station may have been replaced or come back.
-        let points = view.images.points(station).filter(|it| !it.is_partial || !running.is_whole);
-        if let Some(data) = points.and_then(|points| running.next(points, view.max_len)) {
-            return Some(data);
-        }
-        let (_, finished) = self.interrogations.pop_front()?;
-        if points.is_none() && finished.is_whole {
-            let why = "the station is starting anew, or is gone";
-            warn!(
-                "group {group}: the interrogation of common address {station} is broken off: {why}"
-            );
-        }
-        let mut termination = finished.request.reply(Cause::TERMINATION);
-        termination.negative = points.is_none() || !finished.is_whole;
-        Some(termination)
     }
 }

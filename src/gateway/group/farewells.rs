@@ -37,11 +37,10 @@ impl Farewells {
         let mut packed: Option<(Value, Asdu)> = None;
         while let Some(entry) = self.points.first_entry() {
             let (&(station, key), value) = (entry.key(), *entry.get());
-            let points = view.images.points(station).filter(|_| group.sees(station));
+            let points = view.images.owner(station, key.ioa()).map(|image| &image.points);
             // A point that has come back speaks for itself, but a counter may not for a long time.
-            let speaks =
-                |it: &Points| it.get(key).is_some() && !(key.is_counter() && it.is_unheard(key));
-            if !points.is_some_and(speaks) {
+            let speaks = |it: &Points| it.shows(key) && !(key.is_counter() && it.is_unheard(key));
+            if !(group.sees(station) && points.is_some_and(speaks)) {
                 let (form, asdu) = packed
                     .get_or_insert_with(|| (value, value.header(Cause::SPONTANEOUS, station)));
                 let belongs = asdu.common_address == station && value.has_form_of(form);

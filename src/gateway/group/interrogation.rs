@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use crate::asdu::{Asdu, Cause, Sizes};
 use crate::gateway::image::{Key, Points};
+use crate::settings::StationId;
 
 /// From this length on, a run saves more in addresses than its own APDU costs.
 const WORTHWHILE_RUN: usize = 5;
@@ -12,6 +13,9 @@ const SHORTEST_RUN: usize = 2;
 const MAX_OBJECTS: usize = 127;
 
 pub struct Interrogation {
+    pub station: StationId,
+    /// As in `Asker`.
+    pub joint: Option<u64>,
     pub request: Asdu,
     /// If not, it gives what there is, and is terminated negatively.
     pub is_whole: bool,
@@ -23,8 +27,16 @@ pub struct Interrogation {
 }
 
 impl Interrogation {
-    pub fn new(request: Asdu, is_whole: bool) -> Self {
-        Self { request, is_whole, service_sent: 0, next: Key::FIRST, loose: VecDeque::new() }
+    pub fn new(station: StationId, joint: Option<u64>, request: Asdu, is_whole: bool) -> Self {
+        Self {
+            station,
+            joint,
+            request,
+            is_whole,
+            service_sent: 0,
+            next: Key::FIRST,
+            loose: VecDeque::new(),
+        }
     }
 
     /// The next ASDU of data, or `None` when only the termination is left.

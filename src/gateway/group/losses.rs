@@ -42,7 +42,8 @@ impl Losses {
     }
 
     /// The first part of the item that a master can take; the others come next from `window`. An
-    /// event may have been stored while `max_apdu` was larger, or before causes were checked.
+    /// event may have been stored in another type, while `max_apdu` was larger, or before causes
+    /// were checked.
     pub fn fit<I>(
         &mut self,
         mut item: Item,
@@ -55,10 +56,13 @@ impl Losses {
         }
         let (kind, fits) =
             (item.kind, |asdu: &Asdu| asdu.encoded_len(Sizes::IEC104) <= view.max_len);
-        if fits(&item.asdu) {
-            return Some(item);
-        }
-        let mut parts = item.into_record().split(view.max_len);
+        let record = item.into_record();
+        let whole = match view.register.reshape(&record) {
+            None if fits(&record.asdu) => return Some(Item::of(kind, record)),
+            None => vec![record],
+            Some(runs) => runs,
+        };
+        let mut parts: Vec<_> = whole.into_iter().flat_map(|it| it.split(view.max_len)).collect();
         for part in parts.extract_if(.., |part| !fits(&part.asdu)) {
             self.note(&part.asdu, &"they are longer than `max_apdu`", group, view.now);
         }

@@ -7,6 +7,7 @@ mod calls;
 mod farewells;
 mod feed;
 mod interrogation;
+mod joint;
 mod losses;
 mod packing;
 mod present;
@@ -25,6 +26,7 @@ use self::answers::{Answers, is_counter_reading, outlives_connection};
 use self::backlog::Backlog;
 use self::calls::Calls;
 use self::farewells::Farewells;
+use self::interrogation::Interrogation;
 use self::losses::Losses;
 use self::present::PresentValues;
 pub use self::storage::{SAVED_BACKLOG, first_unused_number};
@@ -32,11 +34,11 @@ use self::storage::{Storage, live_cursor};
 use self::stream::Stream;
 pub use self::view::{Images, View};
 use self::window::{Item, Kind, Window};
-use super::image::Points;
-use super::message::FileQueue;
+use super::image::{Image, Points};
+use super::message::{Asker, FileQueue};
 use crate::asdu::{Asdu, CommonAddress, TypeId};
 use crate::journal::{self, Batch, Reader, Record};
-use crate::settings::GroupSettings;
+use crate::settings::{GroupSettings, StationId, StationSettings};
 use crate::util::deadlines::earliest;
 
 pub struct Group {
@@ -176,8 +178,9 @@ impl Group {
     }
 
     /// The station's counter readings that are not acknowledged count as undelivered from now on.
-    pub fn give_up_readings(&mut self, station: CommonAddress) {
-        let is_chosen = |it: &Asdu| it.common_address == station && is_counter_reading(it);
+    pub fn give_up_readings(&mut self, station: &StationSettings) {
+        let is_chosen =
+            |it: &Asdu| station.owns(it.common_address, it.first().ioa) && is_counter_reading(it);
         for readings in self.window.write_off(is_chosen) {
             self.answers.discard(readings);
         }
@@ -233,8 +236,8 @@ impl Group {
         self.farewells.push(asdu, self.stream.end());
     }
 
-    pub fn forget_unlearned(&mut self, station: CommonAddress, points: &Points) {
-        self.present.forget_unlearned(station, points);
+    pub fn forget_unlearned(&mut self, image: &Image) {
+        self.present.forget_unlearned(image);
     }
 
     #[cfg(test)]
@@ -248,17 +251,24 @@ impl Group {
         }
     }
 
-    pub fn push_reply(&mut self, asked_in_epoch: u64, asdu: Arc<Asdu>, now: Instant) {
-        if asked_in_epoch == self.epoch || outlives_connection(&asdu) {
-            self.answers.push_reply(asdu, self.stream.end(), &self.settings.name, now);
+    pub fn push_reply(&mut self, asker: Asker, asdu: Arc<Asdu>, now: Instant) {
+        if asker.epoch == self.epoch || outlives_connection(&asdu) {
+            self.answers.push_reply(asdu, asker.joint, self.stream.end(), &self.settings.name, now);
         } else {
             self.answers.discard(asdu);
         }
     }
 
     /// Queues the data and the termination of a confirmed interrogation.
-    pub fn push_interrogation(&mut self, request: Asdu, is_whole: bool) {
-        self.answers.push_interrogation(request, is_whole, self.stream.end());
+    pub fn push_interrogation(
+        &mut self,
+        station: StationId,
+        asker: Asker,
+        request: Asdu,
+        is_whole: bool,
+    ) {
+        let interrogation = Interrogation::new(station, asker.joint, request, is_whole);
+        self.answers.push_interrogation(interrogation, self.stream.end());
     }
 
     /// Drops the station's events that have not been sent. Present values follow in their place.
@@ -266,8 +276,10 @@ impl Group {
         self.stream.discard_events(station);
     }
 
-    pub fn drop_file(&mut self, station: CommonAddress) {
-        self.files.retain(|it| it.common_address != station || it.type_id == TypeId::DIRECTORY);
+    pub fn drop_file(&mut self, station: &StationSettings) {
+        self.files.retain(|it| {
+            !station.owns(it.common_address, it.first().ioa) || it.type_id == TypeId::DIRECTORY
+        });
     }
 
     /// Whether it is started, and has yet to be sent what became of a command.

@@ -62,5 +62,7 @@ impl Group {
 /// is left for its own turn, which accounts for it.
 fn if_alike<I>(record: Record, asdu: &Asdu, view: &View<I>) -> Option<Record> {
     let record = view.register.restate(record, view.zone).ok()??;
-    asdu.can_append(&record.asdu, view.max_len).then_some(record)
+    let is_alike =
+        asdu.can_append(&record.asdu, view.max_len) && view.register.reshape(&record).is_none();
+    is_alike.then_some(record)
 }

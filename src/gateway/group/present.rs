@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::view::Images;
 use crate::asdu::{Asdu, Cause, CommonAddress, Role};
-use crate::gateway::image::{Key, Points, Value};
+use crate::gateway::image::{Image, Key, Value};
 use crate::journal::Record;
 use crate::settings::GroupSettings;
 
@@ -78,9 +78,11 @@ impl PresentValues {
     }
 
     /// An outstation that invents points must not fill the memory through an absent group.
-    pub fn forget_unlearned(&mut self, station: CommonAddress, points: &Points) {
+    pub fn forget_unlearned(&mut self, image: &Image) {
         if self.outdated.len() >= self.sweep_at {
-            self.outdated.retain(|&(owner, key)| owner != station || points.get(key).is_some());
+            self.outdated.retain(|&(address, key)| {
+                !image.settings.owns(address, key.ioa()) || image.points.shows(key)
+            });
             self.sweep_at = self.outdated.len() + SWEEP_EVERY;
         }
     }
@@ -112,8 +114,9 @@ impl PresentValues {
     /// An old event must not be the last word on a point that has since changed without one.
     pub fn handle_event_sent(&mut self, record: &Record, end: u64, images: &impl Images) {
         let (event, station) = (&record.asdu, record.asdu.common_address);
-        let points = images.points(station).filter(|_| record.seq < self.ordered_from);
-        let Some(points) = points else { return self.clear(event) };
+        let is_old = record.seq < self.ordered_from;
+        let image = is_old.then(|| images.owner(station, event.first().ioa)).flatten();
+        let Some(Image { points, .. }) = image else { return self.clear(event) };
         for object in event.objects() {
             let Some(key) = Key::of(event.type_id, object.ioa) else { continue };
             let Some(present) = points.get(key).filter(|_| !points.is_unheard(key)) else {
@@ -142,8 +145,8 @@ impl PresentValues {
         if !(std::mem::take(&mut self.events_were_set_aside) || repairs) {
             return;
         }
-        for station in images.stations().filter(|&station| settings.sees(station)) {
-            let Some(points) = images.points(station) else { continue };
+        for image in images.among(..).filter(|it| settings.sees(it.settings.common_address)) {
+            let (station, points) = (image.settings.common_address, &image.points);
             let outdated = points
                 .keys(false)
                 .filter(|&key| points.can_repeat(key) && (repairs || points.is_from_event(key)));
@@ -160,14 +163,18 @@ impl PresentValues {
     ) -> Option<Asdu> {
         while next_event >= self.after {
             let onward = self.resume.and_then(|resume| self.outdated.range(resume..).next());
-            let first @ (station, _) = *onward.or(self.outdated.first())?;
-            let waiting = self.outdated.range(first..).take_while(|point| point.0 == station);
-            let (asdu, used) = match images.points(station).filter(|_| group.sees(station)) {
-                Some(points) => {
-                    points.pack(waiting.map(|point| point.1), Cause::SPONTANEOUS, station, max_len)
-                }
-                None => (None, waiting.count()),
-            };
+            let first @ (station, key) = *onward.or(self.outdated.first())?;
+            let (asdu, used) =
+                match images.owner(station, key.ioa()).filter(|_| group.sees(station)) {
+                    Some(Image { points, settings, .. }) if points.shows(key) => {
+                        let waiting = self.outdated.range(first..);
+                        let own = waiting.take_while(|&&(at, key)| {
+                            settings.owns(at, key.ioa()) && points.shows(key)
+                        });
+                        points.pack(own.map(|point| point.1), Cause::SPONTANEOUS, station, max_len)
+                    }
+                    _ => (None, 1),
+                };
             let taken = self.outdated.extract_if(first.., |_| true).take(used).last();
             self.resume = taken.map(|(station, key)| (station, key.next()));
             if asdu.is_some() {

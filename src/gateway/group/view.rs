@@ -1,17 +1,38 @@
 //! What a group may read of the rest of the gateway while it chooses what to send.
 
 use std::collections::BTreeSet;
+use std::ops::RangeBounds;
 use std::time::Instant;
 
 use jiff::tz::TimeZone;
 
-use crate::asdu::CommonAddress;
-use crate::gateway::image::Points;
+use crate::asdu::{CommonAddress, Ioa};
+use crate::gateway::image::Image;
 use crate::gateway::register::Register;
+use crate::settings::StationId;
 
 pub trait Images {
-    fn points(&self, station: CommonAddress) -> Option<&Points>;
-    fn stations(&self) -> impl Iterator<Item = CommonAddress>;
+    /// In the order of their addresses.
+    fn among(
+        &self,
+        stations: impl RangeBounds<StationId>,
+    ) -> impl DoubleEndedIterator<Item = &Image>;
+
+    fn of(&self, station: StationId) -> Option<&Image> {
+        self.among(station..=station).next()
+    }
+
+    fn sharing(&self, address: CommonAddress) -> impl Iterator<Item = &Image> {
+        self.among(StationId::all_at(address))
+    }
+
+    /// Of the station that has this object; for IOA 0, of the first at the common address.
+    fn owner(&self, address: CommonAddress, ioa: Ioa) -> Option<&Image> {
+        match self.among(StationId::up_to(address, ioa)).next_back() {
+            _ if ioa == Ioa::NONE => self.sharing(address).next(),
+            nearest => nearest.filter(|image| image.settings.owns(address, ioa)),
+        }
+    }
 }
 
 pub struct View<'a, I> {

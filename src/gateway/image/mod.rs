@@ -16,6 +16,7 @@ mod troubles;
 mod value;
 mod vouching;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
@@ -70,8 +71,14 @@ pub struct Image {
     log: Throttle,
 }
 
-fn is_indicator(settings: &StationSettings, key: Key) -> bool {
-    key.family() == TypeId::SINGLE && settings.indicator_at(key.ioa()).is_some()
+/// Whether the gateway makes the point, and not the source.
+fn is_own(settings: &StationSettings, key: Key) -> bool {
+    (key.family() == TypeId::SINGLE && settings.indicator_at(key.ioa()).is_some())
+        || settings.derived.contains_key(&key.ioa())
+}
+
+fn groups(settings: &StationSettings) -> BTreeMap<Key, u8> {
+    settings.monitored().filter_map(|it| Key::of(it.type_id, it.ioa).zip(it.extras.group)).collect()
 }
 
 impl Image {
@@ -79,7 +86,9 @@ impl Image {
         let mut points = Points::new(settings.offline_quality);
         let indicators = settings.indicators.iter();
         points.expect(indicators.filter_map(|&(_, ioa)| Key::of(TypeId::SINGLE, ioa)));
-        let identity = context.register.identity(settings.common_address);
+        points.groups = groups(&settings);
+        points.hidden = settings.hidden().collect();
+        let identity = context.register.identity(settings.id());
         Self {
             vouching: Vouching::restore(identity.number, context),
             identity,
@@ -106,10 +115,16 @@ impl Image {
     ) -> Arc<StationSettings> {
         let old = std::mem::replace(&mut self.settings, Arc::clone(&settings));
         self.points.offline_quality = settings.offline_quality;
+        self.points.groups = groups(&settings);
         self.is_known_to_masters = true;
         let has_new_meaning = |key: Key| {
             let [was, is] = [&old, &settings].map(|it| it.indicator_at(key.ioa()));
-            (key.family() == TypeId::SINGLE && was != is) || settings.is_service_object(key.ioa())
+            let [old_rule, rule] =
+                [&old, &settings].map(|it| it.derived.get(&key.ioa()).map(|it| it.rule.type_id()));
+            (key.family() == TypeId::SINGLE && was != is)
+                || old_rule != rule
+                || settings.is_service_object(key.ioa())
+                || !settings.owns(settings.common_address, key.ioa())
         };
         self.remove(has_new_meaning, context, out);
         let indicators = settings.indicators.iter();
@@ -125,6 +140,22 @@ impl Image {
         old
     }
 
+    /// Ends a reload, when the source has removed what it no longer has.
+    pub fn review_hidden(&mut self, context: &Context, out: &mut Outputs) {
+        let hidden: BTreeSet<_> = self.settings.hidden().collect();
+        if hidden == self.points.hidden {
+            return;
+        }
+        let words = self.last_words(|key| hidden.contains(&key.ioa()), context);
+        words.into_iter().for_each(|it| out.push(Output::Farewell(it)));
+        let were_hidden = std::mem::replace(&mut self.points.hidden, hidden);
+        let points = &self.points;
+        let keys = were_hidden.into_iter().flat_map(|ioa| points.keys_at(ioa));
+        let shown: Vec<_> =
+            keys.filter(|&key| points.can_repeat(key) && !points.is_unheard(key)).collect();
+        self.publish(&shown, Cause::SPONTANEOUS, context, out);
+    }
+
     /// The last that masters hear of these points is that they are stale.
     pub fn remove(&mut self, chosen: impl Fn(Key) -> bool, context: &Context, out: &mut Outputs) {
         self.last_words(&chosen, context).into_iter().for_each(|it| out.push(Output::Farewell(it)));
@@ -135,7 +166,7 @@ impl Image {
     pub fn last_words(&self, chosen: impl Fn(Key) -> bool, context: &Context) -> Vec<Asdu> {
         let (station, mut words) = (self.settings.common_address, Vec::<Asdu>::new());
         for (key, value) in self.points.values() {
-            if !chosen(key) || self.points.frozen_only.contains(&key) {
+            if !chosen(key) || self.points.frozen_only.contains(&key) || !self.points.shows(key) {
                 continue;
             }
             let value = value.flagged(self.settings.offline_quality);
@@ -172,8 +203,8 @@ impl Image {
         info!("station {}: noticed: {quirk}", self.settings.name);
     }
 
-    pub fn is_indicator(&self, key: Key) -> bool {
-        is_indicator(&self.settings, key)
+    pub fn is_own(&self, key: Key) -> bool {
+        is_own(&self.settings, key)
     }
 
     pub fn indicator(&self, wanted: Indicator) -> Option<Key> {
@@ -242,7 +273,7 @@ impl Image {
 
     pub fn make_all_stale(&mut self, context: &Context, out: &mut Outputs) {
         let settings = Arc::clone(&self.settings);
-        self.make_stale(|key| !is_indicator(&settings, key), context, out);
+        self.make_stale(|key| !is_own(&settings, key), context, out);
     }
 
     pub fn make_stale(
@@ -311,24 +342,33 @@ impl Image {
         }
     }
 
-    /// The points that the gateway itself adds to the station, as a station interrogation has them.
-    pub fn indicators(&self, context: &Context) -> impl Iterator<Item = Asdu> {
-        let keys =
-            self.settings.indicators.iter().filter_map(|&(_, ioa)| Key::of(TypeId::SINGLE, ioa));
+    /// The points that the gateway itself adds to the station, as an interrogation has them.
+    pub fn own_points(&self, context: &Context) -> Vec<Asdu> {
+        let indicators = self.settings.indicators.iter().map(|&(_, ioa)| (TypeId::SINGLE, ioa));
+        let derived = self.settings.derived.iter().map(|(&ioa, it)| (it.rule.type_id(), ioa));
+        let mut keys: Vec<_> =
+            indicators.chain(derived).filter_map(|(it, ioa)| Key::of(it, ioa)).collect();
+        keys.sort_unstable();
+        self.pack(&keys, Cause::INTERROGATED, context).collect()
+    }
+
+    fn pack(
+        &self,
+        mut keys: &[Key],
+        cause: Cause,
+        context: &Context,
+    ) -> impl Iterator<Item = Asdu> {
         let (station, max_len) = (self.settings.common_address, context.settings.max_asdu);
-        keys.filter_map(move |key| {
-            self.points.pack([key].into_iter(), Cause::INTERROGATED, station, max_len).0
+        std::iter::from_fn(move || {
+            let (asdu, used) = self.points.pack(keys.iter().copied(), cause, station, max_len);
+            keys = &keys[used..];
+            asdu
         })
     }
 
     /// Sends these points untimed, as they stand.
-    pub fn publish(&self, mut keys: &[Key], cause: Cause, context: &Context, out: &mut Outputs) {
-        let (station, max_len) = (self.settings.common_address, context.settings.max_asdu);
-        while !keys.is_empty() {
-            let (asdu, used) = self.points.pack(keys.iter().copied(), cause, station, max_len);
-            asdu.into_iter().for_each(|asdu| out.change(asdu));
-            keys = &keys[used..];
-        }
+    pub fn publish(&self, keys: &[Key], cause: Cause, context: &Context, out: &mut Outputs) {
+        self.pack(keys, cause, context).for_each(|asdu| out.change(asdu));
     }
 
     /// Takes changes that the gateway itself has seen, and sends them with its own time tag.

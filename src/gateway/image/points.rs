@@ -2,6 +2,7 @@
 //! quality, which `with_quality` adds.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU8;
 
 use super::value::{Key, Value};
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Sizes, TypeId, quality};
@@ -53,6 +54,9 @@ pub enum Update {
     NotLearned,
 }
 
+/// A state, with the bit that keeps the whole in one octet.
+type Blocked = NonZeroU8;
+
 #[derive(Clone, Copy)]
 struct Entry {
     value: Value,
@@ -62,6 +66,8 @@ struct Entry {
     from_event: bool,
     /// It has had a value since the start.
     heard: bool,
+    /// While a chatter filter blocks it, the state that it shows.
+    blocked: Option<Blocked>,
     /// The `now_s` of that value.
     at_s: u32,
 }
@@ -104,6 +110,8 @@ pub struct Points {
     pub now_s: u32,
     /// The interrogation group of the points that are in one.
     pub groups: BTreeMap<Key, u8>,
+    /// The addresses of the points that only the gateway uses.
+    pub hidden: BTreeSet<Ioa>,
     /// The service objects, with which a station interrogation begins.
     pub service: Option<Box<Asdu>>,
 }
@@ -123,6 +131,7 @@ impl Points {
             is_partial: true,
             now_s: 0,
             groups: BTreeMap::new(),
+            hidden: BTreeSet::new(),
             service: None,
         }
     }
@@ -139,6 +148,7 @@ impl Points {
             attendance: Attendance::Unlisted,
             from_event: false,
             heard: false,
+            blocked: None,
             at_s: 0,
         };
         // Collecting fills the tree's nodes; inserting in order leaves them half empty.
@@ -157,6 +167,10 @@ impl Points {
         }
     }
 
+    pub fn has_group(&self, group: u8) -> bool {
+        self.groups.values().any(|&own| own == group)
+    }
+
     pub fn is_full(&self) -> bool {
         self.entries.len() >= MAX_LEARNED_POINTS
     }
@@ -168,6 +182,7 @@ impl Points {
             attendance: Attendance::Unlisted,
             from_event: told == Told::ByEvent,
             heard: true,
+            blocked: None,
             at_s: self.now_s,
         };
         let Some(entry) = self.entries.get_mut(&key) else {
@@ -191,8 +206,9 @@ impl Points {
         self.fresh += usize::from(entry.freshness != Freshness::Fresh);
         self.flagged -= usize::from(entry.is_flagged(key));
         let event_stands = entry.from_event && (update == Update::Same || told == Told::Not);
-        let attendance = entry.attendance;
-        *entry = Entry { from_event: fresh.from_event || event_stands, attendance, ..fresh };
+        let Entry { attendance, blocked, .. } = *entry;
+        *entry =
+            Entry { from_event: fresh.from_event || event_stands, attendance, blocked, ..fresh };
         update
     }
 
@@ -254,14 +270,20 @@ impl Points {
     }
 
     fn with_quality(&self, entry: &Entry) -> Value {
+        let value = entry.blocked.map_or(entry.value, |state| entry.value.blocked_at(state.get()));
         match entry.freshness {
-            Freshness::Fresh | Freshness::Doubted => entry.value,
-            _ => entry.value.flagged(self.offline_quality),
+            Freshness::Fresh | Freshness::Doubted => value,
+            _ => value.flagged(self.offline_quality),
         }
     }
 
     pub fn get(&self, key: Key) -> Option<Value> {
         self.entries.get(&key).map(|entry| self.with_quality(entry))
+    }
+
+    /// Whether the masters have this point.
+    pub fn shows(&self, key: Key) -> bool {
+        self.entries.contains_key(&key) && !self.hidden.contains(&key.ioa())
     }
 
     /// The point at this address, of whatever type. A value in doubt is flagged.
@@ -272,7 +294,7 @@ impl Points {
     }
 
     pub fn key_at(&self, ioa: Ioa) -> Option<Key> {
-        self.keys_at(ioa).next()
+        self.keys_at(ioa).find(|&key| self.shows(key))
     }
 
     pub fn keys_at(&self, ioa: Ioa) -> impl Iterator<Item = Key> {
@@ -284,8 +306,9 @@ impl Points {
     /// could be counted twice.
     pub fn can_repeat(&self, key: Key) -> bool {
         let is_safe = |it: &Entry| self.has_running_counts || it.freshness == Freshness::Stale;
-        !key.is_counter()
-            || (!self.frozen_only.contains(&key) && self.entries.get(&key).is_some_and(is_safe))
+        let is_safe =
+            || !self.frozen_only.contains(&key) && self.entries.get(&key).is_some_and(is_safe);
+        !self.hidden.contains(&key.ioa()) && (!key.is_counter() || is_safe())
     }
 
     /// How many points carry the offline quality, counters aside.
@@ -340,6 +363,26 @@ impl Points {
             .map(|(&key, _)| key)
     }
 
+    /// The point shows this state with BL, whatever its source says, until that is `None`.
+    pub fn block(&mut self, key: Key, state: Option<u8>) {
+        let blocked = state.and_then(|state| Blocked::new(state | quality::BLOCKED));
+        self.entries.entry(key).and_modify(|entry| entry.blocked = blocked);
+    }
+
+    /// What its source last gave.
+    pub fn unblocked(&self, key: Key) -> Option<Value> {
+        self.entries.get(&key).map(|entry| entry.value)
+    }
+
+    pub fn is_blocked(&self, key: Key) -> bool {
+        self.entries.get(&key).is_some_and(|entry| entry.blocked.is_some())
+    }
+
+    /// Its value has gone up as a change after all.
+    pub fn forget_event(&mut self, key: Key) {
+        self.entries.entry(key).and_modify(|entry| entry.from_event = false);
+    }
+
     pub fn is_from_event(&self, key: Key) -> bool {
         self.entries.get(&key).is_some_and(|entry| entry.from_event)
     }
@@ -352,7 +395,9 @@ impl Points {
     /// the outstation's own answer lacks it too.
     pub fn interrogated_from(&self, first: Key) -> impl Iterator<Item = (Key, Value)> {
         let entries = self.entries.range(first..);
-        let given = entries.filter(|(key, entry)| !key.is_counter() && !entry.awaits_its_cycle());
+        let given = entries.filter(|(key, entry)| {
+            !key.is_counter() && !entry.awaits_its_cycle() && !self.hidden.contains(&key.ioa())
+        });
         given.map(|(&key, entry)| (key, self.with_quality(entry)))
     }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Object, Role, TypeId, quality};
+use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Object, Role, TypeId, measured, quality};
 
 /// A point: its untimed type and its IOA, ordered in that way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,11 +13,7 @@ impl Key {
 
     /// `None` for a type that has no present value.
     pub fn of(type_id: TypeId, ioa: Ioa) -> Option<Self> {
-        let family = match type_id {
-            // Outstations send one point both ways: with quality when asked, without in a cycle.
-            TypeId::NORMALIZED_WITHOUT_QUALITY => TypeId::NORMALIZED,
-            other => other.family(),
-        };
+        let family = type_id.point_family();
         matches!(family.role(), Role::State | Role::Measurement | Role::Counter)
             .then_some(Self(u32::from(family.0) << 24 | ioa.0))
     }
@@ -65,6 +61,10 @@ impl Value {
         Self { type_id, test: false, octets }
     }
 
+    pub fn measured(type_id: TypeId, number: f64) -> Self {
+        Self::new(type_id, &measured(type_id, number))
+    }
+
     pub fn of(asdu: &Asdu, object: Object<'_>) -> Self {
         Self { test: asdu.test, ..Self::new(asdu.type_id.family(), object.untimed(asdu.type_id)) }
     }
@@ -90,6 +90,17 @@ impl Value {
             _ => {}
         }
         self.octets[self.data().len().saturating_sub(1)] |= bits;
+        self
+    }
+
+    /// Of a single or double point, its code.
+    pub fn state(&self) -> u8 {
+        self.octets[0] & if self.type_id == TypeId::SINGLE { 1 } else { 3 }
+    }
+
+    /// The single or double point, blocked in this state.
+    pub fn blocked_at(mut self, state: u8) -> Self {
+        self.octets[0] = self.quality() | quality::BLOCKED | state;
         self
     }
 

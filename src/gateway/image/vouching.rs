@@ -90,7 +90,7 @@ impl Image {
 
     /// These values are old. Those that the next interrogation does not give are then stale.
     pub fn doubt(&mut self, mut keys: Vec<Key>) {
-        keys.retain(|&key| !self.is_indicator(key));
+        keys.retain(|&key| !self.is_own(key));
         keys.into_iter().for_each(|key| self.points.doubt(key));
         if self.is_online() {
             self.progress = Progress::Gathering;
@@ -175,7 +175,7 @@ impl Image {
             }
             Attendance::Expected | Attendance::MissedOnce => true,
         };
-        let absent = points.keys(false).filter(is_absent).filter(|&key| !self.is_indicator(key));
+        let absent = points.keys(false).filter(is_absent).filter(|&key| !self.is_own(key));
         let (old, new): (BTreeSet<_>, Vec<_>) = absent
             .filter_map(|key| Some((key, points.keys_at(key.ioa()).find(is_present)?)))
             .unzip();

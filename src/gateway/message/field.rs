@@ -7,22 +7,22 @@ use std::time::Instant;
 use jiff::Timestamp;
 
 use super::refusal::Refusal;
-use crate::asdu::{Asdu, CommonAddress};
+use crate::asdu::Asdu;
 use crate::iec101::{Awaited, Urgency};
 use crate::modbus::{Span, Write, WriteError};
-use crate::settings::Unit;
+use crate::settings::{StationId, Unit};
 
 /// Names one message to the field, and the station that sent it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket(pub u64);
+pub struct Ticket(pub u128);
 
 impl Ticket {
-    pub(super) fn new(station: CommonAddress, number: u64) -> Self {
-        Self(number << 16 | u64::from(station.0))
+    pub(super) fn new(station: StationId, number: u64) -> Self {
+        Self(u128::from(number) << StationId::BITS | u128::from(station.to_bits()))
     }
 
-    pub fn station(self) -> CommonAddress {
-        CommonAddress(self.0 as u16)
+    pub fn station(self) -> StationId {
+        StationId::from_bits(self.0 as u64)
     }
 }
 

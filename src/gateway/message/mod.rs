@@ -13,5 +13,5 @@ pub use self::outputs::{DroppedFile, Output, Outputs, end_of_initialisation};
 pub use self::refusal::Refusal;
 pub use self::request::{
     Asker, GroupId, Request, WHOLE_STATION, accepted_causes, check_form, is_select,
-    may_be_broadcast, only_reads, operation,
+    may_be_broadcast, only_reads, operation, select_for,
 };

@@ -11,6 +11,7 @@ use super::refusal::Refusal;
 use super::request::{Asker, GroupId, Request};
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, TypeId};
 use crate::modbus::Write;
+use crate::settings::StationId;
 
 #[derive(Clone, Copy)]
 pub enum DroppedFile {
@@ -88,7 +89,11 @@ impl Outputs {
         self.waiting.pop_front()
     }
 
-    pub fn ticket(&mut self, station: CommonAddress) -> Ticket {
+    pub fn take_all(&mut self) -> VecDeque<Output> {
+        std::mem::take(&mut self.waiting)
+    }
+
+    pub fn ticket(&mut self, station: StationId) -> Ticket {
         self.tickets += 1;
         Ticket::new(station, self.tickets)
     }

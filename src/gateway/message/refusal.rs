@@ -32,6 +32,10 @@ pub enum Refusal {
     Limits,
     #[error("the point must be selected first, and within select_timeout")]
     NotSelected,
+    #[error("the outstation did not confirm the gateway's select in time, so it is not executed")]
+    SelectFailed,
+    #[error("a deactivation or a reload came before the gateway's execute, so it is not executed")]
+    Cancelled,
     #[error("the point is still carrying out a command")]
     Operating,
     #[error("the device is under local control, or has not said that it is not")]

@@ -24,6 +24,8 @@ pub struct Asker {
     pub group: GroupId,
     /// Counts the times that the group has lost all its connections. Most answers end with theirs.
     pub epoch: u64,
+    /// The request's number, if it has gone to several stations that share a common address.
+    pub joint: Option<u64>,
 }
 
 /// Shown as who asked what of whom, for the log.
@@ -102,6 +104,13 @@ pub fn is_select(command: &Asdu) -> bool {
     command.type_id.role() == Role::Command
         && command.type_id.family() != TypeId::BITSTRING_COMMAND
         && command.qualifier() & SELECT != 0
+}
+
+/// The select that goes before this execute.
+pub fn select_for(execute: &Asdu) -> Asdu {
+    let mut data = execute.first().data.to_vec();
+    data.last_mut().into_iter().for_each(|qualifier| *qualifier |= SELECT);
+    execute.header_as(execute.type_id).with(execute.first().ioa, &data)
 }
 
 /// What a select and its execute must have in common.

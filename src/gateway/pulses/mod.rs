@@ -15,7 +15,7 @@ pub use self::stored::{OffWrite, SAVED_PULSES};
 use super::message::{Order, Outputs, PulseEnd, Ticket};
 use crate::asdu::{CommonAddress, Ioa};
 use crate::modbus::{Failure, Write, WriteError};
-use crate::settings::{Endpoint, Unit};
+use crate::settings::{Endpoint, StationId, StationSettings, Unit};
 
 const RETRY: Duration = Duration::from_secs(1);
 /// For an off-write to leave. One that has not is ordered again.
@@ -53,7 +53,7 @@ struct Pulse {
 
 /// What a pulse's station is to be told.
 pub struct Ended {
-    pub station: CommonAddress,
+    pub point: (CommonAddress, Ioa),
     pub command: Option<Ticket>,
     pub end: PulseEnd,
 }
@@ -116,8 +116,9 @@ impl Pulses {
         })
     }
 
-    pub fn is_stuck(&self, station: CommonAddress) -> bool {
-        self.all.iter().any(|it| it.end == PulseEnd::Stuck && it.off.station() == station)
+    pub fn is_stuck(&self, station: &StationSettings) -> bool {
+        let mut stuck = self.all.iter().filter(|it| it.end == PulseEnd::Stuck);
+        stuck.any(|it| station.owns(it.off.station(), it.off.ioa()))
     }
 
     /// Sees each order of a station, before the line does.
@@ -188,7 +189,7 @@ impl Pulses {
             pulse.end = PulseEnd::CutShort;
         }
         pulse.in_doubt_until.take_if(|until| *until <= now);
-        let ticket = out.ticket(pulse.off.station());
+        let ticket = out.ticket(StationId::alone(pulse.off.station()));
         pulse.phase = Phase::Ending(ticket);
         let (unit, write) = (pulse.way(), pulse.off.write.clone());
         Some((ticket, Order::SwitchOff { unit, write, expires: now + pulse.patience() }))
@@ -222,7 +223,7 @@ impl Pulse {
     }
 
     fn ended(&self) -> Ended {
-        Ended { station: self.off.station(), command: self.command, end: self.end }
+        Ended { point: (self.off.station(), self.off.ioa()), command: self.command, end: self.end }
     }
 
     fn handle_failure(&mut self, error: WriteError, now: Instant) -> Option<Ended> {

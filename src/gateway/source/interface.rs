@@ -51,7 +51,7 @@ pub trait Source: Send {
     }
 
     /// The request with the value in force, if it loads a parameter that the source knows.
-    fn parameter_in_force(&self, _request: &Asdu) -> Option<Asdu> {
+    fn parameter_in_force(&self, _request: &Asdu, _: &StationSettings) -> Option<Asdu> {
         None
     }
 
@@ -105,7 +105,7 @@ impl<'a> Scope<'a> {
     }
 
     pub fn ticket(&mut self) -> Ticket {
-        self.out.ticket(self.address())
+        self.out.ticket(self.image.settings.id())
     }
 
     /// What the station last saved of this kind; empty if nothing.

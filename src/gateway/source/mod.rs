@@ -1,8 +1,13 @@
-//! What differs by kind of device. Each kind is a folder that implements `Source`.
+//! What differs by kind of device. Each kind is a folder that implements `Source`, and
+//! the files beside them are what both kinds use.
 
+mod beat;
+mod cycles;
 mod iec101;
 mod interface;
 mod modbus;
+mod parameters;
+mod reading;
 
 use std::sync::Arc;
 

@@ -1,7 +1,8 @@
-//! One common address: what is the same for every kind of source.
+//! One station: what is the same for every kind of source.
 //!
 //! A station takes an input and the read-only context, and yields outputs. It reaches nothing else.
 
+mod refining;
 mod reporting;
 mod service;
 mod waiting;
@@ -11,6 +12,7 @@ use std::time::Instant;
 
 use tracing::warn;
 
+use self::refining::Refinery;
 use self::reporting::Reporting;
 pub use self::service::{BearerEvent, DialPolicy, Service};
 use self::waiting::Waiting;
@@ -35,6 +37,7 @@ pub struct Parts {
     pub service: Option<Box<Service>>,
     waiting: Waiting,
     reporting: Reporting,
+    refinery: Option<Box<Refinery>>,
 }
 
 impl Station {
@@ -42,7 +45,10 @@ impl Station {
         let (mut image, mut commands) = (Image::new(settings, context), Commands::default());
         let mut scope = Scope { image: &mut image, commands: &mut commands, context, out };
         let source = source::open(&mut scope);
+        let mut refinery = None;
+        Refinery::configure(&mut refinery, &mut scope);
         let parts = Parts {
+            refinery,
             service: scope.image.settings.service.as_ref().map(|_| Box::new(Service::new(&scope))),
             waiting: Waiting::default(),
             reporting: Reporting::new(&*source, &scope),
@@ -57,7 +63,7 @@ impl Station {
         context: &'a mut Context,
         out: &'a mut Outputs,
     ) -> (&'a mut Parts, Scope<'a>) {
-        context.station = self.image.settings.common_address;
+        context.station = self.image.settings.id();
         self.image.points.now_s = context.uptime_s();
         let Self { image, commands, parts } = self;
         (parts, Scope { image, commands, context, out })
@@ -94,6 +100,8 @@ impl Parts {
     pub fn configure(&mut self, settings: Arc<StationSettings>, scope: &mut Scope) {
         let old = scope.image.configure(settings, scope.context, scope.out);
         self.source.configure(&old, scope);
+        scope.image.review_hidden(scope.context, scope.out);
+        Refinery::configure(&mut self.refinery, scope);
         let wants_service = scope.image.settings.service.is_some();
         if let Some(mut service) = self.service.take_if(|_| !wants_service) {
             service.save(scope);
@@ -190,7 +198,10 @@ impl Parts {
         }
         let concerns_value =
             matches!(refusal, Refusal::OutOfRange | Refusal::Test | Refusal::Stopping);
-        let in_force = self.source.parameter_in_force(&request.asdu).filter(|_| concerns_value);
+        let in_force = self
+            .source
+            .parameter_in_force(&request.asdu, &scope.image.settings)
+            .filter(|_| concerns_value);
         scope.out.refuse_with(request, refusal, in_force.as_ref().unwrap_or(&request.asdu));
     }
 
@@ -222,6 +233,7 @@ impl Parts {
         earliest([
             scope.commands.proceed(&scope.image.points, scope.context, scope.out),
             self.source.proceed(scope),
+            self.refinery.as_mut().and_then(|refinery| refinery.proceed(scope)),
             self.service.as_mut().and_then(|service| service.proceed(scope)),
             self.waiting.next_deadline(),
         ])

@@ -27,8 +27,10 @@ pub struct Reporting {
 
 impl Reporting {
     pub fn new(source: &dyn Source, scope: &Scope) -> Self {
+        let derived = scope.image.settings.derived.iter().map(|(&ioa, it)| (ioa, it.extras.report));
         let is_special = |(_, report): &(Ioa, Report)| *report != Report::AtOnce;
-        let configured: BTreeMap<_, _> = source.reports().into_iter().filter(is_special).collect();
+        let configured: BTreeMap<_, _> =
+            source.reports().into_iter().chain(derived).filter(is_special).collect();
         let entry =
             |&[a, b, c, qualifier]: &[u8; 4]| (Ioa(u32::from_le_bytes([a, b, c, 0])), qualifier);
         let mut chosen: BTreeMap<_, _> =

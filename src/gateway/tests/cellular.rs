@@ -10,7 +10,7 @@ const START: &str = "E8 03 00 0D 4A 03 1A";
 /// The device holds these three registers.
 fn read(bench: &mut Bench, [bits, pressure, battery]: [u16; 3]) {
     let words = [bits, bits, bits, pressure, battery];
-    bench.gateway.handle_read(OUTPOST, words.chunks(1).enumerate());
+    bench.gateway.handle_read(StationId::alone(OUTPOST), words.chunks(1).enumerate());
 }
 
 /// A connection with these requests. Returns all that the master gets.
@@ -37,9 +37,9 @@ fn outpost() -> Bench {
     let config = config::parse(text, Path::new("config/cellular.yaml")).unwrap();
     let mut bench = Bench::on(MemoryDisk::default(), config);
     bench.pass(seconds(0));
-    bench.gateway.handle_online(OUTPOST);
+    bench.gateway.handle_online(StationId::alone(OUTPOST));
     read(&mut bench, [0, 1, 2]);
-    bench.gateway.handle_line(OUTPOST, FromLine::AllRead);
+    bench.gateway.handle_line(StationId::alone(OUTPOST), FromLine::AllRead);
     let set_clock = format!("67 01 06 00 AD BC 00 00 00 {START}");
     assert_eq!(
         exchange(&mut bench, 34, &[&set_clock, INTERROGATE])[..2],

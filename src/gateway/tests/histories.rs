@@ -293,11 +293,11 @@ fn a_late_answer_is_awaited_under_the_stations_new_address() {
     bench.gateway.add_station(moved, None, Origin::Successor(STATION));
     bench.take_actions();
     bench.waits.clear();
-    bench.gateway.handle_online(common_address);
+    bench.gateway.handle_online(StationId::alone(common_address));
     bench.take_actions();
     assert_eq!(
         Vec::from_iter(bench.waits.keys().map(|&it| Ticket(it).station())),
-        [common_address]
+        [StationId::alone(common_address)]
     );
 }
 

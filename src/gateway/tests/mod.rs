@@ -34,13 +34,13 @@ use crate::asdu::{Asdu, CommonAddress, Sizes};
 use crate::config;
 use crate::journal::{self, Journal, MemoryDisk, Reader};
 use crate::modbus::{Write, WriteError};
-use crate::settings::{Config, SourceSettings, StationSettings};
+use crate::settings::{Config, SourceSettings, StationId, StationSettings};
 use crate::testing::{hex, to_hex};
 
 const A: GroupId = Reader(0);
 const B: GroupId = Reader(1);
 const READ_ONLY: GroupId = Reader(2);
-const STATION: CommonAddress = CommonAddress(513);
+const STATION: StationId = StationId::alone(CommonAddress(513));
 const NOTHING: [&str; 0] = [];
 
 const RTU: &str = "iec101: {line: bus, common_address: 1}";
@@ -53,7 +53,7 @@ struct Bench {
     now: Now,
     orders: Vec<(Ticket, Order)>,
     /// The line has nothing to say but what a test reports, so these end when they are due.
-    waits: BTreeMap<u64, Instant>,
+    waits: BTreeMap<u128, Instant>,
     saves: usize,
 }
 

@@ -35,12 +35,12 @@ fn object(bench: &mut Bench, ioa: u8) -> u32 {
 
 /// What a master that connects now finds in objects 2 and 3.
 fn counts(bench: &mut Bench) -> [u32; 2] {
-    bench.gateway.handle_bearer(STATION, BearerEvent::Connecting);
+    bench.gateway.handle_bearer(STATION.address, BearerEvent::Connecting);
     [2, 3].map(|ioa| object(bench, ioa))
 }
 
 fn transfer(bench: &mut Bench, sent: u64, received: u64) {
-    bench.gateway.handle_bearer(STATION, BearerEvent::Bytes { sent, received });
+    bench.gateway.handle_bearer(STATION.address, BearerEvent::Bytes { sent, received });
 }
 
 /// The values of object 1 that go up unasked.
@@ -127,8 +127,8 @@ fn the_test_mode_sets_bit_32() {
 fn a_master_sets_only_the_interval_and_the_mode_and_they_outlive_a_crash() {
     let mut bench = meter();
     let default = DialPolicy { check_in: Some(seconds(900)), always_on: false };
-    bench.gateway.set_default_policy(STATION, default);
-    assert_eq!((object(&mut bench, 1), bench.gateway.dial_policy(STATION)), (15, None));
+    bench.gateway.set_default_policy(STATION.address, default);
+    assert_eq!((object(&mut bench, 1), bench.gateway.dial_policy(STATION.address)), (15, None));
     bench.ask(A, &format!("40 01 06 00 01 02 01 00 00 3C 00 FF FF {START}"));
     assert!(!bench.gateway.wants_call(A));
     assert_eq!(
@@ -141,11 +141,11 @@ fn a_master_sets_only_the_interval_and_the_mode_and_they_outlive_a_crash() {
     );
     bench.restart();
     let written = DialPolicy { check_in: Some(seconds(3600)), always_on: true };
-    assert_eq!(bench.gateway.dial_policy(STATION), Some(written));
+    assert_eq!(bench.gateway.dial_policy(STATION.address), Some(written));
     bench.ask(A, "33 01 06 00 01 02 01 00 00 00 00 00 00");
     bench.restart();
     let continuous = DialPolicy { check_in: None, always_on: false };
-    assert_eq!(bench.gateway.dial_policy(STATION), Some(continuous));
+    assert_eq!(bench.gateway.dial_policy(STATION.address), Some(continuous));
 }
 
 #[test]
@@ -162,8 +162,8 @@ fn a_change_of_access_is_reported_with_its_time_and_sets_bit_32() {
     );
     assert_eq!(bench.answers(A, open).len(), 2, "the same value is no change");
     bench.restart();
-    assert_eq!(bench.gateway.firewall(STATION), Some(0xFFFF_028A));
-    assert_eq!(Bench::outstation().gateway.firewall(STATION), None);
+    assert_eq!(bench.gateway.firewall(STATION.address), Some(0xFFFF_028A));
+    assert_eq!(Bench::outstation().gateway.firewall(STATION.address), None);
 }
 
 #[test]
@@ -183,29 +183,29 @@ fn a_write_is_checked_like_any_command() {
         let refusal = format!("{}{cause}{}", &request[..6], &request[8..]);
         assert_eq!(bench.answers(group, request), [refusal]);
     }
-    assert_eq!(bench.gateway.firewall(STATION), Some(0));
+    assert_eq!(bench.gateway.firewall(STATION.address), Some(0));
 }
 
 #[test]
 fn bytes_show_as_at_the_connection_and_are_rounded_when_the_bearer_goes_down() {
     let mut bench = meter();
-    bench.gateway.handle_bearer(STATION, BearerEvent::Up);
+    bench.gateway.handle_bearer(STATION.address, BearerEvent::Up);
     transfer(&mut bench, 100, 2000);
     assert_eq!(counts(&mut bench), [100, 2000]);
     transfer(&mut bench, 1000, 48);
-    bench.gateway.handle_bearer(STATION, BearerEvent::Down);
+    bench.gateway.handle_bearer(STATION.address, BearerEvent::Down);
     assert_eq!(bench.up(A), NOTHING);
     assert_eq!(object(&mut bench, 2), 100);
     assert_eq!(counts(&mut bench), [2048, 2048]);
     transfer(&mut bench, u64::MAX, 0);
-    bench.gateway.handle_bearer(STATION, BearerEvent::Down);
+    bench.gateway.handle_bearer(STATION.address, BearerEvent::Down);
     assert_eq!(counts(&mut bench), [u32::MAX, 2048]);
 }
 
 #[test]
 fn bytes_are_rounded_every_six_hours_of_local_time_while_the_bearer_is_up() {
     let mut bench = Bench::with(SYSTEM_CLOCK, "time_zone: '+01:00',", METER).started();
-    bench.gateway.handle_bearer(STATION, BearerEvent::Up);
+    bench.gateway.handle_bearer(STATION.address, BearerEvent::Up);
     // To a second before 18:00.
     bench.pass(seconds(4 * 3600 - 2));
     for round in 0..5 {

@@ -60,7 +60,7 @@ fn command(ioa: u32) -> Asdu {
     asdu("2D 01 06 01", ioa)
 }
 
-fn sent(ticket: u64, result: Result<Delivery, SendError>) -> Event {
+fn sent(ticket: u128, result: Result<Delivery, SendError>) -> Event {
     Event::Sent { link: ONE, ticket, result }
 }
 
@@ -69,7 +69,7 @@ struct Master {
     now: Instant,
     frames: VecDeque<String>,
     events: Vec<Event>,
-    stamps: Vec<(u64, Departure)>,
+    stamps: Vec<(u128, Departure)>,
     /// Confirm what is received at once.
     confirms: bool,
 }
@@ -156,7 +156,7 @@ impl Master {
         self.send(link, ioa, true, ms(10_000));
     }
 
-    fn await_answer(&mut self, ticket: u64, awaited: Awaited, time: Duration) {
+    fn await_answer(&mut self, ticket: u128, awaited: Awaited, time: Duration) {
         self.line.await_answer(ONE, ticket, awaited, self.now + time);
         self.drain();
     }

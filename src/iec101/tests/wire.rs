@@ -136,7 +136,7 @@ fn check_events(events: &[Event], address: LinkAddress, mode: Mode) {
 /// Each command has one outcome, which is true, and arrives at most once and in order.
 fn check_commands(events: &[Event], address: LinkAddress, outstation: &mut Outstation) {
     let arrived = std::iter::from_fn(|| outstation.poll_received());
-    let arrived: Vec<u64> = arrived.map(|asdu| asdu.first().ioa.0.into()).collect();
+    let arrived: Vec<u128> = arrived.map(|asdu| asdu.first().ioa.0.into()).collect();
     assert!(arrived.is_sorted_by(|earlier, later| earlier < later), "{arrived:?}");
     let mut tickets = Vec::new();
     for happened in events {
@@ -149,7 +149,7 @@ fn check_commands(events: &[Event], address: LinkAddress, outstation: &mut Outst
         }
     }
     tickets.sort_unstable();
-    assert_eq!(tickets, Vec::from_iter(0..=u64::from(COMMANDS)));
+    assert_eq!(tickets, Vec::from_iter(0..=u128::from(COMMANDS)));
     assert_eq!(arrived.last(), Some(&COMMANDS.into()), "the link did not recover");
 }
 

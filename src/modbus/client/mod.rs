@@ -157,7 +157,7 @@ impl Client {
     pub fn write(
         &mut self,
         id: DeviceId,
-        ticket: u64,
+        ticket: u128,
         write: Write,
         expires: Instant,
         now: Instant,

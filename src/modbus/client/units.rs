@@ -44,7 +44,7 @@ impl Client {
     pub fn write_to_unit(
         &mut self,
         settings: &DeviceSettings,
-        ticket: u64,
+        ticket: u128,
         write: Write,
         expires: Instant,
         now: Instant,
@@ -71,7 +71,7 @@ impl Client {
     }
 
     /// A write that waits ends as withdrawn. Tells whether it has left, and is not answered yet.
-    pub fn give_up(&mut self, ticket: u64, now: Instant) -> bool {
+    pub fn give_up(&mut self, ticket: u128, now: Instant) -> bool {
         if let Some(owner) = self.writes.withdraw(|owner| owner.ticket == ticket) {
             self.report_written(owner, Err(WriteError::Withdrawn));
         }

@@ -162,7 +162,7 @@ impl Bench {
         self.client.handle_open(self.now);
     }
 
-    fn write(&mut self, ticket: u64, write: Write) {
+    fn write(&mut self, ticket: u128, write: Write) {
         self.client.write(METER, ticket, write, self.now + ms(2000), self.now);
     }
 

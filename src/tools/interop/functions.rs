@@ -46,6 +46,11 @@ pub fn rows(config: &Config, exchange: &Exchange) -> Vec<[String; 2]> {
     let read =
         if has_counters { "beyond the standard, also of counters (type 15, cause 5)" } else { "" };
     let parameters = "threshold, smoothing factor, low limit and high limit";
+    let periods = config.stations.iter().filter_map(|station| {
+        let period = show_duration(station.settings.outstation()?.counters_every?);
+        Some(format!("; each {period} at common address {}", station.settings.common_address))
+    });
+    let on_the_clock = format!("local freeze, sent spontaneously{}", periods.collect::<String>());
     let functions = [
         ("Station initialisation", true, "end of initialisation after the gateway's start"),
         ("Remote initialisation", accepts(TypeId::RESET_PROCESS), "by reset process"),
@@ -63,7 +68,7 @@ pub fn rows(config: &Config, exchange: &Exchange) -> Vec<[String; 2]> {
         ("Termination of commands and setpoints", commands, ""),
         ("Short and long pulse", pulses, ""),
         ("Persistent output", persistent, ""),
-        ("Counters, mode A", counts(CounterMode::A), "local freeze, sent spontaneously"),
+        ("Counters, mode A", counts(CounterMode::A), &on_the_clock),
         ("Counters, mode B", counts(CounterMode::B), "local freeze, sent on interrogation"),
         ("Counters, mode C", counts(CounterMode::C), "frozen and sent on interrogation"),
         ("Counters, mode D", counts(CounterMode::D), "frozen on interrogation, sent spontaneously"),

@@ -11,6 +11,7 @@ use std::net::SocketAddr;
 use jiff::Timestamp;
 
 use self::types::{Exchange, ranges};
+use super::shaping;
 use crate::asdu::Sizes;
 use crate::settings::{Config, Master, SourceSettings, Station};
 use crate::util::text::show_duration;
@@ -23,6 +24,10 @@ the standard allows is listed.";
 const OUTSTATION_NOTE: &str = "\
 For 101 stations, this list shows what the gateway passes. The outstation's own list says how much
 of that it uses. Its data keeps its cause, and three-octet time tags go up as seven-octet ones.";
+
+const SHARING_NOTE: &str = "\
+Stations that share a common address answer as one, with one confirmation and one termination.
+When one of them restarts, the master gets an end of initialisation for that common address.";
 
 pub fn list(config: &Config) -> String {
     let stations = || config.stations.iter().map(|station| &*station.settings);
@@ -41,6 +46,8 @@ pub fn list(config: &Config) -> String {
     });
     let passes = stations().any(|station| matches!(station.source, SourceSettings::Outstation(_)));
     let groups = config.masters.iter().map(|master| group_row(master, config));
+    let is_shared =
+        stations().map(|it| it.common_address).collect::<BTreeSet<_>>().len() < stations().count();
     let blocks = [
         "# Interoperability list".into(),
         format!(
@@ -51,11 +58,13 @@ pub fn list(config: &Config) -> String {
         "## System definition".into(),
         "The gateway is a controlled station on TCP/IP, with these common addresses.".into(),
         table(["Common address", "Station", "Source"], config.stations.iter().map(station_row)),
+        if is_shared { SHARING_NOTE.into() } else { String::new() },
         "## Application layer".into(),
         table(["Item", "Value"], application_layer(config)),
         "## Types and causes".into(),
         TYPES_NOTE.into(),
         table(["Type", "Mnemonic", "Meaning", "From the master", "To the master"], type_rows),
+        shaped_points(config),
         "## Basic application functions".into(),
         table(["Function", "Offered"], functions::rows(config, &exchange)),
         "## Timers, windows and ports".into(),
@@ -74,7 +83,30 @@ fn station_row(station: &Station) -> [String; 3] {
         SourceSettings::Outstation(_) => "IEC 60870-5-101",
         SourceSettings::Modbus(_) => "Modbus",
     };
-    [settings.common_address.to_string(), plain(&settings.name), source.into()]
+    [shaping::addresses(settings), plain(&settings.name), source.into()]
+}
+
+/// Empty if no point is converted or derived.
+fn shaped_points(config: &Config) -> String {
+    let mut rows = Vec::new();
+    for station in config.stations.iter().map(|station| &station.settings) {
+        let converted = station.outstation().into_iter().flat_map(|own| {
+            let listed = own.numbering.entries().filter_map(|(_, shown)| shown);
+            listed
+                .filter(|(_, it)| !it.is_hidden)
+                .flat_map(|(ioa, it)| shaping::shaped(ioa, it, own))
+        });
+        rows.extend(converted.chain(shaping::derived(station)).map(|it| {
+            let (address, type_name) =
+                (station.common_address.to_string(), shaping::type_name(it.type_id));
+            [address, it.ioa.to_string(), type_name, it.source, it.options, plain(it.name)]
+        }));
+    }
+    if rows.is_empty() {
+        return String::new();
+    }
+    let table = table(["Common address", "IOA", "Type", "From", "Options", "Name"], rows);
+    format!("## Converted and derived points\n\n{table}")
 }
 
 fn application_layer(config: &Config) -> [[String; 2]; 7] {
@@ -130,8 +162,9 @@ fn group_row(master: &Master, config: &Config) -> [String; 4] {
         .flatten()
         .collect::<Vec<_>>()
         .join("; ");
-    let stations = (config.stations.iter().map(|station| station.settings.common_address))
-        .filter(|address| group.stations.as_ref().is_none_or(|own| own.contains(address)));
+    let mut listed = BTreeSet::new();
+    let addresses = config.stations.iter().map(|station| station.settings.common_address);
+    let stations = addresses.filter(|&address| group.sees(address) && listed.insert(address));
     [plain(&group.name), joined(networks), rights, joined(stations)]
 }
 

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::standard;
 use crate::asdu::{Cause, Role, TYPES, TypeId};
 use crate::gateway::accepted_causes;
-use crate::settings::{CounterMode, DeviceSettings, Kind, Point, SourceSettings, StationSettings};
+use crate::settings::{
+    CounterMode, Derived, DeviceSettings, Kind, Point, SourceSettings, StationSettings,
+};
 
 #[derive(Default)]
 pub struct Causes {
@@ -31,8 +33,16 @@ impl Exchange {
         let mut exchange = Self::default();
         for station in stations {
             exchange.send(TypeId::END_OF_INITIALISATION, [Cause::INITIALISED]);
+            let is_timed = station.device().is_none_or(|device| device.timed);
             if !station.indicators.is_empty() {
-                exchange.report(TypeId::SINGLE);
+                exchange.report(TypeId::SINGLE, is_timed);
+            }
+            for Derived { rule, extras, .. } in station.derived.values() {
+                exchange.report(rule.type_id(), extras.timed.unwrap_or(is_timed));
+                exchange.send(
+                    rule.type_id(),
+                    extras.group.map(|group| Cause(Cause::INTERROGATED.0 + group)),
+                );
             }
             if station.service.is_some() {
                 exchange.add_service_objects();
@@ -64,10 +74,14 @@ impl Exchange {
         self.0.entry(type_id).or_default().sent.extend(causes);
     }
 
-    /// A point that can be interrogated and read, and whose changes have a time tag.
-    fn report(&mut self, type_id: TypeId) {
+    /// A point that can be interrogated and read, and that reports its changes.
+    fn report(&mut self, type_id: TypeId, is_timed: bool) {
         self.send(type_id, [Cause::SPONTANEOUS, Cause::REQUEST, Cause::INTERROGATED]);
-        self.send_timed(type_id, Cause::SPONTANEOUS);
+        self.send_change(type_id, Cause::SPONTANEOUS, is_timed);
+    }
+
+    fn send_change(&mut self, type_id: TypeId, cause: Cause, is_timed: bool) {
+        if is_timed { self.send_timed(type_id, cause) } else { self.send(type_id, [cause]) }
     }
 
     fn send_timed(&mut self, type_id: TypeId, cause: Cause) {
@@ -138,28 +152,29 @@ impl Exchange {
         self.accept(T::RESET_PROCESS);
         let feedback: BTreeSet<_> =
             device.points.iter().filter_map(|point| point.extras().output.feedback).collect();
-        for point in device.points.iter() {
-            let type_id = point.type_id();
+        for point in device.points.iter().filter(|point| !point.extras().is_hidden) {
+            let (type_id, is_timed) =
+                (point.type_id(), point.extras().timed.unwrap_or(device.timed));
             if point.control {
                 self.accept(type_id);
                 self.accept(type_id.with_full_tag().unwrap_or(type_id));
             } else if point.kind == Kind::Counter {
-                self.add_counter(point);
+                self.add_counter(point, is_timed);
             } else {
-                self.add_monitored(point);
+                self.add_monitored(point, is_timed);
                 if is_switch(type_id) && feedback.contains(&point.ioa) {
-                    self.send_timed(type_id, Cause::REMOTE_COMMAND);
+                    self.send_change(type_id, Cause::REMOTE_COMMAND, is_timed);
                     if device.local_control.is_some() {
-                        self.send_timed(type_id, Cause::LOCAL_COMMAND);
+                        self.send_change(type_id, Cause::LOCAL_COMMAND, is_timed);
                     }
                 }
             }
         }
     }
 
-    fn add_monitored(&mut self, point: &Point) {
+    fn add_monitored(&mut self, point: &Point, is_timed: bool) {
         let (type_id, extras) = (point.type_id(), point.extras());
-        self.report(type_id);
+        self.report(type_id, is_timed);
         self.send(type_id, extras.group.map(|group| Cause(Cause::INTERROGATED.0 + group)));
         self.send(type_id, extras.cyclic.map(|_| Cause::CYCLIC));
         self.send(type_id, extras.background.map(|_| Cause::BACKGROUND));
@@ -175,7 +190,7 @@ impl Exchange {
         self.accept(TypeId::PARAMETER_ACTIVATION);
     }
 
-    fn add_counter(&mut self, point: &Point) {
+    fn add_counter(&mut self, point: &Point, is_timed: bool) {
         let (extras, general) = (point.extras(), Cause::COUNTERS_INTERROGATED);
         self.accept(TypeId::COUNTER_INTERROGATION);
         if extras.counting.mode.is_none() {
@@ -185,7 +200,7 @@ impl Exchange {
         self.send(TypeId::COUNTER, [Cause::REQUEST, general]);
         self.send(TypeId::COUNTER, extras.group.map(|group| Cause(general.0 + group)));
         if !matches!(extras.counting.mode, Some(CounterMode::B | CounterMode::C)) {
-            self.send(TypeId::TIMED_COUNTER, [Cause::SPONTANEOUS]);
+            self.send_change(TypeId::COUNTER, Cause::SPONTANEOUS, is_timed);
         }
     }
 }

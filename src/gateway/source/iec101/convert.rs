@@ -107,24 +107,13 @@ pub fn stamped(asdu: Asdu, kept_since: Option<Timestamp>, scope: &Scope) -> Asdu
     stamped
 }
 
-/// The same values in the untimed type, where there is one.
-pub fn untimed(asdu: Asdu) -> Asdu {
-    let family = asdu.type_id.family();
-    if family == asdu.type_id || family.tag().is_some() {
-        return asdu;
-    }
-    let mut untimed = asdu.header_as(family);
-    asdu.objects().for_each(|object| untimed.push(object.ioa, object.untimed(asdu.type_id)));
-    untimed
-}
-
 /// A master's request as the outstation takes it.
 pub fn downward(request: &Asdu, outstation: &OutstationSettings) -> Result<Asdu, Refusal> {
     let asdu = match request.type_id {
         TypeId::TIMED_TEST => {
             request.header_as(TypeId::TEST).with(request.first().ioa, &TEST_PATTERN)
         }
-        _ => untimed(request.clone()),
+        _ => request.clone().untimed(),
     };
     let numbering = &outstation.numbering;
     let mut asdu =

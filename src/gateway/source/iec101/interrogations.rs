@@ -56,6 +56,8 @@ pub struct Interrogations {
     queue: VecDeque<Interrogation>,
     /// The standard ends a freeze with its confirmation, but many outstations terminate it too.
     confirmed_freezes: VecDeque<(Request, Instant)>,
+    /// Of the last that had no asker.
+    own_outcome: Option<Result<(), Refusal>>,
 }
 
 fn data_cause(request: &Asdu) -> Cause {
@@ -67,6 +69,19 @@ fn data_cause(request: &Asdu) -> Cause {
 }
 
 impl Interrogation {
+    fn new(asdu: Asdu, asker: Option<&Request>, scope: &Scope) -> Self {
+        Self {
+            asdu,
+            asker: asker.cloned(),
+            asker_has_confirmation: false,
+            stage: Stage::Queued,
+            overdue_at: Some(timing::send_by(scope.context)),
+            answer: Answer::default(),
+            was_turned_down: false,
+            first_answer: None,
+        }
+    }
+
     fn is_whole_station(&self) -> bool {
         self.asdu.type_id == TypeId::INTERROGATION && self.asdu.qualifier() == WHOLE_STATION
     }
@@ -130,8 +145,8 @@ impl Interrogation {
         let Some(asker) = &self.asker else { return };
         match outcome {
             Ok(()) => {
-                let own = scope.image.indicators(scope.context).filter(|_| self.is_whole_station());
-                own.for_each(|asdu| scope.out.reply(asker, asdu));
+                let own = self.is_whole_station().then(|| scope.image.own_points(scope.context));
+                own.into_iter().flatten().for_each(|asdu| scope.out.reply(asker, asdu));
                 scope.out.reply(asker, asker.asdu.reply(Cause::TERMINATION));
             }
             Err(refusal) if !self.asker_has_confirmation => scope.out.refuse(asker, refusal),
@@ -173,17 +188,30 @@ impl Interrogations {
         if asker.is_some() && self.queue.len() >= MAX_QUEUED {
             return Err(Refusal::Busy);
         }
-        self.queue.push_back(Interrogation {
-            asdu,
-            asker: asker.cloned(),
-            asker_has_confirmation: false,
-            stage: Stage::Queued,
-            overdue_at: Some(timing::send_by(scope.context)),
-            answer: Answer::default(),
-            was_turned_down: false,
-            first_answer: None,
-        });
+        self.queue.push_back(Interrogation::new(asdu, asker, scope));
         Ok(())
+    }
+
+    /// One of the gateway's own, ahead of all that have not begun.
+    pub fn push_own_next(&mut self, asdu: Asdu, scope: &Scope) {
+        let begun = self.queue.iter().take_while(|it| it.stage != Stage::Queued).count();
+        self.queue.insert(begun, Interrogation::new(asdu, None, scope));
+    }
+
+    pub fn take_own_outcome(&mut self) -> Option<Result<(), Refusal>> {
+        self.own_outcome.take()
+    }
+
+    /// Whether this is the ticket of one of the gateway's own.
+    pub fn is_own(&self, ticket: Ticket) -> bool {
+        self.queue.front().is_some_and(|it| it.ticket() == Some(ticket) && it.asker.is_none())
+    }
+
+    fn end(&mut self, ended: Interrogation, outcome: &Result<(), Refusal>, scope: &mut Scope) {
+        if ended.asker.is_none() {
+            self.own_outcome = Some(outcome.clone());
+        }
+        ended.end(outcome, scope);
     }
 
     /// The request whose turn has come, to be sent under the ticket.
@@ -323,7 +351,8 @@ impl Interrogations {
                 return None;
             }
             (Cause::TERMINATION, false) if asked.is_freeze() => {
-                self.queue.pop_front()?.end(&Ok(()), scope);
+                let freeze = self.queue.pop_front()?;
+                self.end(freeze, &Ok(()), scope);
                 return None;
             }
             (Cause::CONFIRMATION, false) => {
@@ -349,6 +378,9 @@ impl Interrogations {
         let Some(mut freeze) = self.queue.pop_front() else { return };
         freeze.stop_waiting(scope);
         freeze.confirm(scope);
+        if freeze.asker.is_none() {
+            self.own_outcome = Some(Ok(()));
+        }
         if self.confirmed_freezes.len() >= MAX_QUEUED {
             self.confirmed_freezes.pop_front();
         }
@@ -432,7 +464,7 @@ impl Interrogations {
     fn end_running(&mut self, ended: Ended, scope: &mut Scope) -> Option<Ended> {
         let running = self.queue.pop_front()?;
         let is_whole_station = running.is_whole_station();
-        running.end(&ended.outcome, scope);
+        self.end(running, &ended.outcome, scope);
         is_whole_station.then_some(ended)
     }
 
@@ -460,10 +492,10 @@ impl Interrogations {
     }
 
     pub fn abort(&mut self, refusal: &Refusal, scope: &mut Scope) {
-        for queued in self.queue.drain(..) {
+        for queued in std::mem::take(&mut self.queue) {
             let is_in_doubt = queued.is_freeze() && matches!(queued.stage, Stage::Asked(_));
             let refusal = if is_in_doubt { Refusal::field(refusal, true) } else { refusal.clone() };
-            queued.end(&Err(refusal), scope);
+            self.end(queued, &Err(refusal), scope);
         }
     }
 
@@ -477,7 +509,7 @@ impl Interrogations {
             if queued.overdue_at.take_if(|at| *at <= now).is_some() {
                 // Reading can wait its turn. A freeze or a reset is prompt or never.
                 if queued.is_freeze() {
-                    queued.end(&Err(Refusal::NotSent), scope);
+                    self.end(queued, &Err(Refusal::NotSent), scope);
                     continue;
                 }
                 queued.confirm(scope);

@@ -38,7 +38,8 @@ impl Inventory {
         let cyclic =
             keys_in(scope.restore("cyclic").strip_prefix(&scope.place()).unwrap_or_default());
         let Image { points, settings, .. } = scope.image;
-        points.expect(keys.filter(|key| !settings.is_service_object(key.ioa())));
+
+        points.expect(keys.filter(|key| settings.has_room_for_source_at(key.ioa())));
         cyclic.for_each(|key| scope.image.mark_cyclic(key));
         Self {
             due: None,
@@ -86,7 +87,7 @@ impl Inventory {
     pub fn save(&mut self, scope: &mut Scope) {
         self.due = None;
         let image = &*scope.image;
-        let keys = || image.points.keys(self.listed).filter(|&key| !image.is_indicator(key));
+        let keys = || image.points.keys(self.listed).filter(|&key| !image.is_own(key));
         scope.out.save("inventory", keys().flat_map(Key::to_octets).collect());
         let cyclic: Vec<_> =
             keys().filter(|&key| image.is_cyclic(key)).map(Key::to_octets).collect();

@@ -1,12 +1,12 @@
 //! The entries of `points` that the outstation has never mentioned: most often a slip of the pen.
 //!
-//! The list does not say which are commands, so a command that was answered once is remembered.
+//! An entry without a type may be a command, so a command that was answered once is remembered.
 
 use std::collections::BTreeSet;
 
 use crate::asdu::Ioa;
 use crate::gateway::source::interface::Scope;
-use crate::settings::Numbering;
+use crate::settings::{Listed, Numbering};
 
 const SAVED: &str = "commanded";
 
@@ -26,7 +26,11 @@ impl Unmentioned {
             let was_heard = |key| !scope.image.points.is_unheard(key) || scope.image.is_untried();
             !commanded.contains(&own) && !scope.image.points.keys_at(ioa).any(was_heard)
         };
-        let listed = numbering.entries().filter_map(|(own, visible)| Some((own, visible?.0)));
+        let may_be_monitored =
+            |(_, it): &(Ioa, &Listed)| it.control.is_none() || it.monitored.is_some();
+        let listed = numbering
+            .entries()
+            .filter_map(|(own, visible)| Some((own, visible.filter(may_be_monitored)?.0)));
         let ioas = listed.filter(|&(own, ioa)| is_unknown(own, ioa)).map(|(own, _)| own).collect();
         let mut unmentioned = Self { ioas, commanded, is_due: !scope.image.is_gathering() };
         unmentioned.is_due &= scope.image.is_online();

@@ -1,13 +1,16 @@
 //! The objects of an outstation for which the settings have no place.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 
 use super::{Outstation, convert};
 use crate::asdu::{Asdu, Ioa, Role, Sizes};
-use crate::gateway::image::Image;
+use crate::gateway::image::{Image, Key};
 use crate::gateway::message::{Misfit, Output};
 use crate::gateway::source::interface::Scope;
 use crate::gateway::unused::may_hold_events;
+use crate::settings::Shape;
 
 impl Outstation {
     pub fn handle_misfit(
@@ -46,6 +49,7 @@ impl Outstation {
         let (usable, mut octets) = (part(true), Vec::new());
         _ = part(false).map(|rest| rest.encode(self.settings.sizes, &mut octets));
         self.handle_misfit(octets, &misfit, arrived, scope);
+        self.flag_contradicted(&asdu, scope);
         usable
     }
 
@@ -66,15 +70,52 @@ impl Outstation {
         })
     }
 
+    /// The point's shape, if the data is of another type than that expects.
+    fn contradicted(&self, data: &Asdu, ioa: Ioa) -> Option<&Shape> {
+        let shape = self.settings.numbering.shape(ioa).filter(|_| data.type_id.is_monitored());
+        shape.filter(|shape| shape.source != data.type_id.point_family())
+    }
+
+    /// Their last values are no longer what the outstation says.
+    fn flag_contradicted(&self, data: &Asdu, scope: &mut Scope) {
+        let shown =
+            data.objects().filter_map(|it| self.settings.numbering.ioa_upward(it.ioa).ok()?);
+        let keys = shown.filter_map(|ioa| Key::of(self.contradicted(data, ioa)?.shown, ioa));
+        let keys: BTreeSet<_> = keys.filter(|&key| scope.image.points.is_fresh(key)).collect();
+        if !keys.is_empty() {
+            scope.image.make_stale(|key| keys.contains(&key), scope.context, scope.out);
+        }
+    }
+
     fn misfit_of_object(&self, asdu: &Asdu, own: Ioa, image: &Image) -> Option<Misfit> {
-        let cause = match self.settings.numbering.ioa_upward(own) {
+        let (numbering, station) = (&self.settings.numbering, &image.settings);
+        let is_data = asdu.type_id.is_monitored();
+        let cause = match numbering.ioa_upward(own) {
             Err(unmapped) => unmapped.to_string(),
-            Ok(Some(ioa))
-                if image.settings.is_service_object(ioa) && asdu.type_id.is_monitored() =>
-            {
+            Ok(None) => return None,
+            Ok(Some(ioa)) if !station.owns(station.common_address, ioa) => {
+                return Some(Misfit {
+                    cause: format!("its IOA {own} would show as {ioa}, outside `ioa_range`"),
+                    remedy: "set `ioa_offset`, renumber or hide it in `points`, or widen the range"
+                        .into(),
+                });
+            }
+            Ok(Some(ioa)) if is_data && station.is_service_object(ioa) => {
                 format!("it sends IOA {ioa}, which is a service object")
             }
-            Ok(_) => return None,
+            Ok(Some(ioa)) if is_data && station.derived.contains_key(&ioa) => {
+                format!("it sends IOA {ioa}, which is a derived point")
+            }
+            Ok(Some(ioa)) => {
+                let expected = self.contradicted(asdu, ioa)?.source;
+                return Some(Misfit {
+                    cause: format!(
+                        "it sends its IOA {own} as {}, and `source_type` says {expected}",
+                        asdu.type_id
+                    ),
+                    remedy: "correct `source_type` in `points`".into(),
+                });
+            }
         };
         Some(Misfit { cause, remedy: "renumber it in `points`, or set `ioa_offset`".into() })
     }

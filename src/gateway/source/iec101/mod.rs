@@ -1,13 +1,19 @@
 //! A 101 outstation as a source. It has its own application layer, so requests are passed on to
 //! it, and what it says is believed only as far as `completeness.rs` and `convert.rs` allow.
 
+mod commands;
 mod completeness;
 mod convert;
+mod counters;
+mod data;
+mod deadbands;
 mod files;
 mod interrogations;
 mod inventory;
+mod laps;
 mod leftovers;
 mod listed;
+mod mirrors;
 mod misfits;
 mod monitor;
 mod quirks;
@@ -21,11 +27,15 @@ use std::time::Instant;
 
 use self::completeness::Experience;
 use self::convert::AnnouncedHour;
+use self::counters::Counters;
+use self::deadbands::Deadbands;
 use self::files::Files;
 use self::interrogations::{Ended, Interrogations};
 use self::inventory::Inventory;
+use self::laps::Laps;
 use self::leftovers::Leftovers;
 use self::listed::Unmentioned;
+use self::mirrors::Mirrors;
 use self::quirks::Quirk;
 use self::reads::Reads;
 use self::refresh::Refresh;
@@ -60,6 +70,10 @@ pub struct Outstation {
     quirks: BTreeSet<Quirk>,
     inventory: Inventory,
     unmentioned: Unmentioned,
+    counters: Counters,
+    laps: Laps,
+    deadbands: Deadbands,
+    mirrors: Mirrors,
 }
 
 impl Outstation {
@@ -79,6 +93,10 @@ impl Outstation {
             timekeeper: Timekeeper::default(),
             quirks: BTreeSet::new(),
             inventory,
+            counters: Counters::default(),
+            laps: Laps::restore(scope),
+            deadbands: Deadbands::new(scope),
+            mirrors: Mirrors::default(),
         }
     }
 
@@ -89,26 +107,26 @@ impl Outstation {
         self.timekeeper.due = Some(now);
     }
 
-    /// Points that keep their address carry on. The others are awaited under their new ones.
+    /// Points that keep their address and their meaning carry on. The others are awaited under their new ones.
     fn renumber(&mut self, old: &Numbering, scope: &mut Scope) {
         let (image, new) = (&mut *scope.image, &self.settings.numbering);
+        let station = Arc::clone(&image.settings);
+        let has_place = |ioa| station.has_room_for_source_at(ioa);
         let now_at = |key: Key| {
-            let ioa = new.ioa_upward(old.ioa_downward(key.ioa())?).ok()??;
-            Key::of(key.family(), ioa)
+            let ioa = new.ioa_upward(old.source_of(key.ioa())?).ok()??;
+            let own_type = old.shape(key.ioa()).map_or(key.family(), |it| it.source);
+            Key::of(new.shape(ioa).map_or(own_type, |it| it.shown), ioa).filter(|_| has_place(ioa))
         };
-        scope.commands.revoke_selections(scope.context, |own| {
-            let shown = old.ioa_upward(own).ok()??;
-            Some(new.ioa_downward(shown).unwrap_or(own))
-                .filter(|_| new.ioa_upward(own) != Ok(Some(shown)))
-        });
-        let own = image.points.keys(false).filter(|&key| !image.is_indicator(key));
-        let moved: BTreeSet<_> = own.filter(|&key| now_at(key) != Some(key)).collect();
+        let stays = |key: Key| now_at(key) == Some(key) && old.converts_like(new, key.ioa());
+        let own = image.points.keys(false).filter(|&key| !image.is_own(key));
+        let moved: BTreeSet<_> = own.filter(|&key| !stays(key)).collect();
         let cyclic = moved.iter().copied().filter(|&key| image.is_cyclic(key));
         let cyclic: Vec<_> = cyclic.filter_map(now_at).collect();
         image.remove(|key| moved.contains(&key), scope.context, scope.out);
         image.points.expect(moved.into_iter().filter_map(now_at));
         cyclic.into_iter().for_each(|key| image.mark_cyclic(key));
         image.await_new_points(scope.context, scope.out);
+        self.mirrors.fall_back(|_, _| true, scope);
         self.experience = Experience::default();
         self.inventory.handle_renumbered(scope);
         self.abort_interrogations(&Refusal::Field("a reload renumbered its points".into()), scope);
@@ -117,6 +135,13 @@ impl Outstation {
     fn abort_interrogations(&mut self, refusal: &Refusal, scope: &mut Scope) {
         self.interrogations.abort(refusal, scope);
         self.counter_interrogations.abort(refusal, scope);
+    }
+
+    /// The outstation knows neither the units nor the cycle that `points` gives a measurement.
+    fn keeps_parameter(&self, request: &Asdu) -> bool {
+        let shape = self.settings.numbering.shape(request.first().ioa);
+        request.type_id.role() == Role::Parameter
+            && shape.is_some_and(|it| it.shown.role() == Role::Measurement)
     }
 
     fn pass_on(&mut self, request: &Request, scope: &mut Scope) -> Result<(), Refusal> {
@@ -139,18 +164,13 @@ impl Outstation {
                 return self.counter_interrogations.push(asdu, Some(request), scope);
             }
             (TypeId::READ, _) => self.reads.open(request, scope)?,
-            (_, Role::Command) => {
-                scope.commands.admit(asdu.first().ioa, request, scope.context)?;
-                let ticket = scope.commands.open(request, asdu.clone(), scope.out)?;
-                self.leftovers.send(ticket, asdu, scope);
-                return Ok(());
-            }
+            (_, Role::Command) => return self.pass_on_command(request, asdu, scope),
             // Nothing says that a private type with another cause has an answer.
             (_, Role::Unknown) if asked.cause.confirmation() == asked.cause => {
                 request.info("passed on");
                 scope.ticket()
             }
-            _ => scope.commands.open(request, asdu.clone(), scope.out)?,
+            _ => scope.commands.open(request, asdu.clone(), scope.context, scope.out)?,
         };
         self.send(ticket, asdu, scope);
         Ok(())
@@ -174,11 +194,13 @@ impl Outstation {
                 let Scope { commands, context, out, .. } = scope;
                 commands.handle_failed(ticket, refusal, *may_have_arrived, context, out);
                 self.reads.fall_back(|_, read| read == ticket, refusal, scope);
+                self.mirrors.fall_back(|_, read| read == ticket, scope);
                 Some(refusal)
             }
             Sent::AtFirstTry | Sent::AfterRetry => {
                 scope.commands.handle_acknowledged(ticket, scope.context, scope.out);
                 self.reads.handle_acknowledged(ticket, scope);
+                self.mirrors.handle_acknowledged(ticket, scope);
                 None
             }
         };
@@ -195,6 +217,7 @@ impl Outstation {
             scope.commands.handle_silent(ticket, scope.context, scope.out);
         }
         self.reads.fall_back(|_, read| read == ticket, &Refusal::Unanswered, scope);
+        self.mirrors.fall_back(|_, read| read == ticket, scope);
         self.leftovers.handle_silent(ticket, scope);
         self.timekeeper.handle_silent(ticket);
         self.files.handle_silent(ticket, &self.settings, scope);
@@ -311,12 +334,26 @@ impl Source for Outstation {
                 }
                 Ok(Handling::FromImage)
             }
-            TypeId::READ if !image.is_online() || image.settings.indicator_at(ioa).is_some() => {
+            // A group that `points` names is the gateway's.
+            TypeId::INTERROGATION
+                if image.points.has_group(asked.qualifier().wrapping_sub(WHOLE_STATION)) =>
+            {
+                Ok(Handling::FromImage)
+            }
+            _ if self.keeps_parameter(asked) => {
+                self.deadbands.parameters.handle(request, scope).map(|()| Handling::Taken)
+            }
+            TypeId::READ if !image.is_online() || image.settings.is_own_point(ioa) => {
                 if image.points.find(ioa).is_some() {
                     return Ok(Handling::FromImage);
                 }
                 convert::downward(asked, &self.settings)?;
                 Err(Refusal::Offline)
+            }
+            _ if image.settings.derived.contains_key(&ioa)
+                && self.settings.numbering.listed(ioa).is_none() =>
+            {
+                Err(Refusal::UnknownObject)
             }
             _ => self.pass_on(request, scope).map(|()| Handling::Taken),
         }
@@ -329,7 +366,9 @@ impl Source for Outstation {
                 let shown = asdu
                     .objects()
                     .filter_map(|it| self.settings.numbering.ioa_upward(it.ioa).ok()?);
-                let keys = shown.filter_map(|ioa| Key::of(asdu.type_id, ioa)).collect();
+                let type_of =
+                    |ioa| self.settings.numbering.shape(ioa).map_or(asdu.type_id, |it| it.shown);
+                let keys = shown.filter_map(|ioa| Key::of(type_of(ioa), ioa)).collect();
                 self.handle_asdu(asdu, Some(arrived), scope);
                 // Untimed changes since then were not kept.
                 scope.image.doubt(keys);
@@ -346,6 +385,8 @@ impl Source for Outstation {
     }
 
     fn proceed(&mut self, scope: &mut Scope) -> Option<Instant> {
+        let counters =
+            self.counters.proceed(&mut self.counter_interrogations, &self.settings, scope);
         self.send_what_is_due(scope);
         let to_send = earliest([
             self.files.next_deadline(),
@@ -359,19 +400,27 @@ impl Source for Outstation {
             self.inventory.due,
             self.inventory.cycle_due,
             self.leftovers.next_deadline(),
+            self.deadbands.proceed(scope),
+            counters,
         ])
     }
 
-    fn configure(&mut self, _: &StationSettings, scope: &mut Scope) {
+    fn configure(&mut self, was: &StationSettings, scope: &mut Scope) {
         let settings = Arc::clone(&scope.image.settings);
         let SourceSettings::Outstation(new) = &settings.source else { return };
         let old = std::mem::replace(&mut self.settings, new.clone());
         let (now, is_online) = (scope.now(), scope.image.is_online());
+        scope.commands.revoke_selections(scope.context, |own| {
+            commands::redirected(own, &old.numbering, &new.numbering)
+        });
+        self.deadbands.configure(&new.numbering, scope);
+        let has_other_room =
+            was.ioas != settings.ioas || !was.derived.keys().eq(settings.derived.keys());
         if !old.numbering.maps_like(&new.numbering) {
             self.renumber(&old.numbering, scope);
             self.refresh = Refresh::default();
             self.refresh.due = is_online.then_some(now);
-        } else if old.interrogate_every != new.interrogate_every && is_online {
+        } else if (old.interrogate_every != new.interrogate_every || has_other_room) && is_online {
             self.refresh.request_another(now);
         }
         self.unmentioned = Unmentioned::new(&new.numbering, scope);
@@ -390,6 +439,10 @@ impl Source for Outstation {
     fn reports(&self) -> Vec<(Ioa, Report)> {
         let visible = self.settings.numbering.entries().filter_map(|(_, visible)| visible);
         visible.map(|(ioa, listed)| (ioa, listed.report)).collect()
+    }
+
+    fn parameter_in_force(&self, request: &Asdu, station: &StationSettings) -> Option<Asdu> {
+        self.deadbands.parameters.in_force(request, station)
     }
 
     fn takes_parameters(&self) -> bool {
@@ -417,6 +470,9 @@ impl Source for Outstation {
     ) {
         self.interrogations.handle_leaving(ticket);
         self.counter_interrogations.handle_leaving(ticket);
+        if self.counter_interrogations.is_own(ticket) {
+            self.counters.handle_leaving(scope);
+        }
         self.timekeeper.stamp(asdu, departure, scope);
     }
 
@@ -434,6 +490,7 @@ impl Source for Outstation {
         self.abort_interrogations(why, scope);
         self.files.handle_offline(&self.settings, scope);
         self.reads.fall_back(|_, _| true, why, scope);
+        self.mirrors.fall_back(|_, _| true, scope);
         self.refresh = Refresh::default();
         self.timekeeper = Timekeeper::default();
     }

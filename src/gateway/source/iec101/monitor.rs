@@ -1,15 +1,16 @@
-//! What becomes of each ASDU that an outstation sends.
+//! What becomes of each ASDU that an outstation sends. Its process data goes on to `data.rs`.
 
 use jiff::Timestamp;
-use tracing::{debug, info};
+use tracing::info;
 
 use super::convert::AnnouncedHour;
 use super::quirks::Quirk;
 use super::{Outstation, convert};
 use crate::asdu::{Asdu, Cause, CommonAddress, Cp56, Role, Sizes, TypeId};
-use crate::gateway::image::{Key, MAX_LEARNED_POINTS, Presence, Told, Update, Value};
-use crate::gateway::message::{Output, Refusal};
+use crate::gateway::image::Presence;
+use crate::gateway::message::{Output, Refusal, is_select};
 use crate::gateway::source::interface::Scope;
+use crate::settings::shifted;
 
 impl Outstation {
     /// `kept_since` is the time of arrival of an ASDU that did not fit then.
@@ -106,18 +107,9 @@ impl Outstation {
             (TypeId::READ, _) => {
                 let (ioa, refusal) = (asdu.first().ioa, Refusal::ByOutstation(asdu.cause));
                 self.reads.fall_back(|read, _| read == ioa, &refusal, scope);
+                self.mirrors.fall_back(|mirror, _| mirror == ioa, scope);
             }
-            // Whoever asked for it has long stopped waiting.
-            (_, Role::Counter) if kept_since.is_some() => {
-                self.handle_unrequested(asdu, said, scope)
-            }
-            _ if asdu.cause.is_interrogated() || asdu.cause == Cause::REQUEST => {
-                self.handle_requested(asdu, said, scope)
-            }
-            _ if self.settings.stamp_events => {
-                self.handle_unrequested(convert::stamped(asdu, kept_since, scope), said, scope)
-            }
-            _ => self.handle_unrequested(asdu, said, scope),
+            _ => self.handle_data(asdu, said, kept_since, scope),
         }
     }
 
@@ -129,9 +121,37 @@ impl Outstation {
         } else if !scope.commands.handle_answer(answer, scope.context, scope.out) {
             let why = "no command waits for this phase, originator, test bit and value";
             scope.warn(format_args!("dropped an answer that nobody waits for: {answer}; {why}"));
-        } else if !answer.negative && !answer.cause.is_unknown() {
-            self.unmentioned.handle_mentioned(answer.first().ioa, true, scope);
+        } else if !answer.cause.is_unknown() {
+            self.read_mirror(answer, scope);
+            if !answer.negative {
+                self.unmentioned.handle_mentioned(answer.first().ioa, true, scope);
+            }
         }
+    }
+
+    /// The outstation's yes or no to a command is followed by the command's mirror.
+    fn read_mirror(&mut self, answer: &Asdu, scope: &mut Scope) -> Option<()> {
+        let (offset, numbering) = (self.settings.mirror_offset?, &self.settings.numbering);
+        let command = numbering.ioa_upward(answer.first().ioa).ok()??;
+        let shape = numbering.command(command).filter(|it| it.source == answer.type_id)?;
+        let is_verdict = match answer.cause {
+            Cause::CONFIRMATION if is_select(answer) => answer.negative && shape.source_select,
+            Cause::TERMINATION => scope.commands.never_confirms(),
+            cause => cause == Cause::CONFIRMATION,
+        };
+        let mirror = shifted(command, offset).filter(|_| is_verdict)?;
+        let ticket = self.mirrors.owe(mirror, scope)?;
+        match numbering
+            .source_of(mirror)
+            .filter(|_| !scope.image.settings.derived.contains_key(&mirror))
+        {
+            Some(own) => {
+                let read = Asdu::new(TypeId::READ, Cause::REQUEST, scope.address());
+                self.send(ticket, read.with(own, &[]), scope);
+            }
+            None => self.mirrors.fall_back(|_, read| read == ticket, scope),
+        }
+        Some(())
     }
 
     fn handle_clock(&mut self, asdu: &Asdu, scope: &mut Scope) {
@@ -154,108 +174,10 @@ impl Outstation {
         scope.image.handle_restart();
         scope.out.push(Output::Initialisation(asdu));
     }
-
-    /// Data goes to whoever asked for it. What it shows to have changed goes to everyone.
-    fn handle_requested(&mut self, mut asdu: Asdu, said: Asdu, scope: &mut Scope) {
-        let role = asdu.type_id.role();
-        let is_of_counters = asdu.cause >= Cause::COUNTERS_INTERROGATED;
-        let only_a_value =
-            matches!(role, Role::State | Role::Measurement) && asdu.type_id.tag().is_none();
-        let is_interrogated = asdu.cause != Cause::REQUEST && !is_of_counters;
-        if is_interrogated && !self.is_being_interrogated(asdu.cause) && !only_a_value {
-            self.notice(Quirk::InterrogatedEvents, scope.image);
-            asdu.cause = Cause::SPONTANEOUS;
-            return self.handle_unrequested(asdu, said, scope);
-        }
-        let news = learn(&asdu, Told::ByChange, scope);
-        if asdu.cause == Cause::REQUEST {
-            self.reads.handle_data(&asdu, scope);
-            if role == Role::Unknown {
-                scope.out.change(asdu);
-            }
-        } else if is_of_counters {
-            // Readings that come after their asker has given up may be all that is left of a period.
-            if !self.offer(TypeId::COUNTER_INTERROGATION, &asdu, scope) {
-                scope.out.relay_event(asdu, Some(said));
-            }
-        } else {
-            let asdu = if role == Role::Counter { asdu } else { convert::untimed(asdu) };
-            if !self.offer(TypeId::INTERROGATION, &asdu, scope)
-                && Key::of(asdu.type_id, asdu.first().ioa).is_none()
-            {
-                debug!("station {}: the image has no place for {asdu}", scope.image.settings.name);
-            }
-        }
-        self.inventory.went_up |= !news.is_empty();
-        scope.publish_present(&news);
-    }
-
-    fn handle_unrequested(&mut self, asdu: Asdu, said: Asdu, scope: &mut Scope) {
-        let is_value = matches!(asdu.type_id.role(), Role::State | Role::Measurement);
-        let only_present = asdu.cause.is_repeated() || (is_value && asdu.type_id.tag().is_none());
-        let known = scope.image.points.counts().0;
-        learn(&asdu, if only_present { Told::ByChange } else { Told::ByEvent }, scope);
-        let points = &scope.image.points;
-        // Only an interrogation tells a change of type from two points at one address.
-        if points.counts().0 > known && asdu.objects().any(|it| points.keys_at(it.ioa).count() > 1)
-        {
-            self.refresh.request_another(scope.now());
-        }
-        if only_present { scope.out.change(asdu) } else { scope.out.relay_event(asdu, Some(said)) }
-    }
-
-    /// Some outstations answer an interrogation in time-tagged types, and those are no events.
-    fn is_being_interrogated(&self, cause: Cause) -> bool {
-        self.experience.is_answering || self.interrogations.is_answered_with(cause)
-    }
-
-    /// Tells whether a group had asked for the data.
-    fn offer(&mut self, kind: TypeId, data: &Asdu, scope: &mut Scope) -> bool {
-        let mut was_asked_for = false;
-        self.interrogating(kind, scope, |queue, experience, scope| {
-            was_asked_for = queue.handle_data(data, experience, scope);
-            None
-        });
-        self.inventory.went_up |= was_asked_for;
-        was_asked_for
-    }
 }
 
 /// Whether requests of this type are kept with the station's commands until they are answered.
 fn is_passed_on(type_id: TypeId) -> bool {
     matches!(type_id.role(), Role::Command | Role::Parameter | Role::Unknown)
         || matches!(type_id, TypeId::TEST | TypeId::TIMED_TEST | TypeId::RESET_PROCESS)
-}
-
-/// Puts the values into the image, and returns the points for which they are news.
-fn learn(asdu: &Asdu, told: Told, scope: &mut Scope) -> Vec<Key> {
-    let mut news = Vec::new();
-    for object in asdu.objects() {
-        let Some(key) = Key::of(asdu.type_id, object.ioa) else { break };
-        let indicator = scope.image.settings.indicator_at(object.ioa);
-        if let Some(own) = indicator.filter(|_| scope.image.is_indicator(key)) {
-            scope.warn(format_args!(
-                "it uses IOA {} itself; choose another {}",
-                object.ioa,
-                own.key()
-            ));
-            continue;
-        }
-        let update = scope.image.points.update(key, Value::of(asdu, object), told);
-        if asdu.cause == Cause::INTERROGATED && !key.is_counter() {
-            scope.image.mark_interrogated(key);
-        } else if asdu.cause.is_repeated() {
-            scope.image.mark_cyclic(key);
-        }
-        if update == Update::NotLearned {
-            scope.warn(format_args!(
-                "IOA {} not learned: over {MAX_LEARNED_POINTS} points",
-                object.ioa
-            ));
-        }
-        if told == Told::ByChange && !key.is_counter() && scope.image.is_news(update) {
-            news.push(key);
-        }
-    }
-    news
 }

@@ -49,9 +49,9 @@ pub fn handle(
         return was_selected.then(|| out.confirm(request)).ok_or(Refusal::NothingToCancel);
     }
     let plan = writing::plan(point, command, context.settings.strict)?;
-    let station = image.settings.common_address;
+    let station = image.settings.id();
     let crosses_pulse = (context.units.get(&station))
-        .is_some_and(|unit| context.pulses.blocks((station, ioa), unit, &plan.writes));
+        .is_some_and(|unit| context.pulses.blocks((station.address, ioa), unit, &plan.writes));
     if authority != Authority::Remote {
         return Err(Refusal::LocalControl);
     } else if crosses_pulse || commands.is_between_writes(ioa) {

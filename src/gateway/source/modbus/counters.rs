@@ -4,15 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
-
 use super::counter::{self, Counter};
 use super::points::key_of;
-use super::reading::Reading;
 use crate::asdu::{Asdu, Cause, Cp56, Ioa, TypeId};
 use crate::gateway::image::{Image, Told, Value};
 use crate::gateway::message::{Output, Refusal, Request};
+use crate::gateway::source::beat::Beat;
 use crate::gateway::source::interface::{self, Scope};
+use crate::gateway::source::reading::Reading;
 use crate::settings::{CounterMode, Kind, Point};
 
 /// In the qualifier: the request for all groups, and what is done to them.
@@ -20,8 +19,6 @@ const GENERAL: u8 = 5;
 const READ: u8 = 0;
 const FREEZE: u8 = 1;
 const RESET: u8 = 3;
-/// A freeze that comes later than this, after a step of the clock, carries its real time.
-const PUNCTUAL_MS: i64 = 5000;
 const OBJECTS_AT_ONCE: usize = 120;
 /// An entry of the file `readings`: the IOA, the `fingerprint` of its point, and the counter.
 const ENTRY: usize = 8 + counter::STORED;
@@ -34,8 +31,8 @@ pub struct Counters {
     points: Arc<[Point]>,
     /// Each with its index in `points`.
     counters: BTreeMap<Ioa, (usize, Counter)>,
-    /// For each period of local freezes, the number of the one that is running.
-    periods: BTreeMap<Duration, Option<i64>>,
+    /// Of local freezes.
+    periods: BTreeMap<Duration, Beat>,
     unsaved: bool,
 }
 
@@ -87,8 +84,9 @@ impl Counters {
             let unnamed = counters.iter_mut().filter(|(ioa, _)| !has_serial_number(**ioa));
             unnamed.for_each(|(_, (_, counter))| counter.handle_moved());
         }
-        let periods =
-            own().filter_map(|(_, point)| Some((point.extras().counting.freeze_every?, None)));
+        let periods = own().filter_map(|(_, point)| {
+            Some((point.extras().counting.freeze_every?, Beat::default()))
+        });
         Self { points: Arc::clone(points), counters, periods: periods.collect(), unsaved: true }
     }
 
@@ -96,8 +94,8 @@ impl Counters {
         for (ioa, (_, old)) in old.counters.into_iter().filter(|(ioa, _)| is_kept(*ioa)) {
             self.counters.entry(ioa).and_modify(|(_, counter)| *counter = old);
         }
-        for (period, running) in &mut self.periods {
-            *running = old.periods.get(period).copied().flatten();
+        for (period, beat) in &mut self.periods {
+            *beat = old.periods.get(period).copied().unwrap_or_default();
         }
     }
 
@@ -236,24 +234,13 @@ impl Counters {
     /// Freezes what the clock has made due, and returns when it next will.
     pub fn proceed(&mut self, scope: &mut Scope) -> Option<Instant> {
         let mut next = None;
-        for (period, running) in self.periods.clone() {
-            let (time, length) = (scope.context.time(), period.as_millis() as i64);
-            let zone = i64::from(scope.context.settings.time_zone.to_offset(time).seconds()) * 1000;
-            let local = time.as_millisecond() + zone.rem_euclid(length);
-            let (number, into) = (local.div_euclid(length), local.rem_euclid(length));
-            if running.is_some_and(|running| number > running) {
-                let late = if into < PUNCTUAL_MS { into } else { 0 };
-                let moment =
-                    Timestamp::from_millisecond(time.as_millisecond() - late).unwrap_or(time);
-                let tag = Cp56::new(moment, &scope.context.settings.time_zone)
-                    .invalid_if(scope.context.tag().is_invalid());
+        for (period, mut beat) in self.periods.clone() {
+            let (tag, end) = beat.poll(period, scope.context);
+            self.periods.insert(period, beat);
+            if let Some(tag) = tag {
                 let due = |point: &Point| point.extras().counting.freeze_every == Some(period);
                 self.freeze(due, false, tag, scope);
             }
-            // A small correction backwards must not freeze twice for one moment.
-            let number = running.filter(|&running| running == number + 1).unwrap_or(number);
-            self.periods.insert(period, Some(number));
-            let end = scope.now() + Duration::from_millis((length - into) as u64);
             next = Some(next.map_or(end, |next: Instant| next.min(end)));
         }
         self.save(scope);

@@ -3,11 +3,9 @@
 mod commands;
 mod counter;
 mod counters;
-mod cycles;
 mod meters;
 mod mirrors;
 mod monitor;
-mod parameters;
 mod points;
 mod reading;
 mod writing;
@@ -18,14 +16,14 @@ use std::time::Instant;
 
 use self::commands::Authority;
 use self::counters::Counters;
-use self::cycles::Cycles;
 use self::meters::Meters;
 use self::mirrors::Mirrors;
-use self::parameters::Parameters;
 use self::points::{Changes, key_of};
-use self::reading::Reading;
 pub use self::reading::describe_reading;
+use super::cycles::Cycles;
 use super::interface::{Handling, Scope, Source};
+use super::parameters::Parameters;
+use super::reading::Reading;
 use crate::asdu::{Asdu, Cause, Ioa, Role, TypeId};
 use crate::gateway::image::Key;
 use crate::gateway::message::{
@@ -70,13 +68,11 @@ impl Device {
         let Scope { image, context, out, .. } = scope;
         image.knows_all_points = true;
         image.points.expect(points.iter().filter_map(key_of));
-        let groups = points.iter().filter_map(|point| key_of(point).zip(point.extras().group));
-        image.points.groups = groups.collect();
         let has_mode = |point: &&Point| point.extras().counting.mode.is_some();
         image.points.frozen_only = points.iter().filter(has_mode).filter_map(key_of).collect();
         image.points.has_running_counts = true;
         image.concerns.clear("refused");
-        let is_stuck = context.pulses.is_stuck(image.settings.common_address);
+        let is_stuck = context.pulses.is_stuck(&image.settings);
         image.indicate(Indicator::PulseFault, is_stuck, context, out);
         let monitored = (0..).zip(points.iter()).filter(|(_, point)| !point.control);
         let meters = Meters::new(points, scope);
@@ -87,10 +83,10 @@ impl Device {
             refused: BTreeMap::new(),
             feedback_points: points.iter().filter_map(|it| it.extras().output.feedback).collect(),
             counters: Counters::new(points, |ioa| meters.has_serial_number(ioa), scope),
-            cycles: Cycles::new(points, scope.now()),
+            cycles: Cycles::new(scope),
             meters,
             mirrors: Mirrors::default(),
-            parameters: Parameters::new(points, scope),
+            parameters: Parameters::new(scope),
         }
     }
 
@@ -131,7 +127,7 @@ impl Source for Device {
             (TypeId::COUNTER_INTERROGATION, _) => self.counters.interrogate(request, scope)?,
             (TypeId::TEST, _) => scope.image.check_online().map(|()| scope.out.confirm(request))?,
             (TypeId::RESET_PROCESS, _) => reset(request, scope)?,
-            (_, Role::Parameter) => self.parameters.handle(request, &self.points, scope)?,
+            (_, Role::Parameter) => self.parameters.handle(request, scope)?,
             (_, Role::Command) => {
                 let authority = Authority::of(self.local_control, scope.image);
                 let outcome = commands::handle(request, &self.points, authority, scope);
@@ -190,8 +186,8 @@ impl Source for Device {
         scope.image.await_new_points(scope.context, scope.out);
     }
 
-    fn parameter_in_force(&self, request: &Asdu) -> Option<Asdu> {
-        self.parameters.in_force(request, &self.points)
+    fn parameter_in_force(&self, request: &Asdu, station: &StationSettings) -> Option<Asdu> {
+        self.parameters.in_force(request, station)
     }
 
     fn reports(&self) -> Vec<(Ioa, Report)> {

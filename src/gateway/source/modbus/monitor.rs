@@ -4,11 +4,13 @@ use std::fmt;
 
 use super::commands::Authority;
 use super::points::key_of;
-use super::reading::{self, Reading};
+use super::reading;
 use super::{Device, Monitored};
 use crate::asdu::{Cause, quality};
 use crate::gateway::image::{Key, Told, Value};
 use crate::gateway::source::interface::Scope;
+use crate::gateway::source::reading::Reading;
+use crate::modbus::Format;
 use crate::settings::{Kind, Point};
 
 impl Device {
@@ -90,16 +92,17 @@ impl Device {
                 scope.commands.handle_feedback_read(key);
             }
             let mut read = words.and_then(|words| reading::read(point, words));
-            let mut tuning = self.parameters.tuning(point);
+            let mut tuning = self.parameters.tuning(point.ioa).filter(|_| point.is_measurement());
             if point.kind == Kind::Counter {
                 read = self.counters.count(point, read);
             } else if let Some(tuning) = &mut tuning {
                 read = tuning.smooth(read, point.type_id(), scope.image.points.is_fresh(key));
             }
             let reading = read.unwrap_or_else(|| no_value(point, monitored.reported));
+            let is_f32 = point.format == Format::F32;
             let moved = |reported: Reading| match &tuning {
-                Some(tuning) => tuning.is_news(&reading, &reported, point),
-                None => reading.has_moved_from(&reported, point.deadband, point.format),
+                Some(tuning) => tuning.is_news(&reading, &reported, point.deadband, is_f32),
+                None => reading.has_moved_from(&reported, point.deadband, is_f32),
             };
             let is_adjusted = read.is_some()
                 && point.kind == Kind::Counter

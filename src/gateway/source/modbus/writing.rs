@@ -15,11 +15,6 @@ pub fn plan(point: &Point, command: &Asdu, strict: bool) -> Result<Plan, Refusal
     let number = command.first().number(command.type_id).ok_or(Refusal::OutOfRange)?;
     let output = &point.extras().output;
     if !matches!(point.kind, Kind::Single | Kind::Double | Kind::Step) {
-        let (low, high) = (*output.limits.start(), *output.limits.end());
-        // A limit such as 0.1 is met by the float that is nearest to it.
-        if !(low as f32..=high as f32).contains(&(number as f32)) {
-            return Err(Refusal::Limits);
-        }
         return Ok(Plan { writes: vec![setpoint(point, number)?], pulse: None });
     }
     let state = number as u8;
@@ -79,20 +74,9 @@ fn setpoint(point: &Point, number: f64) -> Result<Write, Refusal> {
         let all = point.format.all_ones();
         return registers(point, Some(number as u64).filter(|&bits| bits <= all));
     }
-    let raw = |number: f64| (number - point.offset) / point.scale;
-    let limits = &point.extras().output.limits;
-    let [low, high] = [*limits.start(), *limits.end()].map(raw);
-    let (mut low, mut high) = (low.min(high), low.max(high));
-    // Rounding to the register must not carry the value past a limit. 0.3 / 0.1 is just under 3.
-    if !matches!(point.format, Format::F32 | Format::F64) {
-        const SLACK: f64 = 1e-6;
-        low = (low - SLACK).ceil();
-        high = (high + SLACK).floor();
-    }
-    if low > high {
-        return Err(Refusal::Limits);
-    }
-    registers(point, point.format.encode(raw(number).clamp(low, high)))
+    let is_whole = !matches!(point.format, Format::F32 | Format::F64);
+    let raw = point.extras().output.raw(number, point.scale, point.offset, is_whole);
+    registers(point, point.format.encode(raw.ok_or(Refusal::Limits)?))
 }
 
 fn registers(point: &Point, raw: Option<u64>) -> Result<Write, Refusal> {

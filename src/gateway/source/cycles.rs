@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use super::interface::Scope;
 use super::parameters::Parameters;
-use super::points::key_of;
 use crate::asdu::Cause;
 use crate::gateway::image::Key;
-use crate::gateway::source::interface::Scope;
-use crate::settings::Point;
+use crate::settings::Monitored;
 
 struct Cycle {
     cause: Cause,
@@ -20,15 +19,15 @@ struct Cycle {
 pub struct Cycles(Vec<Cycle>);
 
 impl Cycles {
-    pub fn new(points: &[Point], now: Instant) -> Self {
+    pub fn new(scope: &Scope) -> Self {
+        let now = scope.now();
         let mut members = BTreeMap::<_, Vec<Key>>::new();
-        for point in points {
-            let extras = point.extras();
+        for Monitored { ioa, type_id, extras, .. } in scope.image.settings.monitored() {
             for (cause, period) in
                 [(Cause::CYCLIC, extras.cyclic), (Cause::BACKGROUND, extras.background)]
             {
                 if let Some(period) = period {
-                    members.entry((cause, period)).or_default().extend(key_of(point));
+                    members.entry((cause, period)).or_default().extend(Key::of(type_id, ioa));
                 }
             }
         }

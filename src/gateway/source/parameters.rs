@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::points::monitored_at;
-use super::reading::{Reading, measured};
-use crate::asdu::{Asdu, Cause, Ioa, TypeId};
+use super::interface::Scope;
+use super::reading::Reading;
+use crate::asdu::{Asdu, Cause, Ioa, Role, TypeId};
+use crate::gateway::image::Value;
 use crate::gateway::message::{Refusal, Request};
-use crate::gateway::source::interface::Scope;
-use crate::settings::{Kind, Point};
+use crate::settings::{Monitored, StationSettings};
 
 /// The kinds of parameter, as the standard numbers them less one.
 const THRESHOLD: usize = 0;
@@ -57,17 +57,28 @@ impl Tuning {
             number = factor * previous + (1.0 - factor) * number;
         }
         self.smoothed = Some(number);
-        Some(Reading { number, value: measured(type_id, number) })
+        Some(Reading { number, value: Value::measured(type_id, number) })
     }
 
     /// Crossing a limit is news however small the step.
-    pub fn is_news(&self, reading: &Reading, reported: &Reading, point: &Point) -> bool {
+    pub fn is_news(
+        &self,
+        reading: &Reading,
+        reported: &Reading,
+        deadband: f64,
+        is_f32: bool,
+    ) -> bool {
         let side = |reading: &Reading| {
             let below = self.get(LOW_LIMIT).map(|limit| reading.number < limit);
             (below, self.get(HIGH_LIMIT).map(|limit| reading.number > limit))
         };
-        let threshold = self.get(THRESHOLD).unwrap_or(point.deadband);
-        side(reading) != side(reported) || reading.has_moved_from(reported, threshold, point.format)
+        let threshold = self.get(THRESHOLD).unwrap_or(deadband);
+        side(reading) != side(reported) || reading.has_moved_from(reported, threshold, is_f32)
+    }
+
+    /// Whether some readings are no news.
+    pub fn holds_back(&self, deadband: f64) -> bool {
+        self.get(THRESHOLD).unwrap_or(deadband) > 0.0
     }
 
     fn operate(&mut self, on: bool) {
@@ -94,13 +105,12 @@ impl Tuning {
 pub struct Parameters(BTreeMap<Ioa, Tuning>);
 
 impl Parameters {
-    pub fn new(points: &[Point], scope: &mut Scope) -> Self {
+    pub fn new(scope: &Scope) -> Self {
         let mut tunings = BTreeMap::<Ioa, Tuning>::new();
-        for point in points {
-            let extras = point.extras();
+        for Monitored { ioa, extras, .. } in scope.image.settings.monitored() {
             let configured = [None, extras.smoothing, extras.low_limit, extras.high_limit];
             if configured.iter().any(Option::is_some) {
-                tunings.insert(point.ioa, Tuning { configured, ..Tuning::default() });
+                tunings.insert(ioa, Tuning { configured, ..Tuning::default() });
             }
         }
         let stored = scope.restore("parameters");
@@ -119,9 +129,9 @@ impl Parameters {
     }
 
     /// The request with the value in force in place of its own. No limit reads as the type's.
-    pub fn in_force(&self, request: &Asdu, points: &[Point]) -> Option<Asdu> {
+    pub fn in_force(&self, request: &Asdu, station: &StationSettings) -> Option<Asdu> {
         let (ioa, qualifier) = (request.first().ioa, request.qualifier());
-        let point = monitored_at(points, ioa).filter(|point| point.is_measurement())?;
+        let point = station.monitored_at(ioa).filter(is_measurement)?;
         let kind = usize::from(qualifier & 0x3F).wrapping_sub(1);
         let default = *[point.deadband, 0.0, f64::MIN, f64::MAX].get(kind)?;
         let value = self.0.get(&ioa).and_then(|tuning| tuning.get(kind)).unwrap_or(default);
@@ -132,32 +142,26 @@ impl Parameters {
             TypeId::FLOAT_PARAMETER => (TypeId::FLOAT, value),
             _ => return None,
         };
-        let mut data = measured(type_id, value).data().to_vec();
+        let mut data = Value::measured(type_id, value).data().to_vec();
         *data.last_mut()? = qualifier;
         Some(request.header_as(request.type_id).with(ioa, &data))
     }
 
-    pub fn tuning(&mut self, point: &Point) -> Option<&mut Tuning> {
-        self.0.get_mut(&point.ioa).filter(|_| point.is_measurement())
+    pub fn tuning(&mut self, ioa: Ioa) -> Option<&mut Tuning> {
+        self.0.get_mut(&ioa)
     }
 
     pub fn is_paused(&self, ioa: Ioa) -> bool {
         self.0.get(&ioa).is_some_and(|tuning| tuning.cycle_paused)
     }
 
-    pub fn handle(
-        &mut self,
-        request: &Request,
-        points: &[Point],
-        scope: &mut Scope,
-    ) -> Result<(), Refusal> {
+    pub fn handle(&mut self, request: &Request, scope: &mut Scope) -> Result<(), Refusal> {
         let asdu = &request.asdu;
         let (ioa, qualifier, on) =
             (asdu.first().ioa, asdu.qualifier(), asdu.cause == Cause::ACTIVATION);
-        let point = monitored_at(points, ioa).ok_or(Refusal::UnknownObject);
-        let measurement = point.clone().and_then(|point| {
-            point.is_measurement().then_some(point).ok_or(Refusal::UnknownObject)
-        });
+        let station = &scope.image.settings;
+        let point = station.monitored_at(ioa);
+        let measurement = point.filter(is_measurement).ok_or(Refusal::UnknownObject);
         if asdu.test {
             return Err(Refusal::Test);
         }
@@ -169,11 +173,15 @@ impl Parameters {
                 self.0.entry(measurement?.ioa).or_default().operate(on);
             }
             (TypeId::PARAMETER_ACTIVATION, CYCLE) => {
-                point?.extras().cyclic.ok_or(Refusal::NotCyclic)?;
+                point.ok_or(Refusal::UnknownObject)?.extras.cyclic.ok_or(Refusal::NotCyclic)?;
                 self.0.entry(ioa).or_default().cycle_paused = !on;
             }
             (TypeId::PARAMETER_ACTIVATION, _) => return Err(Refusal::Qualifier),
             _ if !on => return Err(Refusal::UnknownCause),
+            // An outstation sends only changes, so a smoothed value would stop short of the last.
+            _ if is_smoothing(qualifier) && station.outstation().is_some() => {
+                return Err(Refusal::Qualifier);
+            }
             _ => {
                 let value = value_for(measurement?, request)?;
                 self.0.entry(ioa).or_default().load(qualifier, value)?;
@@ -201,12 +209,20 @@ impl Parameters {
     }
 }
 
+fn is_measurement(point: &Monitored<'_>) -> bool {
+    point.type_id.role() == Role::Measurement
+}
+
+fn is_smoothing(qualifier: u8) -> bool {
+    usize::from(qualifier & 0x3F) == SMOOTHING + 1
+}
+
 /// A parameter in the units of its point.
-fn value_for(point: &Point, request: &Request) -> Result<f64, Refusal> {
+fn value_for(point: Monitored<'_>, request: &Request) -> Result<f64, Refusal> {
     let asdu = &request.asdu;
     let number = asdu.first().number(asdu.type_id).ok_or(Refusal::OutOfRange)?;
-    let smoothing = usize::from(asdu.qualifier() & 0x3F) == SMOOTHING + 1;
-    match (asdu.type_id, point.kind == Kind::Normalized) {
+    let smoothing = is_smoothing(asdu.qualifier());
+    match (asdu.type_id, point.type_id == TypeId::NORMALIZED) {
         (TypeId::SCALED_PARAMETER, _) if smoothing => Ok(number / 100.0),
         (TypeId::NORMALIZED_PARAMETER, false) if !smoothing => Err(Refusal::UnknownObject),
         (TypeId::SCALED_PARAMETER, true) => Err(Refusal::UnknownObject),

@@ -1,0 +1,144 @@
+//! The gateway's own counter interrogation: on the clock, a freeze and then a read, whose readings
+//! go to every group as type 37.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use super::interrogations::Interrogations;
+use crate::asdu::{Asdu, Cause, Cp56, Ioa, TypeId};
+use crate::gateway::image::MAX_LEARNED_POINTS;
+use crate::gateway::message::Refusal;
+use crate::gateway::source::beat::{Beat, PUNCTUAL};
+use crate::gateway::source::interface::Scope;
+use crate::settings::OutstationSettings;
+
+/// Qualifiers, for all groups.
+const READ: u8 = 0x05;
+const FREEZE: u8 = 0x45;
+const CONCERN: &str = "counters";
+
+struct Round {
+    /// Of the request that is with the outstation's interrogations.
+    qualifier: u8,
+    began: Instant,
+    tag: Cp56,
+    /// Its first request has gone on the wire, so readings from now on are of this period.
+    has_left: bool,
+    /// Some outstations send a reading after the freeze, and again when asked.
+    given: BTreeSet<Ioa>,
+}
+
+#[derive(Default)]
+pub struct Counters {
+    beat: Option<(Duration, Beat)>,
+    round: Option<Round>,
+}
+
+impl Counters {
+    /// Follows every input. `queue` has the outstation's counter interrogations.
+    pub fn proceed(
+        &mut self,
+        queue: &mut Interrogations,
+        settings: &OutstationSettings,
+        scope: &mut Scope,
+    ) -> Option<Instant> {
+        if let Some(outcome) = queue.take_own_outcome() {
+            self.handle_end(outcome, queue, scope);
+        }
+        let Some(period) = settings.counters_every else {
+            self.beat.take().inspect(|_| scope.image.concerns.clear(CONCERN));
+            return None;
+        };
+        self.beat.take_if(|(was, _)| *was != period);
+        let (due, next) =
+            self.beat.get_or_insert((period, Beat::default())).1.poll(period, scope.context);
+        match due.filter(|_| scope.image.is_online() && !scope.context.is_stopping) {
+            None => {}
+            Some(_) if self.round.is_some() => {
+                let remedy = "raise `iec101.counters_every`, or the line's speed";
+                complain("the last ones are still being read", remedy, scope);
+            }
+            Some(tag) => {
+                let qualifier = if settings.freezes_counters { FREEZE } else { READ };
+                let (began, given) = (scope.now(), BTreeSet::new());
+                self.round = Some(Round { qualifier, began, tag, has_left: false, given });
+                queue.push_own_next(request(qualifier, scope), scope);
+            }
+        }
+        Some(next)
+    }
+
+    fn handle_end(
+        &mut self,
+        outcome: Result<(), Refusal>,
+        queue: &mut Interrogations,
+        scope: &mut Scope,
+    ) {
+        let Some(round) = self.round.take() else { return };
+        match outcome {
+            _ if !scope.image.is_online() || scope.context.is_stopping => {}
+            // A read without its freeze would give an earlier period's counts.
+            Ok(()) if round.qualifier == FREEZE => {
+                self.round = Some(Round { qualifier: READ, ..round });
+                queue.push_own_next(request(READ, scope), scope);
+            }
+            Err(why) if round.qualifier == FREEZE => {
+                let remedy = "if it cannot freeze, and gives running counts, set `iec101.freeze_counters: false`";
+                complain(&format!("the freeze failed: {why}"), remedy, scope);
+            }
+            Err(why) if round.given.is_empty() => {
+                let remedy = "if it has no counters, remove `iec101.counters_every`";
+                complain(&format!("the read failed: {why}"), remedy, scope);
+            }
+            Err(why) => scope.warn(format_args!("its counters may not all have been read: {why}")),
+            Ok(()) => scope.image.concerns.clear(CONCERN),
+        }
+    }
+
+    /// One of the gateway's own requests goes on the wire.
+    pub fn handle_leaving(&mut self, scope: &Scope) {
+        if let Some(round) = self.round.as_mut().filter(|round| !round.has_left) {
+            round.has_left = true;
+            if scope.now() >= round.began + PUNCTUAL {
+                round.tag = scope.context.tag();
+            }
+        }
+    }
+
+    /// Whether readings that come now are for the gateway's own interrogation.
+    pub fn claims(&self, readings: &Asdu) -> bool {
+        matches!(readings.cause, Cause::COUNTERS_INTERROGATED | Cause::SPONTANEOUS)
+            && self.round.as_ref().is_some_and(|round| round.has_left)
+    }
+
+    /// Those of the claimed readings that are new, as events. An outstation's own time tag stays.
+    pub fn events(&mut self, readings: &Asdu) -> Option<(Asdu, Vec<usize>)> {
+        let Round { tag, given, .. } = self.round.as_mut()?;
+        let is_timed = readings.type_id.tag().is_some();
+        let mut events =
+            Asdu::new(TypeId::TIMED_COUNTER, Cause::SPONTANEOUS, readings.common_address);
+        events.test = readings.test;
+        let mut positions = Vec::new();
+        for (position, object) in readings.objects().enumerate() {
+            let is_new = given.len() >= MAX_LEARNED_POINTS || given.insert(object.ioa);
+            // What it sends of its own accord is never held back.
+            if is_new || readings.cause == Cause::SPONTANEOUS {
+                events
+                    .push(object.ioa, &[object.data, if is_timed { &[] } else { &tag.0 }].concat());
+                positions.push(position);
+            }
+        }
+        (!positions.is_empty()).then_some((events, positions))
+    }
+}
+
+fn request(qualifier: u8, scope: &Scope) -> Asdu {
+    let header = Asdu::new(TypeId::COUNTER_INTERROGATION, Cause::ACTIVATION, scope.address());
+    header.with(Ioa::NONE, &[qualifier])
+}
+
+fn complain(why: &str, remedy: &str, scope: &mut Scope) {
+    let cause = format!("a period's counter readings are missing: {why}");
+    scope.warn(format_args!("{cause}; {remedy}"));
+    scope.image.concerns.raise(CONCERN, cause, remedy, scope.context.now.instant);
+}
