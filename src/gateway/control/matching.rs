@@ -37,10 +37,16 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
         && history.iter().any(|command| operation(&command.sent) == operation(said));
     // An outstation that has mirrored one value exactly does not round it to another's.
     let is_mirrored = history.iter().any(|command| fit(command, answer) == Some(Fit::Mirror));
+    // The refusal of an execute is not that of a select that has followed it.
+    let mut is_an_executes = false;
     let fits = |(place, command): (usize, &Command)| match fit(command, answer)? {
         Fit::Altered if is_mirrored && command.lost_confirmation == Some(Fit::Mirror) => None,
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
-        fit => Some((place, fit)),
+        Fit::Altered if is_an_executes && is_select(&command.sent) => None,
+        fit => {
+            is_an_executes |= fit == Fit::Mirror && !is_select(said);
+            Some((place, fit))
+        }
     };
     history.iter().enumerate().filter_map(fits).collect()
 }

@@ -376,3 +376,14 @@ fn an_outstation_may_round_a_value_that_it_has_mirrored_before() {
     bench.report(&said_setpoint("07", 50.0));
     assert_eq!(bench.up(A), [setpoint("47", 50.4)]);
 }
+
+#[test]
+fn the_refusal_of_an_execute_leaves_the_next_select_alone() {
+    let select = |text: String| text[..text.len() - 2].to_owned() + "81";
+    let mut bench = Bench::outstation();
+    bench.give(A, &on("06", 0));
+    bench.give(A, &select(on("06", 0)));
+    bench.report(&said("47"));
+    bench.report(&select(said("07")));
+    assert_eq!(bench.up(A), [on("47", 0), select(on("07", 0))]);
+}
