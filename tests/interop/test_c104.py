@@ -8,65 +8,13 @@ import pytest
 from hat.drivers import iec101 as iec
 
 from peers import sites
+from peers.c104_master import Master
 from peers.gateway import Gateway
 from peers.hat_stack import GOOD, GOOD_STATE, Line, Outstation
 from peers.modbus_server import ModbusServer
 from peers.waiting import Inbox, wait_for
 
 RTU, METER = 513, 10
-
-
-class Master:
-    """c104 can miss a very fast reply, so requests are judged by the frames that it received."""
-
-    def __init__(self, port):
-        self.frames = Inbox()
-        self._client = c104.Client()
-        self._connection = self._client.add_connection("127.0.0.1", port, c104.Init.MUTED)
-        self.stations = {at: self._connection.add_station(at) for at in (RTU, METER)}
-
-        # c104 checks the annotations of its callbacks.
-        def record(connection: c104.Connection, data: bytes) -> None:
-            self.frames.append(c104.explain_bytes_dict(apdu=data))
-
-        def learn(
-            client: c104.Client, station: c104.Station, io_address: int, point_type: c104.Type
-        ) -> None:
-            station.add_point(io_address, point_type)
-
-        self._connection.on_receive_raw(record)
-        self._client.on_new_point(learn)
-        self._client.start()
-        wait_for(lambda: self._connection.is_connected, "c104 to connect")
-        self._connection.unmute()
-        wait_for(lambda: self._connection.state == c104.ConnectionState.OPEN, "STARTDT con")
-
-    def expect_completion(self, type_id):
-        for cause in c104.Cot.ACTIVATION_CON, c104.Cot.ACTIVATION_TERMINATION:
-            frame = self.frames.expect(lambda frame: frame.get("type") == type_id)
-            assert (frame["cot"], frame["negative"]) == (cause, False)
-
-    def interrogate(self, station):
-        self._connection.interrogation(station, wait_for_response=False)
-        self.expect_completion(c104.Type.C_IC_NA_1)
-
-    def point(self, station, ioa, value):
-        """Waits until the point has this value."""
-
-        def probe():
-            point = self.stations[station].get_point(ioa)
-            return point if point and point.value == value else None
-
-        return wait_for(probe, f"{value} at IOA {ioa}")
-
-    def operate(self, station, ioa, type_id, value):
-        point = self.stations[station].add_point(ioa, type_id)
-        point.value = value
-        point.transmit(c104.Cot.ACTIVATION)
-        self.expect_completion(type_id)
-
-    def close(self):
-        self._client.stop()
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +34,7 @@ def site(keep_for_module, tmp_path_factory):
     stations = [sites.outstation(RTU, "bus", 1), meter.station(METER, points)]
     folder = tmp_path_factory.mktemp("gateway")
     gateway = keep_for_module(Gateway(folder, stations, {"bus": line.settings}))
-    master = keep_for_module(Master(gateway.port))
+    master = keep_for_module(Master(gateway.port, [RTU, METER]))
     master.interrogate(RTU)
     master.interrogate(METER)
     return SimpleNamespace(master=master, rtu=rtu, meter=meter)

@@ -5,6 +5,7 @@ mod point_extras;
 mod points;
 mod rtu;
 mod service;
+mod shaping;
 mod stations;
 mod vendors;
 mod workbooks;

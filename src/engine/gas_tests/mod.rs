@@ -1,7 +1,10 @@
-//! `config/gas-transmission.yaml` through each rule of its profile.
+//! `config/gas-transmission.yaml` through each rule of its profile, and in `retrofit.rs` its twin
+//! for a 101 station.
 
 mod counters;
 mod mirrors;
+mod retrofit;
+mod rtu;
 mod site;
 mod takeover;
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::path::Path;
 
+use super::rtu::Rtu;
 use crate::config;
 use crate::engine::{Channel, ConnectionId, Input, LineId, Output};
 use crate::modbus::Table;
@@ -12,6 +13,8 @@ use crate::testing::{Rig, hex};
 
 pub const EXAMPLE: &str = include_str!("../../../config/gas-transmission.yaml");
 const REOPEN_MS: u64 = 200;
+/// Of an outstation's reply.
+const DELAY_MS: u64 = 40;
 
 /// An ASDU as the master got it.
 #[derive(Clone, Debug)]
@@ -23,6 +26,8 @@ pub struct Heard {
 
 pub struct Site {
     pub device: ModbusDevice,
+    /// It answers on a 101 line.
+    pub rtu: Rtu,
     /// Lines whose requests are carried out, but not answered.
     pub mute: BTreeSet<usize>,
     /// The time, the line and the PDU of each.
@@ -30,7 +35,7 @@ pub struct Site {
     pub heard: Vec<Heard>,
     pub tests_heard: [usize; 4],
     pub rig: Rig,
-    reopening: VecDeque<(u64, LineId)>,
+    delayed: VecDeque<(u64, Input)>,
     started: ConnectionId,
 }
 
@@ -52,12 +57,13 @@ impl Site {
         device.set(Table::Coil, 0, &[0; 4]);
         let mut site = Self {
             device,
+            rtu: Rtu::new(),
             mute: BTreeSet::new(),
             requests: Vec::new(),
             heard: Vec::new(),
             tests_heard: [0; 4],
             rig: Rig::new(parse(text).unwrap()),
-            reopening: VecDeque::new(),
+            delayed: VecDeque::new(),
             started: ConnectionId(0),
         };
         site.boot();
@@ -122,9 +128,9 @@ impl Site {
     pub fn wait(&mut self, length: u64) -> Vec<Heard> {
         let (end, earlier) = (self.rig.time + length, self.heard.len());
         while self.rig.time < end {
-            self.rig.advance(self.reopening.front().map_or(end, |it| it.0.min(end)));
-            if let Some((_, line)) = self.reopening.pop_front_if(|it| it.0 <= self.rig.time) {
-                self.rig.push(Input::Opened(line));
+            self.rig.advance(self.delayed.front().map_or(end, |it| it.0.min(end)));
+            if let Some((_, input)) = self.delayed.pop_front_if(|it| it.0 <= self.rig.time) {
+                self.rig.push(input);
             }
             self.run();
         }
@@ -139,6 +145,12 @@ impl Site {
     fn run(&mut self) {
         while let Some(output) = self.rig.poll() {
             match output {
+                Output::Bytes(Channel::Line(line), octets)
+                    if self.rig.config.stations[0].settings.outstation().is_some() =>
+                {
+                    let reply = Input::Bytes(Channel::Line(line), self.rtu.hear(&octets).into());
+                    self.delayed.push_back((self.rig.time + DELAY_MS, reply));
+                }
                 Output::Bytes(channel @ Channel::Line(LineId(line)), octets) => {
                     self.requests.push((self.rig.time, line, octets[7..].to_vec()));
                     let reply = self.device.answer_tcp(&octets);
@@ -150,7 +162,7 @@ impl Site {
                 Output::Discard(line) => self.rig.push(Input::Discarded(line)),
                 Output::Close(channel @ Channel::Line(line)) => {
                     self.rig.push(Input::Closed(channel, "closed by the gateway".into()));
-                    self.reopening.push_back((self.rig.time + REOPEN_MS, line));
+                    self.delayed.push_back((self.rig.time + REOPEN_MS, Input::Opened(line)));
                 }
                 Output::Bytes(Channel::Connection(connection), apdu) => {
                     self.hear(connection, &apdu)

@@ -37,14 +37,16 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
         && history.iter().any(|command| operation(&command.sent) == operation(said));
     // An outstation that has mirrored one value exactly does not round it to another's.
     let is_mirrored = history.iter().any(|command| fit(command, answer) == Some(Fit::Mirror));
-    // The refusal of an execute is not that of a select that has followed it.
-    let mut is_an_executes = false;
+    // What mirrors a command may still be a younger one's, rounded, but not with another phase or qualifier.
+    let mut mirrors_an_older = false;
+    let is_rounded =
+        |sent: &Asdu| !is_switching(sent.type_id) && is_select(sent) == is_select(said);
     let fits = |(place, command): (usize, &Command)| match fit(command, answer)? {
         Fit::Altered if is_mirrored && command.lost_confirmation == Some(Fit::Mirror) => None,
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
-        Fit::Altered if is_an_executes && is_select(&command.sent) => None,
+        Fit::Altered if mirrors_an_older && !is_rounded(&command.sent) => None,
         fit => {
-            is_an_executes |= fit == Fit::Mirror && !is_select(said);
+            mirrors_an_older |= fit == Fit::Mirror;
             Some((place, fit))
         }
     };

@@ -26,10 +26,6 @@ impl Bench {
             }
         }
     }
-
-    fn concerns(&self) -> Vec<&str> {
-        self.gateway.station_concerns(STATION).map(|it| it.code).collect()
-    }
 }
 
 #[test]

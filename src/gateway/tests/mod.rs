@@ -3,11 +3,13 @@
 
 mod backlog;
 mod cellular;
+mod chatter;
 mod clock;
 mod commands;
 mod completeness;
 mod conversion;
 mod counters;
+mod derived;
 mod device;
 mod files;
 mod freshness;
@@ -15,13 +17,17 @@ mod groups;
 mod held;
 mod histories;
 mod interrogation;
+mod merged;
 mod options;
 mod outputs;
+mod own_counters;
 mod packing;
 mod parameters;
 mod quirks;
 mod reporting;
 mod service;
+mod shaped_commands;
+mod shapes;
 mod strict;
 
 use std::collections::BTreeMap;
@@ -43,6 +49,7 @@ const READ_ONLY: GroupId = Reader(2);
 const STATION: StationId = StationId::alone(CommonAddress(513));
 const NOTHING: [&str; 0] = [];
 
+const INTERROGATE: &str = "64 01 06 00 01 02 00 00 00 14";
 const RTU: &str = "iec101: {line: bus, common_address: 1}";
 
 struct Bench {
@@ -145,6 +152,44 @@ impl Bench {
     /// An outstation that has been interrogated: single point 1 is on. All groups are started.
     fn outstation() -> Self {
         Self::new(RTU).interrogated()
+    }
+
+    /// The same with these `points`, and whatever keys follow them. It has given `data`.
+    fn shaping(keys: &str, data: &[&str]) -> Self {
+        let mut bench = Self::new(&format!("{RTU}, {keys}"));
+        bench.gateway.handle_online(STATION);
+        bench.down();
+        bench.answer_interrogation(data);
+        bench.started()
+    }
+
+    /// In words, all that the first group has coming: type, cause, and each object.
+    fn told(&mut self) -> Vec<String> {
+        let words = |asdu: &Asdu| {
+            let objects =
+                asdu.objects().map(|it| format!(" {}:{}", it.ioa, it.fields(asdu.type_id)));
+            let sign = if asdu.negative { "-" } else { "" };
+            let text =
+                format!("{}/{sign}{}{}", asdu.type_id.0, asdu.cause.0, objects.collect::<String>());
+            text.replace("2026-03-10T", "@").replace(": ", "=")
+        };
+        decoded(&self.up(A)).iter().map(words).collect()
+    }
+
+    /// What the first group is told when the outstation sends this.
+    fn relayed(&mut self, asdu: &str) -> Vec<String> {
+        self.report(asdu);
+        self.told()
+    }
+
+    fn asked(&mut self, request: &str) -> Vec<String> {
+        self.ask(A, request);
+        self.told()
+    }
+
+    /// The codes of what needs attention.
+    fn concerns(&self) -> Vec<&'static str> {
+        self.gateway.station_concerns(STATION).map(|concern| concern.code).collect()
     }
 
     fn interrogated(mut self) -> Self {
@@ -297,6 +342,15 @@ impl Bench {
         self.gateway.handle_acknowledged(group, sent.len());
         sent
     }
+}
+
+/// A single point's event from the outstation, so many seconds after noon.
+fn contact(ioa: u8, state: u8, second: u32) -> String {
+    let [low, high] = ((second % 60 * 1000) as u16).to_le_bytes();
+    format!(
+        "1E 01 03 01 {ioa:02X} 00 {}",
+        to_hex(&[state, low, high, (second / 60) as u8, 12, 10, 3, 26])
+    )
 }
 
 fn seconds(count: u64) -> Duration {

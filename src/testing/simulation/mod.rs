@@ -1,11 +1,12 @@
 //! The whole gateway on a virtual clock, between models of its peers. See `docs/simulation.md`.
 //!
-//! Only `machine`, `world`, `yard/mod.rs` and `depot/mod.rs` know the gateway's code. The models and the checks work on raw
+//! Only `machine`, `world`, and the `mod.rs` of each folder but `master` know the gateway's code. The models and the checks work on raw
 //! octets, so that a mistake in a codec or a state machine cannot hide behind itself.
 
 mod calendar;
 mod depot;
 mod history;
+mod junction;
 mod log;
 mod machine;
 mod master;
@@ -16,6 +17,7 @@ mod plant;
 mod promises;
 mod random;
 mod scene;
+pub mod secondary;
 mod site;
 mod tests;
 mod wire;

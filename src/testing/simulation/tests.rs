@@ -4,6 +4,7 @@ use std::{env, panic, thread};
 
 use super::depot::Depot;
 use super::history::{Execution, News, Phase};
+use super::junction::Junction;
 use super::machine::Sabotage;
 use super::promises::Breach;
 use super::world::World;
@@ -54,6 +55,11 @@ fn every_seed_keeps_commands_true_in_the_yard() {
 #[test]
 fn every_seed_keeps_values_and_events_true_in_the_depot() {
     assert_all_pass(|seed, traced| Depot::new(seed, traced).run());
+}
+
+#[test]
+fn every_seed_keeps_converted_points_true_at_the_junction() {
+    assert_all_pass(|seed, traced| Junction::new(seed, traced).run());
 }
 
 fn assert_all_pass(run: Run) {

@@ -1,15 +1,17 @@
 //! Which of an outstation's measurements are news, for the points that `points` gives a type.
 
 use std::collections::BTreeMap;
+use std::ops::RangeBounds;
 use std::time::Instant;
 
 use crate::asdu::{Asdu, Ioa, Role, TypeId};
 use crate::gateway::image::{Key, Points, Value};
+use crate::gateway::message::{Refusal, Request};
 use crate::gateway::source::cycles::Cycles;
 use crate::gateway::source::interface::Scope;
-use crate::gateway::source::parameters::Parameters;
+use crate::gateway::source::parameters::{Parameters, Tuning};
 use crate::gateway::source::reading::Reading;
-use crate::settings::Numbering;
+use crate::settings::{Numbering, Shape, StationSettings};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Verdict {
@@ -23,10 +25,16 @@ pub enum Verdict {
     First,
 }
 
+/// What masters have of a point, and the newer reading that they have not been sent.
+struct Sent {
+    reported: Reading,
+    held_back: Option<Reading>,
+}
+
 pub struct Deadbands {
-    pub parameters: Parameters,
+    parameters: Parameters,
     cycles: Cycles,
-    reported: BTreeMap<Ioa, Reading>,
+    sent: BTreeMap<Ioa, Sent>,
 }
 
 impl Deadbands {
@@ -34,15 +42,59 @@ impl Deadbands {
         Self {
             parameters: Parameters::new(scope),
             cycles: Cycles::new(scope),
-            reported: BTreeMap::new(),
+            sent: BTreeMap::new(),
         }
     }
 
-    pub fn configure(&mut self, numbering: &Numbering, scope: &Scope) {
+    /// Call it when the image has lost the points that the reload has altered.
+    pub fn configure(&mut self, numbering: &Numbering, scope: &mut Scope) {
         let old = std::mem::replace(self, Self::new(scope));
         self.cycles.carry_on_from(&old.cycles);
-        self.reported = old.reported;
-        self.reported.retain(|&ioa, _| numbering.shape(ioa).is_some());
+        self.sent = old.sent;
+        self.send_held_back(.., numbering, scope);
+        self.sent.retain(|&ioa, _| numbering.shape(ioa).is_some());
+    }
+
+    pub fn handle_parameter(
+        &mut self,
+        request: &Request,
+        numbering: &Numbering,
+        scope: &mut Scope,
+    ) -> Result<(), Refusal> {
+        self.parameters.handle(request, scope)?;
+        let ioa = request.asdu.first().ioa;
+        self.send_held_back(ioa..=ioa, numbering, scope);
+        Ok(())
+    }
+
+    pub fn parameter_in_force(&self, request: &Asdu, station: &StationSettings) -> Option<Asdu> {
+        self.parameters.in_force(request, station)
+    }
+
+    /// Those that a narrower deadband has made news. The outstation may never send them again.
+    fn send_held_back(
+        &mut self,
+        ioas: impl RangeBounds<Ioa>,
+        numbering: &Numbering,
+        scope: &mut Scope,
+    ) {
+        let mut keys = Vec::new();
+        for (&ioa, sent) in self.sent.range_mut(ioas) {
+            let (shape, tuning) =
+                (numbering.shape(ioa), self.parameters.tuning(ioa).map(|it| &*it));
+            let is_news = |held: &mut Reading| {
+                shape.is_none_or(|it| has_moved(held, &sent.reported, it, tuning))
+            };
+            if let Some(held) = sent.held_back.take_if(is_news) {
+                sent.reported = held;
+                keys.extend(
+                    Key::of(held.value.type_id, ioa)
+                        .filter(|&key| scope.image.points.is_fresh(key)),
+                );
+            }
+        }
+        keys.iter().for_each(|&key| scope.image.points.forget_event(key));
+        scope.publish_present(&keys);
     }
 
     /// One verdict for each object of `shown`, which was made from `said`. Masters get the points
@@ -64,24 +116,27 @@ impl Deadbands {
                 number: shape.number(said.type_id, own),
                 value: Value::of(shown, object),
             };
-            let (deadband, is_f32) = (shape.deadband, shape.source == TypeId::FLOAT);
             let tuning = self.parameters.tuning(object.ioa).map(|it| &*it);
-            let has_moved = |reported: &Reading| match tuning {
-                Some(tuning) => tuning.is_news(&reading, reported, deadband, is_f32),
-                None => reading.has_moved_from(reported, deadband, is_f32),
-            };
-            let is_filtered = tuning.map_or(deadband > 0.0, |it| it.holds_back(deadband))
+            let is_filtered = tuning
+                .map_or(shape.deadband > 0.0, |it| it.holds_back(shape.deadband))
                 || shape.extras().cyclic.is_some();
             let is_fresh =
                 Key::of(shown.type_id, object.ioa).is_some_and(|key| points.is_fresh(key));
-            *verdict = match self.reported.get(&object.ioa).filter(|_| is_fresh) {
+            *verdict = match self.sent.get_mut(&object.ioa).filter(|_| is_fresh) {
                 _ if !is_filtered || goes_anyway(object.ioa) => Verdict::Unfiltered,
                 None => Verdict::First,
-                Some(reported) if has_moved(reported) => Verdict::Moved,
-                Some(_) => Verdict::Quiet,
+                Some(sent) if has_moved(&reading, &sent.reported, shape, tuning) => Verdict::Moved,
+                Some(sent) => {
+                    sent.held_back = Some(reading);
+                    Verdict::Quiet
+                }
             };
             if *verdict != Verdict::Quiet {
-                self.reported.insert(object.ioa, reading);
+                let was = self.sent.insert(object.ioa, Sent { reported: reading, held_back: None });
+                // The image has the value already, so only this shows that masters do not.
+                if was.is_some_and(|it| it.held_back.is_some()) && *verdict == Verdict::First {
+                    *verdict = Verdict::Moved;
+                }
             }
         }
         verdicts
@@ -89,5 +144,18 @@ impl Deadbands {
 
     pub fn proceed(&mut self, scope: &mut Scope) -> Option<Instant> {
         self.cycles.proceed(&self.parameters, scope)
+    }
+}
+
+fn has_moved(
+    reading: &Reading,
+    reported: &Reading,
+    shape: &Shape,
+    tuning: Option<&Tuning>,
+) -> bool {
+    let is_f32 = shape.source == TypeId::FLOAT;
+    match tuning {
+        Some(tuning) => tuning.is_news(reading, reported, shape.deadband, is_f32),
+        None => reading.has_moved_from(reported, shape.deadband, is_f32),
     }
 }

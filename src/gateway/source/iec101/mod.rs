@@ -340,9 +340,10 @@ impl Source for Outstation {
             {
                 Ok(Handling::FromImage)
             }
-            _ if self.keeps_parameter(asked) => {
-                self.deadbands.parameters.handle(request, scope).map(|()| Handling::Taken)
-            }
+            _ if self.keeps_parameter(asked) => self
+                .deadbands
+                .handle_parameter(request, &self.settings.numbering, scope)
+                .map(|()| Handling::Taken),
             TypeId::READ if !image.is_online() || image.settings.is_own_point(ioa) => {
                 if image.points.find(ioa).is_some() {
                     return Ok(Handling::FromImage);
@@ -413,7 +414,6 @@ impl Source for Outstation {
         scope.commands.revoke_selections(scope.context, |own| {
             commands::redirected(own, &old.numbering, &new.numbering)
         });
-        self.deadbands.configure(&new.numbering, scope);
         let has_other_room =
             was.ioas != settings.ioas || !was.derived.keys().eq(settings.derived.keys());
         if !old.numbering.maps_like(&new.numbering) {
@@ -423,6 +423,7 @@ impl Source for Outstation {
         } else if (old.interrogate_every != new.interrogate_every || has_other_room) && is_online {
             self.refresh.request_another(now);
         }
+        self.deadbands.configure(&new.numbering, scope);
         self.unmentioned = Unmentioned::new(&new.numbering, scope);
     }
 
@@ -442,7 +443,7 @@ impl Source for Outstation {
     }
 
     fn parameter_in_force(&self, request: &Asdu, station: &StationSettings) -> Option<Asdu> {
-        self.deadbands.parameters.in_force(request, station)
+        self.deadbands.parameter_in_force(request, station)
     }
 
     fn takes_parameters(&self) -> bool {

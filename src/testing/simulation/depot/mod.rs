@@ -13,7 +13,7 @@ use self::master::{Master, Word};
 use self::rtu::{COUNTER, LEVEL, Rtu, STATE, value};
 use super::promises::{Breach, require};
 use super::random::Random;
-use super::wire::take_frame;
+use super::secondary::Secondary;
 use super::{Ms, log};
 use crate::config;
 use crate::engine::{Channel, ConnectionId, Input, LineId, Output};
@@ -306,15 +306,14 @@ impl Depot {
         Ok(())
     }
 
-    fn answer(&mut self, line: LineId, mut request: &[u8]) -> Vec<u8> {
+    fn answer(&mut self, line: LineId, request: &[u8]) -> Vec<u8> {
         if Some(line) != self.bus {
             self.flow += 1;
             self.flow_arrives = Some(self.rig.time + REPLY_TIME);
             let (count, flow) = (self.count.to_be_bytes(), self.flow.to_be_bytes());
             return [&request[..4], &[0, 9, request[6], 3, 6], &count, &flow].concat();
         }
-        let frame = take_frame(&mut request).expect("a sound frame");
-        self.rtus[usize::from(frame.address) - 1].hear(&frame, self.rig.time)
+        self.rtus[usize::from(Secondary::link_of(request)) - 1].hear(request, self.rig.time)
     }
 
     /// The groups that see this outstation, and have been connected for a while.

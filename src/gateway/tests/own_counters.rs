@@ -1,0 +1,111 @@
+//! The gateway's own counter interrogation of an outstation.
+
+use super::*;
+
+const FREEZE: &str = "65 01 06 01 00 00 45";
+const READ: &str = "65 01 06 01 00 00 05";
+
+fn counting(keys: &str) -> Bench {
+    let station = format!("iec101: {{line: bus, common_address: 1, counters_every: 1m, {keys}}}");
+    let mut bench =
+        Bench::new(&format!("{station}, points: [{{ioa: 5, type: counter, wrap: 1000}}]"))
+            .interrogated();
+    bench.pass(seconds(58));
+    assert_eq!(bench.down(), NOTHING);
+    bench.pass(seconds(1));
+    bench
+}
+
+fn reading(cause: &str, count: u32, flags: u8) -> String {
+    format!("0F 01 {cause} 01 05 00 {} {flags:02X}", to_hex(&count.to_le_bytes()))
+}
+
+impl Bench {
+    fn confirm_freeze(&mut self) {
+        assert_eq!(self.down(), [FREEZE]);
+        self.report("65 01 07 01 00 00 45");
+    }
+
+    /// Answers the read, and moves on by a minute.
+    fn give_count(&mut self, count: u32, flags: u8) -> Vec<String> {
+        assert_eq!(self.down(), [READ]);
+        for asdu in ["65 01 07 01 00 00 05", &reading("25", count, flags), "65 01 0A 01 00 00 05"] {
+            self.report(asdu);
+        }
+        self.pass(seconds(60));
+        self.told()
+    }
+}
+
+#[test]
+fn each_full_minute_is_frozen_read_and_sent_to_every_group_as_type_37() {
+    let mut bench = counting("");
+    bench.confirm_freeze();
+    assert_eq!(bench.give_count(7, 3), ["37/3 5=7 sequence=3 @13:01:00.000"]);
+    assert_eq!(bench.up(B).len(), 1);
+}
+
+#[test]
+fn a_reading_that_follows_the_freeze_unasked_is_not_sent_twice() {
+    let mut bench = counting("");
+    bench.confirm_freeze();
+    bench.report(&reading("03", 7, 0));
+    assert_eq!(bench.give_count(7, 0), ["37/3 5=7 sequence=0 @13:01:00.000"]);
+}
+
+#[test]
+fn a_freeze_that_fails_is_not_followed_by_old_readings() {
+    let mut bench = counting("");
+    assert_eq!(bench.down(), [FREEZE]);
+    bench.report("65 01 47 01 00 00 45");
+    assert_eq!((bench.down(), bench.concerns()), (vec![], vec!["unheard", "counters"]));
+    bench.pass(seconds(60));
+    bench.confirm_freeze();
+    assert_eq!(bench.give_count(7, 0), ["37/3 5=7 sequence=0 @13:02:00.000"]);
+    assert_eq!(bench.concerns(), NOTHING);
+}
+
+#[test]
+fn a_read_that_leaves_late_carries_its_real_time() {
+    let mut bench = counting("freeze_counters: false");
+    bench.pass(seconds(20));
+    assert_eq!(bench.give_count(7, 0), ["37/3 5=7 sequence=0 @13:01:20.000"]);
+}
+
+#[test]
+fn a_wrap_carries_once_and_the_outstations_own_overflow_is_an_adjustment() {
+    let mut bench = counting("freeze_counters: false");
+    for (count, flags, expected) in [
+        (1999, 0, "999 sequence=0"),
+        (0, 0x80, "0 sequence=0 IV"),
+        (2004, 0, "4 sequence=0 CY"),
+        (2005, 0, "5 sequence=0"),
+        (3, 0x20, "3 sequence=0 CA"),
+        (5000, 0x40, "0 sequence=0 CA"),
+    ] {
+        assert!(
+            bench.give_count(count, flags)[0].starts_with(&format!("37/3 5={expected} @")),
+            "{count}"
+        );
+    }
+    bench.restart();
+    assert_eq!(bench.relayed(&reading("03", 6001, 0)), ["15/3 5=1 sequence=0 CY"]);
+}
+
+#[test]
+fn a_masters_own_interrogation_waits_for_the_round_and_gets_its_own_answer() {
+    let mut bench = counting("");
+    bench.ask(A, "65 01 06 00 01 02 00 00 00 05");
+    bench.confirm_freeze();
+    assert_eq!(bench.down(), [READ]);
+    for _ in 0..2 {
+        for asdu in ["65 01 07 01 00 00 05", &reading("25", 7, 0), "65 01 0A 01 00 00 05"] {
+            bench.report(asdu);
+        }
+        bench.end_waits();
+        bench.down();
+    }
+    let causes: Vec<_> =
+        bench.told().iter().map(|it| it.split(' ').next().unwrap().to_owned()).collect();
+    assert_eq!(causes, ["37/3", "101/7", "15/37", "101/10"]);
+}
