@@ -12,7 +12,6 @@ from peers.c104_master import Master
 from peers.gateway import Gateway
 from peers.hat_stack import GOOD, GOOD_STATE, Line, Outstation
 from peers.modbus_server import ModbusServer
-from peers.waiting import Inbox, wait_for
 
 RTU, METER = 513, 10
 

@@ -60,11 +60,39 @@ COMMANDS = [
     ("single-command", "double-command", {}, T.C_DC_TA_1, c104.Double.OFF, iec.SingleValue.OFF),
     ("single-command", "single-command", {"invert": True}, T.C_SC_NA_1, True, iec.SingleValue.OFF),
     ("scaled-setpoint", "float-setpoint", {"scale": 0.1}, T.C_SE_NC_1, 25.2, iec.ScaledValue(252)),
-    ("scaled-setpoint", "normalized-setpoint", {"divisor": 80}, T.C_SE_NA_1, HALF, iec.ScaledValue(40)),
-    ("normalized-setpoint", "float-setpoint", {"scale": 8}, T.C_SE_NC_1, -2.0, iec.NormalizedValue(-0.25)),
-    ("normalized-setpoint", "scaled-setpoint", {"scale": 10}, T.C_SE_NB_1, FIVE, iec.NormalizedValue(0.5)),
+    (
+        "scaled-setpoint",
+        "normalized-setpoint",
+        {"divisor": 80},
+        T.C_SE_NA_1,
+        HALF,
+        iec.ScaledValue(40),
+    ),
+    (
+        "normalized-setpoint",
+        "float-setpoint",
+        {"scale": 8},
+        T.C_SE_NC_1,
+        -2.0,
+        iec.NormalizedValue(-0.25),
+    ),
+    (
+        "normalized-setpoint",
+        "scaled-setpoint",
+        {"scale": 10},
+        T.C_SE_NB_1,
+        FIVE,
+        iec.NormalizedValue(0.5),
+    ),
     ("float-setpoint", "scaled-setpoint", {"scale": 2}, T.C_SE_NB_1, FIVE, iec.FloatingValue(2.5)),
-    ("float-setpoint", "normalized-setpoint", {"divisor": 6}, T.C_SE_NA_1, HALF, iec.FloatingValue(3)),
+    (
+        "float-setpoint",
+        "normalized-setpoint",
+        {"divisor": 6},
+        T.C_SE_NA_1,
+        HALF,
+        iec.FloatingValue(3),
+    ),
 ]
 
 
@@ -107,7 +135,10 @@ def site(keep_for_module, tmp_path_factory):
 
 def test_one_interrogation_gives_both_sources_and_no_hidden_point(site):
     assert {point.io_address for point in site.master.stations[SITE].points} == {
-        *range(1, len(MONITORED) + 1), 30, 33, 1000,
+        *range(1, len(MONITORED) + 1),
+        30,
+        33,
+        1000,
     }
     answers = [frame for frame in site.master.frames if frame.get("type") == T.C_IC_NA_1]
     assert len(answers) == 2
