@@ -148,6 +148,7 @@ def test_one_interrogation_gives_both_sources_and_no_hidden_point(site):
 def test_an_interrogation_and_an_event_convert_alike(site, ioa, row):
     *_, data, (_, then), (shown_at_first, shown_then) = row
     assert site.master.point(SITE, ioa, shown_at_first).quality.is_good()
+    site.master.forget(SITE, ioa)
     site.rtu.report(ioa, data(then), iec.time_from_datetime(THEN))
     assert site.master.point(SITE, ioa, shown_then).recorded_at.astimezone(UTC) == THEN
 
@@ -158,6 +159,7 @@ def test_a_value_that_does_not_fit_overflows(site):
 
 
 def test_two_contacts_make_a_double_point(site):
+    site.master.forget(SITE, 30)
     for ioa, state in (31, 0), (32, 1):
         site.rtu.report(ioa, single(state), iec.time_from_datetime(THEN))
     assert site.master.point(SITE, 30, c104.Double.ON).recorded_at.astimezone(UTC) == THEN
@@ -168,7 +170,9 @@ def test_a_command_reaches_the_outstation_in_its_own_terms(site, ioa, row):
     *_, type_id, given, expected = row
     site.master.operate(SITE, ioa, type_id, given)
     received = site.rtu.received.expect(lambda it: getattr(it, "io_address", None) == ioa)
-    assert (type(received.command.value), received.command.value) == (type(expected), expected)
+    assert type(received.command.value) is type(expected)
+    # hat-drivers divides a normalized value by 32767.
+    assert received.command.value.value == pytest.approx(expected.value, abs=2e-5)
 
 
 def test_a_direct_command_is_selected_first(site):

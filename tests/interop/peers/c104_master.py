@@ -55,6 +55,10 @@ class Master:
 
         return wait_for(probe, f"{value} at IOA {ioa}")
 
+    def forget(self, station: int, ioa: int) -> None:
+        """c104 takes a point in one type only, with or without a time tag."""
+        self.stations[station].remove_point(ioa)
+
     def operate(self, station: int, ioa: int, type_id: c104.Type, value: Any) -> None:
         point = self.stations[station].add_point(ioa, type_id)
         point.value = value
