@@ -1,6 +1,6 @@
 #!/bin/sh
 # Bearer and firewall commands for ModemManager under NetworkManager, with nftables.
-# NOT TRIED ON A REAL MODEM. docs/cellular.md says how to install it.
+# NOT TRIED ON A REAL MODEM. docs/guides/cellular.md says how to install it.
 set -euf
 
 CONNECTION=cellular

@@ -1,4 +1,4 @@
-# A station that pays per byte and dials its master. See docs/cellular.md.
+# A station that pays per byte and dials its master. See docs/guides/cellular.md.
 version: 1
 
 iec104:

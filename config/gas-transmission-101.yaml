@@ -1,4 +1,4 @@
-# A gas metering and regulating station with an old 101 outstation. See docs/gas-transmission.md.
+# A gas metering and regulating station with an old 101 outstation. See docs/guides/gas-transmission.md.
 version: 1
 
 iec104:

@@ -1,4 +1,4 @@
-# A metering and regulating station of a gas transmission network. See docs/gas-transmission.md.
+# A metering and regulating station of a gas transmission network. See docs/guides/gas-transmission.md.
 version: 1
 
 iec104:

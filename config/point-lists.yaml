@@ -1,4 +1,4 @@
-# Modbus stations whose points are in spreadsheets. See docs/point-lists.md.
+# Modbus stations whose points are in spreadsheets. See docs/guides/point-lists.md.
 version: 1
 
 iec104:

@@ -3,7 +3,7 @@
 #   gw104 check
 #   sudo systemctl enable --now gw104
 #
-# Every key: /usr/share/doc/gw104/docs/configuration.md
+# Every key: /usr/share/doc/gw104/docs/reference/configuration.md
 # Examples:  /usr/share/doc/gw104/config/
 version: 1
 

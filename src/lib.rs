@@ -1,6 +1,6 @@
 //! A gateway from IEC 60870-5-101 outstations and Modbus devices to IEC 60870-5-104.
 //!
-//! The product is the `gw104` binary. `docs/architecture.md` describes the modules.
+//! The product is the `gw104` binary. `docs/development/architecture.md` describes the modules.
 
 mod asdu;
 mod cli;

@@ -1,4 +1,4 @@
-//! Holds the source to the layout in `docs/architecture.md`.
+//! Holds the source to the layout in `docs/development/architecture.md`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;

@@ -1,4 +1,4 @@
-//! The octets and names of the journal's files, as `docs/journal.md` describes them.
+//! The octets and names of the journal's files, as `docs/reference/journal.md` describes them.
 
 use std::collections::BTreeMap;
 

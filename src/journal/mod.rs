@@ -1,4 +1,4 @@
-//! The log of events, and each group's place in it. `docs/journal.md` describes the files.
+//! The log of events, and each group's place in it. `docs/reference/journal.md` describes the files.
 //!
 //! It blocks on the disk, but has no thread and reads no clock.
 

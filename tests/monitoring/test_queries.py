@@ -67,6 +67,6 @@ def test_a_wrong_name_or_label_is_noticed(series, tmp_path):
 
 def test_the_alerts_name_metrics_and_codes_that_exist(series):
     assert set(re.findall(r"\bgw104_\w+", ALERTS)) <= {it.split("{")[0] for it in series}
-    manual = (ROOT / "docs/status.md").read_text()
+    manual = (ROOT / "docs/reference/status.md").read_text()
     codes = "|".join(re.findall(r'code[=!]~?"(.*?)"', ALERTS)).split("|")
     assert len(codes) > 10 and [it for it in codes if f"`{it}`" not in manual] == []

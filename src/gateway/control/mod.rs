@@ -1,6 +1,6 @@
 //! The life of a command. Each gets one answer, and leaves promptly or never.
 //!
-//! `docs/commands.md` has the table of stages that `object.rs` follows.
+//! `docs/reference/commands.md` has the table of stages that `object.rs` follows.
 //!
 //! | File | Job |
 //! |---|---|

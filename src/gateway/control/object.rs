@@ -1,5 +1,5 @@
 //! The one owner of an object's commands. It keeps them in the order in which they were given, and
-//! alone moves them from stage to stage. Its methods follow the table in `docs/commands.md`.
+//! alone moves them from stage to stage. Its methods follow the table in `docs/reference/commands.md`.
 
 use std::time::Instant;
 

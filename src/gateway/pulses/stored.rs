@@ -1,4 +1,4 @@
-//! The saved form of the pulses that may be on: a JSON list. `docs/journal.md` describes it.
+//! The saved form of the pulses that may be on: a JSON list. `docs/reference/journal.md` describes it.
 
 use std::fmt;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! The refusals in `docs/types-and-causes.md`, and the audit line.
+//! The refusals in `docs/reference/types-and-causes.md`, and the audit line.
 
 use super::{LEVEL, NOON, Plant, site};
 use crate::support::{Gateway, Master};

@@ -6,7 +6,7 @@ import ssl
 import subprocess
 from pathlib import Path
 
-MANUAL = Path(__file__).parents[3] / "docs/tls.md"
+MANUAL = Path(__file__).parents[3] / "docs/guides/tls.md"
 CREATE, REVOKE_SCADA = re.findall(r"```sh\n(.*?)```", MANUAL.read_text(), re.DOTALL)
 LONG_AGO = "20200101000000Z", "20200102000000Z"
 
