@@ -60,5 +60,5 @@ fn the_index_has_every_page() {
     pages.retain(|page| page.starts_with(index.with_file_name("")) && *page != index);
     assert!(pages.len() > 20);
     pages.retain(|page| !listed.contains(page));
-    assert_eq!(pages, [Path::new(""); 0]);
+    assert!(pages.is_empty(), "{pages:?}");
 }

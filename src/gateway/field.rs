@@ -19,7 +19,7 @@ impl Gateway {
     }
 
     pub fn handle_line(&mut self, station: StationId, message: FromLine<'_, '_>) {
-        self.with_station(station, |parts, scope| parts.source.handle_line(message, scope));
+        self.with_station(station, |parts, scope| parts.handle_line(message, scope));
     }
 
     /// The frame of an `Order::Send` is about to go on the wire for the first time.

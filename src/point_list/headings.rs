@@ -27,7 +27,7 @@ const TELLING: [(&str, Key); 13] = [
     ("word_order", "order"),
 ];
 /// A heading such as `Division` is close to one of these by chance.
-const NEVER_MISSPELT: [Key; 5] = ["divisor", "exponent_address", "on_value", "off_value", "timed"];
+const NEVER_MISSPELT: [Key; 4] = ["divisor", "exponent_address", "on_value", "off_value"];
 /// One of these shows that the list of an outstation is meant to convert its points.
 const CONVERTING: [Key; 3] = ["source_type", "source_select", "chatter_limit"];
 
@@ -46,14 +46,24 @@ enum Meaning {
     Unknown,
 }
 
-fn meaning(heading: &str, list: List<'_>) -> Meaning {
-    let (heading, mapped) = (plain(heading), &list.source.columns);
+/// Lists in the field have columns such as `Source type` and `Timed` for people to read. So these
+/// keys count only as they are spelt in YAML, or through `columns`.
+fn must_be_exact(key: Key, list: List<'_>) -> bool {
+    match list.keys.contains(&"table") {
+        true => matches!(key, "hide" | "timed" | "chatter_limit" | "chatter_window"),
+        false => CONVERTING.contains(&key),
+    }
+}
+
+fn meaning(given: &str, list: List<'_>) -> Meaning {
+    let (heading, mapped) = (plain(given), &list.source.columns);
     if let Some((_, key)) = mapped.iter().find(|(own, _)| plain(own) == heading) {
         return key.map_or(Meaning::Ignored, Meaning::Key);
     }
     // A key that is mapped to another heading is not this column's.
     let free = |key: Key| !mapped.iter().any(|(_, taken)| *taken == Some(key));
     let key = list.keys.iter().copied().find(|&key| key == heading && free(key));
+    let key = key.filter(|&key| key == given.trim() || !must_be_exact(key, list));
     key.map_or(Meaning::Unknown, Meaning::Key)
 }
 
@@ -122,8 +132,7 @@ pub fn columns(row: &Row<'_>, list: List<'_>, place: &str) -> Option<(Vec<Column
     }
     let scales = |key: &str| matches!(key, "scale" | "divisor");
     let is_given = |key: Key| has(key) || (scales(key) && (has("scale") || has("divisor")));
-    // In a Modbus list, `Side` is far more common than a slip for `hide`.
-    let may_be_meant = |key: Key| key != "hide" || !list.keys.contains(&"table");
+    let may_be_meant = |key: Key| !(must_be_exact(key, list) && list.keys.contains(&"table"));
     let absent: Vec<Key> =
         list.keys.iter().copied().filter(|key| !is_given(key) && may_be_meant(key)).collect();
     for (index, heading) in &unknown {
@@ -149,12 +158,15 @@ pub fn columns(row: &Row<'_>, list: List<'_>, place: &str) -> Option<(Vec<Column
     }
     if !unknown.is_empty() {
         let names: Vec<_> = unknown.iter().map(|(_, heading)| quoted(heading)).collect();
-        let is_dormant = |(_, it): &Heading| {
-            all_keys.iter().any(|&key| key == plain(it) && !list.keys.contains(&key))
-        };
-        let hint = match unknown.iter().any(is_dormant) {
-            true => "; points are converted only if there is a column `source_type`",
-            false => "",
+        let key_of = |(_, it): &Heading| all_keys.iter().copied().find(|&key| key == plain(it));
+        let hint = match unknown.iter().find_map(key_of) {
+            Some(key) if !list.keys.contains(&key) => {
+                "; points are converted only if a column is headed exactly `source_type`".into()
+            }
+            Some(key) if must_be_exact(key, list) => {
+                format!("; to use one, head it exactly `{key}`")
+            }
+            _ => String::new(),
         };
         list.report.notice(
             row.number,

@@ -41,7 +41,7 @@ impl Shape {
 
     /// The type and the elements that masters get. A time tag must have seven octets, and is kept.
     pub fn upward(&self, type_id: TypeId, object: Object<'_>) -> (TypeId, Vec<u8>) {
-        if !self.changes_values() {
+        if !self.changes_values() && type_id.family() == self.shown {
             return (type_id, object.data.to_vec());
         }
         let flags = object.elements(type_id).fold(0, |all, (it, octets)| all | it.quality(octets));

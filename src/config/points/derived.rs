@@ -60,6 +60,7 @@ fn point(section: &mut Section<'_>) -> Option<(Ioa, Derived)> {
         group: section.optional("group", integer(1..=16)),
         report: report(section),
         timed: section.optional("timed", boolean),
+        is_hidden: section.or("hide", false, boolean),
         ..NO_EXTRAS.clone()
     };
     section.close();

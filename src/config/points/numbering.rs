@@ -48,6 +48,8 @@ pub fn read(
 ) -> Numbering {
     let mut numbering = Numbering::new(offset);
     let (mut sources, mut targets) = (Claims::default(), Claims::default());
+    // Hidden inputs have their default address only if no other point is given it.
+    let mut yielding = Vec::new();
     entries.for_each(|mut section| {
         let Object { given, source, name, unit, hidden, report, mut shape } = object(&mut section);
         if !section.trusts(&["ioa", "source_ioa"]) {
@@ -76,6 +78,9 @@ pub fn read(
             _ if hidden && (is_command || shown.is_none_or(|ioa| !inputs.contains(&ioa))) => {
                 numbering.hide(source)
             }
+            Some(ioa) if hidden && given.is_none() && indicators.iter().all(|it| it.1 != ioa) => {
+                yielding.push((ioa, listed));
+            }
             Some(ioa) => {
                 targets.unique(ioa, &mut section, "ioa");
                 check_indicators(ioa, indicators, &mut section);
@@ -84,6 +89,12 @@ pub fn read(
             None => section.reject(key, "`ioa_offset` moves it out of range; add its `ioa`"),
         }
     });
+    for (ioa, listed) in yielding {
+        match numbering.listed(ioa) {
+            Some(_) => numbering.hide(listed.source),
+            None => numbering.list(ioa, listed),
+        }
+    }
     numbering
 }
 

@@ -135,5 +135,17 @@ fn check_reach(shape: &Shape, section: &mut Section<'_>) {
              `max`; check `scale` and `offset`"
         );
         section.reject("source_type", message);
+    } else if shape.shown == TypeId::SCALED && high - low < 1.0 {
+        let message = format!(
+            "the outstation's values come to {low} to {high}, which is less than one step of a \
+             scaled value; raise `scale`"
+        );
+        section.reject("type", message);
+    } else if shape.deadband > high - low {
+        let message = format!(
+            "the values run from {low} to {high}, so no change would pass `deadband`; give it in \
+             those units"
+        );
+        section.reject("deadband", message);
     }
 }

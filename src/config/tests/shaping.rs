@@ -37,6 +37,8 @@ fn a_conversion_that_makes_no_sense_is_refused() {
         ("source_type: normalized, type: scaled", "add `scale`"),
         ("source_type: scaled, type: normalized", "add `divisor`"),
         ("source_type: normalized, offset: 5", "come to 4 to 6"),
+        ("source_type: normalized, type: scaled, scale: 0.1", "less than one step"),
+        ("source_type: normalized, deadband: 5", "no change would pass"),
         ("source_type: normalized-setpoint, type: float-setpoint, min: 10", "come to -1 to 1"),
         ("source_type: float-setpoint, min: 2, max: 1", "`max` is below `min`"),
     ] {
@@ -66,12 +68,25 @@ fn a_list_converts_only_if_it_has_a_column_source_type() {
     };
     let (released, notice) = shape("ioa;type;scale;Scaling;name\n1;AI;0,1;x;Pressure\n");
     assert!(
-        released.is_none() && notice.contains("only if there is a column `source_type`"),
+        released.is_none() && notice.contains("only if a column is headed exactly `source_type`"),
         "{notice}"
     );
     let converted =
-        shape("ioa;Source type;type;scale;source_select\n1;M_ME_NB_1;Short float;0,1;0\n2;;;1;\n");
+        shape("ioa;source_type;type;scale;source_select\n1;M_ME_NB_1;Short float;0,1;0\n2;;;1;\n");
     assert_eq!(converted, (Some((TypeId::SCALED, TypeId::FLOAT, 0.1)), String::new()));
+}
+
+#[test]
+fn columns_for_people_stay_ignored() {
+    let list = b"IOA,Name,Source type,Scale,Chatter limit\n1,Pressure,Transducer,0.1,x\n";
+    let config = site(list, &[&format!("{RTU}, points: list")]).unwrap();
+    assert!(!config.stations[0].settings.outstation().unwrap().numbering.has_shapes());
+
+    let list = b"IOA,Type,Reference,Timed,Hide,Chatter time\n1,single,10001,no,yes,5\n";
+    let config = site(list, &["modbus: {address: plc}, points: list"]).unwrap();
+    let station = &config.stations[0].settings;
+    assert!(station.monitored().all(|it| it.extras.timed.is_none() && !it.extras.is_hidden));
+    assert!(config.notices[0].contains("head it exactly `timed`"), "{:?}", config.notices);
 }
 
 #[test]

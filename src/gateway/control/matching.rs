@@ -86,10 +86,26 @@ fn fit(command: &Command, answer: &Answer<'_>) -> Option<Fit> {
     }
 }
 
+pub fn value(asdu: &Asdu) -> Option<f64> {
+    asdu.first().number(asdu.type_id)
+}
+
+/// Whether the answer is more like the younger command than like the older one.
+pub fn favours(said: &Asdu, younger: (&Command, Fit), older: (&Command, Fit)) -> bool {
+    let distance = |it: &Command| Some((value(said)? - value(&it.sent)?).abs());
+    older.1 == Fit::Altered && (younger.1 == Fit::Mirror || distance(younger.0) < distance(older.0))
+}
+
+/// No way of rounding passes over a value that the outstation has itself rounded to.
+pub fn rules_out(said: &Asdu, command: &Command, steps: &[f64]) -> bool {
+    value(said).zip(value(&command.sent)).is_some_and(|(said, meant)| {
+        steps.iter().any(|&step| said.min(meant) < step && step < said.max(meant))
+    })
+}
+
 /// Whether the answer carries the value asked for, or that setpoint rounded.
 fn has_value_of(answer: &Asdu, sent: &Asdu) -> bool {
-    let number = |asdu: &Asdu| asdu.first().number(asdu.type_id);
-    let (Some(said), Some(meant)) = (number(answer), number(sent)) else { return true };
+    let (Some(said), Some(meant)) = (value(answer), value(sent)) else { return true };
     let family = sent.type_id.family();
     let can_be_rounded = !is_switching(family) && family != TypeId::BITSTRING_COMMAND;
     let is_near = (said - meant).abs() <= meant.abs() * ROUNDING;

@@ -22,6 +22,7 @@ use crate::util::deadlines::earliest;
 const MAX_CONFIRMED: usize = 16;
 /// Of all. Beyond it the object takes no more, until the outstation has answered or had its time.
 const MAX_HISTORY: usize = 256;
+const MAX_STEPS: usize = 16;
 
 #[derive(Default)]
 pub struct Object {
@@ -30,6 +31,8 @@ pub struct Object {
     pub history: Vec<Command>,
     /// It fits two running commands, and waits until then for a second termination.
     termination: Option<(Asdu, Instant)>,
+    /// The last values to which the outstation has rounded a setpoint.
+    steps: Vec<f64>,
 }
 
 /// Before a command has left.
@@ -180,6 +183,9 @@ impl Object {
         if said.cause == Cause::TERMINATION && self.handle_termination(answer, context, out) {
             return true;
         }
+        if !is_refusal(said) {
+            self.pass_over_outrun(answer, context, out);
+        }
         let candidates = self.candidates(answer);
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
         // Cause 44 to 47 would be the answer to each of them.
@@ -190,17 +196,54 @@ impl Object {
             return true;
         }
         let oldest = &self.history[place];
-        let may_be_lost = !oldest.is_open() || oldest.lost_confirmation.is_some();
-        for &(rival, fit) in rivals.iter().filter(|(_, fit)| *fit == Fit::Mirror || may_be_lost) {
-            let lost = &mut self.history[rival].lost_confirmation;
-            *lost = Some(fit).max(*lost);
+        // Either way the object is selected. The abandoned select stays, for the other answer.
+        let is_own_select = |it: &Command| it.execute.is_some();
+        let repeat = rivals.iter().map(|&(rival, _)| rival).find(|&rival| {
+            let rival = &self.history[rival];
+            rival.is_open() && is_own_select(rival) && rival.sent == oldest.sent
+        });
+        if let Some(repeat) = repeat.filter(|_| is_own_select(oldest)) {
+            self.take_answer(repeat, said, context, out);
+            return true;
         }
-        let mirrors_a_rival = rivals.iter().any(|(_, fit)| *fit == Fit::Mirror);
-        if mirrors_a_rival && fit == Fit::Altered && self.history[place].is_open() {
+
+        let may_be_lost = !oldest.is_open() || oldest.lost_confirmation.is_some();
+        let favoured = |&(rival, its_fit): &(usize, Fit)| {
+            matching::favours(said, (&self.history[rival], its_fit), (oldest, fit))
+        };
+        let is_in_doubt = rivals.iter().any(favoured);
+        if candidates.iter().all(|(_, fit)| *fit == Fit::Altered) && !is_refusal(said) {
+            self.steps.drain(..self.steps.len().saturating_sub(MAX_STEPS - 1));
+            self.steps.extend(matching::value(said));
+        }
+        for &(rival, fit) in rivals {
+            let rival = &mut self.history[rival];
+            if fit == Fit::Mirror || may_be_lost || is_in_doubt {
+                rival.lost_confirmation = Some(fit).max(rival.lost_confirmation);
+            }
+        }
+        if is_in_doubt && self.history[place].is_open() {
             self.give_up(place, &Refusal::Ambiguous, context, out);
         }
         self.take_answer(place, said, context, out);
         true
+    }
+
+    /// A confirmation that can only be a younger setpoint's shows that an older one has had its
+    /// own, or never will. Otherwise each of a stream of setpoints would take the next one's.
+    fn pass_over_outrun(&mut self, answer: &Answer<'_>, context: &Context, out: &mut Outputs) {
+        while let [(place, Fit::Altered), _, ..] = self.candidates(answer)[..]
+            && !self.history[place].is_confirmed()
+            && matching::rules_out(answer.asdu, &self.history[place], &self.steps)
+        {
+            if self.history[place].is_open() {
+                self.give_up(place, &Refusal::Ambiguous, context, out);
+            }
+            let command = &mut self.history[place];
+            out.order(command.ticket, Order::Withdraw);
+            command.stage = Stage::RunningUnseen;
+            command.deadline = Some(timing::late_answer_by(context));
+        }
     }
 
     /// Once abandoned, the younger ones are waited for no longer than the command at `place`, but
@@ -250,7 +293,8 @@ impl Object {
         let (is_open, is_termination) = (command.is_open(), said.cause == Cause::TERMINATION);
         if !is_open {
             let word = if is_refusal(said) { "refused" } else { "confirmed" };
-            request.warn(format_args!("the outstation {word} it too late for the master"));
+            let what = if command.execute.is_some() { "the gateway's select" } else { "it" };
+            request.warn(format_args!("the outstation {word} {what} too late for the master"));
         } else if is_refusal(said) {
             let cause = if is_termination { Cause::CONFIRMATION } else { said.cause };
             let in_force = command.in_masters_terms(said);
@@ -265,11 +309,7 @@ impl Object {
             out.confirm(request);
             out.reply(request, command.in_masters_terms(said));
         } else {
-            // If its own confirmation has gone to an older command, this one has another's value.
-            match command.lost_confirmation {
-                Some(_) => out.confirm(request),
-                None => out.confirm_with(request, command.in_masters_terms(said)),
-            }
+            out.confirm_with(request, command.in_masters_terms(said));
             self.selection.handle_confirmed(command.ticket, context);
         }
         if is_refusal(said) || is_termination || !command.may_be_terminated() {

@@ -118,7 +118,18 @@ impl Group {
     }
 
     fn farewell(&mut self, view: &View<impl Images>) -> Option<Item> {
-        Some(Item::new(Kind::Farewell, self.farewells.take(&self.stream, &self.settings, view)?))
+        let asdu = self.farewells.take(&self.stream, &self.settings, view)?;
+        // A point that now has the address in another type must have the last word.
+        let station = asdu.common_address;
+        for ioa in asdu.objects().map(|it| it.ioa).filter(|_| self.settings.sees(station)) {
+            let Some(points) = view.images.owner(station, ioa).map(|it| &it.points) else {
+                continue;
+            };
+            let heirs =
+                points.keys_at(ioa).filter(|&it| points.can_repeat(it) && !points.is_unheard(it));
+            self.present.mark(station, heirs, self.stream.events.end());
+        }
+        Some(Item::new(Kind::Farewell, asdu))
     }
 
     fn file(&mut self, _: &View<impl Images>) -> Option<Item> {

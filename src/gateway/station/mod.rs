@@ -19,7 +19,7 @@ use self::waiting::Waiting;
 use super::context::Context;
 use super::control::{self, Commands};
 use super::image::{Image, Presence, Progress};
-use super::message::{Output, Outputs, Refusal, Request};
+use super::message::{FromLine, Output, Outputs, Refusal, Request};
 use super::source::{self, Handling, Scope, Source};
 use crate::asdu::{Cause, Ioa, Role, TypeId};
 use crate::settings::{Indicator, StationSettings};
@@ -82,6 +82,13 @@ impl Parts {
         }
         scope.commands.handle_online(scope.out);
         self.source.handle_online(scope.now());
+    }
+
+    pub fn handle_line(&mut self, message: FromLine<'_, '_>, scope: &mut Scope) {
+        if let (FromLine::Silent(ticket), Some(refinery)) = (&message, &mut self.refinery) {
+            refinery.derivations.handle_silent(*ticket, scope.now());
+        }
+        self.source.handle_line(message, scope);
     }
 
     pub fn handle_offline(&mut self, reason: &str, scope: &mut Scope) {

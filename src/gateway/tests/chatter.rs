@@ -44,7 +44,7 @@ fn an_outage_shows_through_a_block_and_outlasts_it() {
     let mut bench = blocked();
     bench.gateway.handle_offline(STATION, "silent");
     bench.pass(seconds(10));
-    assert_eq!(bench.told(), ["1/3 1=on IV NT BL", "1/3 1=off IV NT"]);
+    assert_eq!(bench.told(), ["1/3 1=on IV NT BL", "30/3 1=off @12:00:06.000", "1/3 1=off IV NT"]);
 }
 
 #[test]
@@ -65,4 +65,20 @@ fn a_devices_point_is_filtered_too_and_a_derived_one_has_its_bl() {
     }
     bench.pass(seconds(60));
     assert_eq!(bench.told(), ["on", "off BL", "on"].map(|it| format!("30/3 2={it} @13:00:01.000")));
+}
+
+#[test]
+fn a_stop_sends_a_blocked_points_last_change() {
+    let mut bench = blocked();
+    bench.gateway.handle_shutdown();
+    assert_eq!(bench.told(), ["30/3 1=off @12:00:06.000"]);
+}
+
+#[test]
+fn one_contact_of_a_double_point_that_shows_as_single_is_blocked_too() {
+    let keys = FILTER.replace("type:", "source_type: double, type:");
+    let mut bench = Bench::shaping(&keys, &[]);
+    (1..=9).for_each(|at| bench.report(&contact(1, at as u8 % 2, at).replacen("1E", "1F", 1)));
+    let expected = ["off @12:00:01", "off IV @12:00:02", "off BL @12:00:03"];
+    assert_eq!(bench.told(), expected.map(|it| format!("30/3 1={it}.000")));
 }

@@ -143,3 +143,23 @@ fn two_bits_of_a_device_make_a_double_point_in_one_step() {
     }
     assert_eq!(bench.told(), ["31/3 3=on @13:00:01.000"]);
 }
+
+#[test]
+fn a_transit_outlasts_its_time_while_the_outstation_still_has_data() {
+    let mut bench = breaker();
+    bench.report(&contact(11, 0, 0));
+    // No wait ends, as on a line that is busy with other frames.
+    bench.now =
+        Now { instant: bench.now.instant + seconds(11), wall: bench.now.wall + seconds(11) };
+    bench.gateway.advance(bench.now);
+    bench.gateway.handle_timeout();
+    assert_eq!(bench.relayed(&contact(12, 1, 1)), ["31/3 10=on @12:00:01.000"]);
+}
+
+#[test]
+fn a_derived_input_can_be_hidden_and_a_hidden_point_yields_its_address() {
+    let keys = "points: [{source_ioa: 1, hide: true}, {source_ioa: 2, ioa: 1}],
+        derived: [{ioa: 20, any_of: [1], hide: true}, {ioa: 21, all_of: [20]}]";
+    let mut bench = Bench::shaping(keys, &["01 82 14 01 01 00 00 00"]);
+    assert_eq!(bench.relayed("01 82 03 01 01 00 00 01"), ["1/3 1=on", "1/3 21=on"]);
+}

@@ -318,17 +318,38 @@ fn rounded_answers_that_may_have_shifted_by_one_confirm_no_refused_setpoint() {
         bench.give(A, &setpoint("06", value));
         bench.report(&said_setpoint(cause, value.round()));
     }
-    assert_eq!(bench.up(A), [setpoint("47", 503.2), setpoint("47", 501.3)]);
+    assert_eq!(bench.up(A), [setpoint("47", 503.2), setpoint("47", 501.3), setpoint("07", 499.0)]);
 }
 
 #[test]
-fn a_setpoint_that_is_confirmed_in_either_reading_does_not_show_anothers_value() {
-    let mut bench = refused_twins(500.2);
-    for value in [501.3, 503.2] {
+fn a_rounded_answer_that_is_nearer_to_a_younger_setpoint_does_not_confirm_an_older_one() {
+    let mut bench = Bench::outstation();
+    [500.4, 501.3].into_iter().for_each(|value| bench.give(A, &setpoint("06", value)));
+    bench.report(&said_setpoint("07", 501.0));
+    assert_eq!(bench.up(A), [setpoint("47", 500.4)]);
+}
+
+#[test]
+fn quick_setpoints_that_are_all_rounded_and_answered_are_all_confirmed() {
+    let mut bench = Bench::outstation();
+    let values = [500.4_f32, 501.3, 499.1];
+    values.into_iter().for_each(|value| bench.give(A, &setpoint("06", value)));
+    values.into_iter().for_each(|value| bench.report(&said_setpoint("07", value.round())));
+    assert_eq!(bench.up(A), values.map(|value| setpoint("07", value.round())));
+}
+
+#[test]
+fn after_a_lost_setpoint_an_ignored_one_is_not_confirmed_and_the_stream_recovers() {
+    let mut bench = Bench::outstation();
+    bench.time_out(A, &setpoint("06", 500.4));
+    for value in [501.3_f32, 502.2, 503.3, 499.1, 500.2] {
         bench.give(A, &setpoint("06", value));
-        bench.report(&said_setpoint("07", value.round()));
+        if value != 502.2 {
+            bench.report(&said_setpoint("07", value.round()));
+        }
     }
-    assert_eq!(bench.up(A), [setpoint("07", 501.3)]);
+    let confirmed = bench.up(A).into_iter().filter(|it| it[6..8] == *"07");
+    assert_eq!(Vec::from_iter(confirmed), [setpoint("07", 499.0), setpoint("07", 500.0)]);
 }
 
 #[test]

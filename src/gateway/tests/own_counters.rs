@@ -46,11 +46,74 @@ fn each_full_minute_is_frozen_read_and_sent_to_every_group_as_type_37() {
 }
 
 #[test]
-fn a_reading_that_follows_the_freeze_unasked_is_not_sent_twice() {
+fn a_timed_reading_that_follows_the_freeze_unasked_is_not_sent_twice() {
+    let timed = |cause| format!("25{} 00 00 01 0D 0A 03 1A", &reading(cause, 7, 0)[2..]);
     let mut bench = counting("");
     bench.confirm_freeze();
-    bench.report(&reading("03", 7, 0));
-    assert_eq!(bench.give_count(7, 0), ["37/3 5=7 sequence=0 @13:01:00.000"]);
+    bench.down();
+    ["03", "25"].into_iter().for_each(|cause| bench.report(&timed(cause)));
+    assert_eq!(bench.told(), ["37/3 5=7 sequence=0 @13:01:00.000"]);
+}
+
+#[test]
+fn an_older_event_during_the_round_neither_takes_its_time_nor_its_place() {
+    let mut bench = counting("");
+    bench.confirm_freeze();
+    bench.report(&reading("03", 990, 0));
+    let expected = ["15/3 5=990 sequence=0", "37/3 5=4 sequence=0 CY @13:01:00.000"];
+    assert_eq!(bench.give_count(1004, 0), expected);
+}
+
+#[test]
+fn a_freeze_waits_for_a_masters_long_interrogation_and_outlives_a_reload() {
+    let mut bench = counting("");
+    bench.confirm_freeze();
+    bench.down();
+    ["65 01 07 01 00 00 05", "65 01 0A 01 00 00 05"].into_iter().for_each(|it| bench.report(it));
+    bench.pass(seconds(59));
+    bench.ask(B, "65 01 06 00 01 02 00 00 00 05");
+    assert_eq!(bench.down(), [READ]);
+    bench.pass(seconds(8));
+    for asdu in ["65 01 07 01 00 00 05", &reading("25", 1, 0), "65 01 0A 01 00 00 05"] {
+        bench.report(asdu);
+    }
+    bench.end_waits();
+    assert_eq!(bench.down(), [FREEZE]);
+
+    let points = "points: [{ioa: 5, type: counter, wrap: 1000}, {ioa: 9, source_ioa: 1}]";
+    bench.reload(
+        "",
+        &format!("iec101: {{line: bus, common_address: 1, counters_every: 1m}}, {points}"),
+    );
+    bench.down();
+    bench.told();
+    bench.report("65 01 07 01 00 00 45");
+    assert!(bench.give_count(7, 0).contains(&"37/3 5=7 sequence=0 @13:02:07.000".into()));
+}
+
+#[test]
+fn each_group_sees_a_carry_once_and_a_new_wrap_is_an_adjustment() {
+    let counter = |wrap| format!("points: [{{ioa: 5, type: counter, wrap: {wrap}}}]");
+    let mut bench = Bench::shaping(&counter(1000), &[]);
+    let read = |bench: &mut Bench, group, count| {
+        bench.ask(group, "65 01 06 00 01 02 00 00 00 05");
+        bench.down();
+        for asdu in ["65 01 07 01 00 00 05", &reading("25", count, 0), "65 01 0A 01 00 00 05"] {
+            bench.report(asdu);
+        }
+        bench.end_waits();
+        let answer = bench.up(group).into_iter().find(|it| it.starts_with("0F 01 25")).unwrap();
+        hex(&answer)[13]
+    };
+    assert_eq!([A, B].map(|group| read(&mut bench, group, 990)), [0, 0]);
+    // The gateway's own station interrogation sees the carry first.
+    bench.pass(seconds(900));
+    bench.down();
+    bench.answer_interrogation(&[&reading("14", 1004, 0)]);
+    assert_eq!([A, B, A].map(|group| read(&mut bench, group, 1004)), [0x20, 0x20, 0]);
+
+    bench.reload("", &format!("{RTU}, {}", counter(100)));
+    assert_eq!(read(&mut bench, A, 1004), 0x40);
 }
 
 #[test]

@@ -163,13 +163,67 @@ fn the_outstations_own_event_is_the_mirror() {
 }
 
 #[test]
-fn the_image_gives_the_mirror_of_an_outstation_that_cannot_read_but_not_of_a_dead_one() {
-    assert_eq!(mirrored("07").relayed("66 01 6C 01 01 00"), ["30/3 17=on @13:00:01.000"]);
-    let mut bench = mirrored("07");
-    bench.pass(seconds(1));
-    assert_eq!(bench.told(), ["30/3 17=on @13:00:02.000"]);
+fn an_interrogation_gives_the_mirror_of_an_outstation_that_cannot_read_but_not_of_a_dead_one() {
+    for refuses in [true, false] {
+        let mut bench = mirrored("07");
+        if refuses {
+            bench.report("66 01 6C 01 01 00");
+        }
+        bench.pass(seconds(5));
+        assert_eq!((bench.told(), bench.down()), (vec![], vec!["64 01 06 01 00 00 14".into()]));
+        bench.answer_interrogation(&["01 01 14 01 01 00 00"]);
+        assert_eq!(bench.told(), ["30/3 17=off @13:00:06.000"]);
+    }
+
     let mut bench = mirrored("07");
     bench.gateway.handle_offline(STATION, "silent");
     bench.pass(seconds(5));
     assert_eq!(bench.told(), ["1/3 17=on IV NT"]);
+}
+
+#[test]
+fn each_command_has_its_own_read_and_older_data_is_no_mirror() {
+    let mut bench = mirrored("07");
+    bench.ask(A, "2D 01 06 00 01 02 07 00 00 00");
+    bench.down();
+    bench.relayed("2D 01 07 01 07 00 00");
+    assert_eq!(bench.down(), ["66 01 05 01 01 00"]);
+    assert_eq!(bench.relayed("01 01 02 01 01 00 01"), ["1/2 17=on"]);
+    assert_eq!(bench.relayed("01 01 05 01 01 00 01"), ["30/3 17=on @13:00:01.000"]);
+    assert_eq!(bench.relayed("01 01 05 01 01 00 00"), ["30/3 17=off @13:00:01.000"]);
+}
+
+#[test]
+fn a_selection_that_has_ended_is_not_revived() {
+    let select = "2D 01 06 00 01 02 07 00 00 81";
+    for is_cancelled in [true, false] {
+        let mut bench = object(SELECTING);
+        bench.ask(A, select);
+        bench.down();
+        bench.report("2E 01 07 01 09 00 82");
+        if is_cancelled {
+            bench.ask(A, &answer(select, "08"));
+            bench.down();
+            bench.report("2E 01 09 01 09 00 82");
+        } else {
+            bench.pass(seconds(120));
+        }
+        bench.ask(A, ON);
+        assert_eq!(bench.down(), ["2E 01 06 01 09 00 02"]);
+    }
+}
+
+#[test]
+fn a_lost_select_does_not_block_the_commands_that_repeat_it() {
+    let mut bench = selecting();
+    bench.pass(seconds(10));
+    assert_eq!(bench.up(A), [answer(ON, "47")]);
+    for _ in 0..2 {
+        bench.ask(A, ON);
+        assert_eq!(bench.down(), ["2E 01 06 01 09 00 82"]);
+        bench.report("2E 01 07 01 09 00 82");
+        assert_eq!(bench.down(), ["2E 01 06 01 09 00 02"]);
+        bench.report("2E 01 07 01 09 00 02");
+        assert_eq!(bench.up(A), [answer(ON, "07")]);
+    }
 }

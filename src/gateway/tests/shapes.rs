@@ -27,7 +27,7 @@ fn each_conversion_keeps_the_quality_and_flags_what_does_not_fit() {
         ("scaled, scale: 2", "0B FF 7F 80", "11/3 1=32767 IV OV"),
         ("normalized, type: float, scale: 400", "09 00 40 01", "13/3 1=200 OV"),
         ("normalized, type: scaled, scale: 1000", "15 00 C0", "11/3 1=-500"),
-        ("normalized", "15 00 40", "21/3 1=0.5"),
+        ("normalized", "15 00 40", "9/3 1=0.5"),
         ("float, type: scaled, scale: 10", "0D 00 00 C0 3F 00", "11/3 1=15"),
         ("float, type: scaled", "0D 00 00 C0 7F 00", "11/3 1=0 IV"),
         ("float, type: normalized", "0D 00 00 80 FF 00", "9/3 1=-1 OV"),
@@ -115,7 +115,10 @@ fn a_threshold_stays_with_the_gateway_and_outlives_a_restart() {
 fn a_narrower_deadband_sends_what_the_wider_one_held_back() {
     let mut bench = pressure("deadband: 5");
     bench.report(&scaled("03", 120));
-    assert_eq!(bench.asked("70 01 06 00 01 02 D1 07 00 00 00 00 40 01")[1..], ["13/3 2001=12"]);
+    assert_eq!(
+        bench.asked("70 01 06 00 01 02 D1 07 00 00 00 00 40 01"),
+        ["13/3 2001=12", "112/7 2001=2 QPM=1"]
+    );
     let mut bench = pressure("deadband: 5");
     bench.report(&scaled("03", 120));
     bench.reload("", &format!("{RTU}, points: [{PRESSURE}}}]"));
@@ -184,4 +187,32 @@ fn modbus_points_can_go_up_untimed_and_derived_ones_keep_their_own_choice() {
     let expected =
         ["1/3 1=on", "30/3 9=on @13:00:01.000", "35/3 2=1 @13:00:01.000", "15/3 3=1 sequence=0"];
     assert_eq!(bench.told(), expected);
+}
+
+#[test]
+fn a_point_that_has_only_come_in_another_type_is_flagged_and_not_missing() {
+    let data = ["01 01 14 01 01 00 01", "0D 01 14 01 64 00 00 00 C8 42 00"];
+    let mut bench = Bench::new(&format!("{RTU}, points: [{PRESSURE}}}]")).started();
+    bench.gateway.handle_online(STATION);
+    bench.down();
+    bench.answer_interrogation(&data);
+    bench.told();
+    assert_eq!(bench.asked(INTERROGATE)[1..3], ["1/20 1=on", "13/20 2001=0 IV NT"]);
+}
+
+#[test]
+fn the_outstations_own_threshold_stays_below_if_the_gateway_keeps_one() {
+    let mut bench = pressure("deadband: 0.5");
+    assert_eq!(bench.relayed("6F 02 14 01 64 00 32 00 01 65 00 32 00 01"), ["111/3 101=50 QPM=1"]);
+}
+
+#[test]
+fn a_group_that_was_away_hears_last_of_a_points_new_type() {
+    let mut bench = pressure("");
+    bench.gateway.handle_stopped(A);
+    bench.reload("", &format!("{RTU}, points: [{}}}]", PRESSURE.replace("float", "scaled")));
+    bench.down();
+    bench.answer_interrogation(&[&scaled("14", 100)]);
+    bench.gateway.handle_started(A);
+    assert!(bench.told().ends_with(&["13/3 2001=10 IV NT".into(), "11/3 2001=10".into()]));
 }

@@ -37,7 +37,9 @@ impl Exchange {
             if !station.indicators.is_empty() {
                 exchange.report(TypeId::SINGLE, is_timed);
             }
-            for Derived { rule, extras, .. } in station.derived.values() {
+            for Derived { rule, extras, .. } in
+                station.derived.values().filter(|it| !it.extras.is_hidden)
+            {
                 exchange.report(rule.type_id(), extras.timed.unwrap_or(is_timed));
                 exchange.send(
                     rule.type_id(),

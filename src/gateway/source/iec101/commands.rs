@@ -25,13 +25,21 @@ impl Outstation {
             None => asdu,
         };
         let was_selected = commands.admit(sent.first().ioa, request, context)?;
-        let is_direct = sent.cause == Cause::ACTIVATION && !is_select(&sent) && !was_selected;
+        let is_execute = sent.cause == Cause::ACTIVATION && !is_select(&sent);
+        let is_direct = is_execute && !was_selected;
+        // The gateway must not revive a selection that has been cancelled, refused or has lapsed.
+        let object = (request.asker.group, sent.first().ioa);
+        let follows_a_select = is_execute && self.selected_by_masters.remove(&object);
+        if is_select(&sent) && shape.is_some_and(|it| it.source_select) {
+            self.selected_by_masters.insert(object);
+        }
         let ticket = match shape {
             Some(shape) if is_direct && shape.extras().output.select_required => {
                 return Err(Refusal::NotSelected);
             }
             Some(shape) => {
-                let select = (is_direct && shape.source_select).then(|| select_for(&sent));
+                let needs_select = is_direct && shape.source_select && !follows_a_select;
+                let select = needs_select.then(|| select_for(&sent));
                 let execute = select.map(|select| std::mem::replace(&mut sent, select));
                 commands.open_converted(request, sent.clone(), execute, context, out)?
             }

@@ -1,7 +1,7 @@
 //! The gateway's own counter interrogation: on the clock, a freeze and then a read, whose readings
 //! go to every group as type 37.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::interrogations::Interrogations;
@@ -24,8 +24,10 @@ struct Round {
     tag: Cp56,
     /// Its first request has gone on the wire, so readings from now on are of this period.
     has_left: bool,
+    /// By the outstation's IOAs: those that it has given in answer, and its last time-tagged events.
     /// Some outstations send a reading after the freeze, and again when asked.
     given: BTreeSet<Ioa>,
+    events: BTreeMap<Ioa, Vec<u8>>,
 }
 
 #[derive(Default)]
@@ -60,8 +62,8 @@ impl Counters {
             }
             Some(tag) => {
                 let qualifier = if settings.freezes_counters { FREEZE } else { READ };
-                let (began, given) = (scope.now(), BTreeSet::new());
-                self.round = Some(Round { qualifier, began, tag, has_left: false, given });
+                let (began, (given, events)) = (scope.now(), Default::default());
+                self.round = Some(Round { qualifier, began, tag, has_left: false, given, events });
                 queue.push_own_next(request(qualifier, scope), scope);
             }
         }
@@ -81,6 +83,11 @@ impl Counters {
             Ok(()) if round.qualifier == FREEZE => {
                 self.round = Some(Round { qualifier: READ, ..round });
                 queue.push_own_next(request(READ, scope), scope);
+            }
+            // A late freeze is better than none, and carries its real time.
+            Err(Refusal::NotSent) if round.qualifier == FREEZE => {
+                self.round = Some(round);
+                queue.push_own_next(request(FREEZE, scope), scope);
             }
             Err(why) if round.qualifier == FREEZE => {
                 let remedy = "if it cannot freeze, and gives running counts, set `iec101.freeze_counters: false`";
@@ -107,22 +114,29 @@ impl Counters {
 
     /// Whether readings that come now are for the gateway's own interrogation.
     pub fn claims(&self, readings: &Asdu) -> bool {
-        matches!(readings.cause, Cause::COUNTERS_INTERROGATED | Cause::SPONTANEOUS)
+        readings.cause == Cause::COUNTERS_INTERROGATED
             && self.round.as_ref().is_some_and(|round| round.has_left)
     }
 
+    /// What the outstation sends of its own accord may be of any period, and goes up as it is.
+    pub fn note_events(&mut self, said: &Asdu) {
+        let round = self.round.as_mut().filter(|it| it.events.len() < MAX_LEARNED_POINTS);
+        if let Some(round) = round.filter(|_| said.type_id.tag().is_some()) {
+            round.events.extend(said.objects().map(|it| (it.ioa, it.data.to_vec())));
+        }
+    }
+
     /// Those of the claimed readings that are new, as events. An outstation's own time tag stays.
-    pub fn events(&mut self, readings: &Asdu) -> Option<(Asdu, Vec<usize>)> {
-        let Round { tag, given, .. } = self.round.as_mut()?;
+    pub fn events(&mut self, readings: &Asdu, said: &Asdu) -> Option<(Asdu, Vec<usize>)> {
+        let Round { tag, given, events: told, .. } = self.round.as_mut()?;
         let is_timed = readings.type_id.tag().is_some();
         let mut events =
             Asdu::new(TypeId::TIMED_COUNTER, Cause::SPONTANEOUS, readings.common_address);
         events.test = readings.test;
         let mut positions = Vec::new();
-        for (position, object) in readings.objects().enumerate() {
-            let is_new = given.len() >= MAX_LEARNED_POINTS || given.insert(object.ioa);
-            // What it sends of its own accord is never held back.
-            if is_new || readings.cause == Cause::SPONTANEOUS {
+        for (position, (object, own)) in readings.objects().zip(said.objects()).enumerate() {
+            let is_new = given.len() >= MAX_LEARNED_POINTS || given.insert(own.ioa);
+            if is_new && told.get(&own.ioa).is_none_or(|told| told != own.data) {
                 events
                     .push(object.ioa, &[object.data, if is_timed { &[] } else { &tag.0 }].concat());
                 positions.push(position);

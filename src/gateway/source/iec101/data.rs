@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use tracing::debug;
 
 use super::deadbands::Verdict;
+use super::laps::Reader;
 use super::quirks::Quirk;
 use super::{Outstation, convert};
 use crate::asdu::{Asdu, Cause, Role, TypeId};
@@ -19,6 +20,16 @@ impl Outstation {
         kept_since: Option<Timestamp>,
         scope: &mut Scope,
     ) {
+        // The outstation's own threshold is in other units, and is not the one that masters set.
+        let type_id = asdu.type_id;
+        let asdu = match type_id.role() {
+            Role::Parameter => {
+                asdu.renumbered(|it| (!self.keeps_parameter(type_id, it)).then_some(it))
+            }
+            _ => Some(asdu),
+        };
+        let Some(asdu) = asdu else { return };
+
         let numbering = &self.settings.numbering;
         let is_counted =
             self.settings.counters_every.is_some() && asdu.type_id.role() == Role::Counter;
@@ -46,18 +57,40 @@ impl Outstation {
         scope: &mut Scope,
     ) {
         let is_claimed = kept_since.is_none() && self.counters.claims(readings);
-        let is_answer = is_requested(readings.cause) && !is_claimed;
-        let readings = self.laps.wrapped(readings, is_answer, &self.settings.numbering, scope);
+        let reader = if kept_since.is_some() {
+            Some(Reader::OF_EVENTS)
+        } else {
+            self.reader_of(readings, scope)
+        };
+        let readings = self.laps.wrapped(readings, reader, &self.settings.numbering, scope);
         if !is_claimed {
+            if readings.cause == Cause::SPONTANEOUS {
+                self.counters.note_events(&said);
+            }
             return self.relay(readings, said, &[], kept_since, scope);
         }
-        if is_requested(readings.cause) {
-            self.offer(TypeId::COUNTER_INTERROGATION, &readings, scope);
-        }
-        if let Some((events, positions)) = self.counters.events(&readings) {
+        self.offer(TypeId::COUNTER_INTERROGATION, &readings, scope);
+        if let Some((events, positions)) = self.counters.events(&readings, &said) {
             learn(&events, Told::ByEvent, &[], scope);
             self.inventory.went_up = true;
             scope.out.relay_event(events, said.only(&positions));
+        }
+    }
+
+    /// Who will get these counts, if anyone.
+    fn reader_of(&self, readings: &Asdu, scope: &Scope) -> Option<Reader> {
+        match readings.cause {
+            cause if !is_requested(cause) || self.are_events_in_disguise(readings) => {
+                Some(Reader::OF_EVENTS)
+            }
+            Cause::REQUEST => self.reads.asker_of(readings.first().ioa).map(Reader::of_answer_to),
+            cause if cause < Cause::COUNTERS_INTERROGATED => {
+                self.interrogations.asker_of(cause, scope).map(Reader::of_answer_to)
+            }
+            cause => {
+                let asker = self.counter_interrogations.asker_of(cause, scope);
+                Some(asker.map_or(Reader::OF_EVENTS, Reader::of_answer_to))
+            }
         }
     }
 
@@ -74,8 +107,10 @@ impl Outstation {
         let is_requested = is_requested(asdu.cause) && !self.are_events_in_disguise(&asdu);
         if is_requested {
             // A mirror goes up once, as an event.
-            let owed =
-                asdu.objects().zip(&mut verdicts).filter(|(it, _)| self.mirrors.is_owed(it.ioa));
+            let owed = asdu
+                .objects()
+                .zip(&mut verdicts)
+                .filter(|(it, _)| self.mirrors.takes(it.ioa, asdu.cause));
             owed.for_each(|(_, verdict)| *verdict = Verdict::Quiet);
             self.relay(asdu.clone(), said, &verdicts, kept_since, scope);
         } else {

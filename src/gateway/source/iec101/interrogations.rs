@@ -174,6 +174,20 @@ impl Interrogations {
         asked.is_some_and(|asked| data_cause(&asked.asdu) == cause)
     }
 
+    /// The request of the master who gets data with this cause.
+    pub fn asker_of(&self, cause: Cause, scope: &Scope) -> Option<&Request> {
+        match self.is_answered_with(cause) {
+            true => self.queue.front()?.asker.as_ref(),
+            false => self.recent_freeze(cause, scope),
+        }
+    }
+
+    fn recent_freeze(&self, cause: Cause, scope: &Scope) -> Option<&Request> {
+        let patience = scope.context.settings.command_timeout;
+        let mut recent = self.confirmed_freezes.iter().filter(|it| scope.now() < it.1 + patience);
+        Some(&recent.find(|(asker, _)| data_cause(&asker.asdu) == cause)?.0)
+    }
+
     /// Whether the outstation has terminated the one that is running.
     pub fn is_past_termination(&self) -> bool {
         self.queue.front().is_some_and(|first| first.answer.confirmed && first.answer.terminated)
@@ -287,11 +301,7 @@ impl Interrogations {
 
     /// Some outstations send the readings straight after a freeze.
     fn handle_data_of_freeze(&mut self, data: &Asdu, scope: &mut Scope) -> bool {
-        let recent = self.confirmed_freezes.iter().find(|(asker, confirmed)| {
-            data_cause(&asker.asdu) == data.cause
-                && scope.now() < *confirmed + scope.context.settings.command_timeout
-        });
-        let Some((asker, _)) = recent else { return false };
+        let Some(asker) = self.recent_freeze(data.cause, scope) else { return false };
         scope.out.reply(asker, data.clone());
         true
     }
@@ -489,6 +499,14 @@ impl Interrogations {
             taken.is_none() || queued.stage != Stage::Queued
         });
         cancelled
+    }
+
+    /// Ends those that masters have asked for.
+    pub fn abort_masters(&mut self, refusal: &Refusal, scope: &mut Scope) {
+        let own;
+        (own, self.queue) = self.queue.drain(..).partition(|it| it.asker.is_none());
+        self.abort(refusal, scope);
+        self.queue = own;
     }
 
     pub fn abort(&mut self, refusal: &Refusal, scope: &mut Scope) {

@@ -3,30 +3,53 @@
 use std::collections::BTreeMap;
 
 use crate::asdu::{Asdu, Ioa, quality};
+use crate::gateway::message::Request;
 use crate::gateway::source::interface::Scope;
 use crate::settings::Numbering;
 
-/// Each entry has the IOA in three octets, 1 for answers or 0, and the lap in four.
+/// Each entry has four numbers of four octets: the IOA, the reader, the wrap and the lap.
 const SAVED: &str = "laps";
 const CARRY: u8 = 0x20;
 const ADJUSTED: u8 = 0x40;
 
-/// How often each count held `wrap` when it was last sent, as an event and as an answer. A master
-/// may go by either, and must see each carry once.
-pub struct Laps(BTreeMap<(Ioa, bool), u32>);
+/// Who gets a reading. A master may go by events or by its own answers, and must see each carry once.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Reader(u32);
+
+impl Reader {
+    pub const OF_EVENTS: Self = Self(0);
+
+    /// By its group's name, which outlasts a restart.
+    pub fn of_answer_to(request: &Request) -> Self {
+        let crc = crc::Crc::<u32, crc::NoTable>::new(&crc::CRC_32_ISCSI);
+        Self(crc.checksum(request.group_name.as_bytes()).max(1))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Lap {
+    wrap: u32,
+    /// How often the count held `wrap`.
+    number: u32,
+}
+
+/// Where each count stood when each reader last got it.
+pub struct Laps(BTreeMap<(Ioa, Reader), Lap>);
 
 impl Laps {
     pub fn restore(scope: &Scope) -> Self {
-        let entry = |&[a, b, c, is_answer, lap @ ..]: &[u8; 8]| {
-            ((Ioa(u32::from_le_bytes([a, b, c, 0])), is_answer != 0), u32::from_le_bytes(lap))
+        let entry = |entry: &[[u8; 4]; 4]| {
+            let [ioa, reader, wrap, number] = entry.map(u32::from_le_bytes);
+            ((Ioa(ioa), Reader(reader)), Lap { wrap, number })
         };
-        Self(scope.restore(SAVED).as_chunks().0.iter().map(entry).collect())
+        Self(scope.restore(SAVED).as_chunks().0.as_chunks().0.iter().map(entry).collect())
     }
 
+    /// Without a reader the readings go only into the image, and use up no carry.
     pub fn wrapped(
         &mut self,
         readings: &Asdu,
-        is_answer: bool,
+        reader: Option<Reader>,
         numbering: &Numbering,
         scope: &mut Scope,
     ) -> Asdu {
@@ -39,9 +62,9 @@ impl Laps {
             {
                 let whole = u32::from_le_bytes(*count);
                 *count = (whole % wrap).to_le_bytes();
-                if *flags & quality::INVALID == 0 {
-                    let (lap, before) =
-                        (whole / wrap, self.0.insert((object.ioa, is_answer), whole / wrap));
+                if let Some(reader) = reader.filter(|_| *flags & quality::INVALID == 0) {
+                    let lap = Lap { wrap, number: whole / wrap };
+                    let before = self.0.insert((object.ioa, reader), lap);
                     has_changed |= before != Some(lap);
                     *flags = flags_after(*flags, before.unwrap_or(lap), lap);
                 }
@@ -50,20 +73,21 @@ impl Laps {
         }
         if has_changed {
             self.0.retain(|&(ioa, _), _| numbering.shape(ioa).is_some());
-            let entry = |(&(ioa, is_answer), &lap): (&(Ioa, bool), &u32)| {
-                (u64::from(lap) << 32 | u64::from(is_answer) << 24 | u64::from(ioa.0)).to_le_bytes()
-            };
-            scope.out.save(SAVED, self.0.iter().flat_map(entry).collect());
+            let numbers = self
+                .0
+                .iter()
+                .flat_map(|((ioa, reader), lap)| [ioa.0, reader.0, lap.wrap, lap.number]);
+            scope.out.save(SAVED, numbers.flat_map(u32::to_le_bytes).collect());
         }
         wrapped
     }
 }
 
-fn flags_after(flags: u8, before: u32, lap: u32) -> u8 {
-    if lap < before {
-        // The outstation's own count has started again, so the shown one has jumped.
+fn flags_after(flags: u8, before: Lap, lap: Lap) -> u8 {
+    if lap.number < before.number || lap.wrap != before.wrap {
+        // The outstation's own count has started again, or `wrap` is new, so the shown one has jumped.
         flags & !CARRY | ADJUSTED
-    } else if lap > before && flags & ADJUSTED == 0 {
+    } else if lap.number > before.number && flags & ADJUSTED == 0 {
         flags | CARRY
     } else {
         flags

@@ -1,75 +1,121 @@
 //! Mirrors that a master waits for, as the confirmation of its command.
 //!
-//! The outstation is asked to read the point. Whatever it next says of it is the mirror, and the
-//! image stands in for one that cannot read.
+//! A mirror must be newer than its command, and what waits in an outstation may be older. So each
+//! command has a read of its own. An outstation that cannot read is interrogated.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use crate::asdu::{Asdu, Cause, Ioa};
+use crate::gateway::image::Value;
 use crate::gateway::message::{Order, Ticket};
 use crate::gateway::source::interface::Scope;
 use crate::iec101::Awaited;
 
 const WAIT_FOR_READING: Duration = Duration::from_secs(1);
+/// Of one point. Commands beyond them share an interrogation.
+const MAX_READS: usize = 16;
 
+#[derive(Default)]
 struct Debt {
-    /// How many commands have been answered.
-    count: u8,
-    read: Ticket,
+    /// Oldest first.
+    reads: VecDeque<Ticket>,
+    awaits_interrogation: bool,
+    /// The outstation's own event since the last command. It need not be said again.
+    told: Option<Value>,
 }
 
-/// By the mirror's IOA, as masters have it.
 #[derive(Default)]
-pub struct Mirrors(BTreeMap<Ioa, Debt>);
+pub struct Mirrors {
+    /// By the mirror's IOA, as masters have it.
+    debts: BTreeMap<Ioa, Debt>,
+    needs_interrogation: bool,
+}
 
 impl Mirrors {
-    /// Returns the ticket for a read, unless one is on its way.
+    /// Returns the ticket for a read.
     pub fn owe(&mut self, mirror: Ioa, scope: &mut Scope) -> Option<Ticket> {
-        let debt = self.0.entry(mirror).or_insert_with(|| Debt { count: 0, read: scope.ticket() });
-        debt.count = debt.count.saturating_add(1);
-        (debt.count == 1).then_some(debt.read)
+        let debt = self.debts.entry(mirror).or_default();
+        debt.told = None;
+        if debt.reads.len() >= MAX_READS {
+            (debt.awaits_interrogation, self.needs_interrogation) = (true, true);
+            return None;
+        }
+        debt.reads.push_back(scope.ticket());
+        debt.reads.back().copied()
     }
 
     pub fn is_owed(&self, mirror: Ioa) -> bool {
-        self.0.contains_key(&mirror)
+        self.debts.contains_key(&mirror)
+    }
+
+    /// Whether data with this cause will go up as the mirror.
+    pub fn takes(&self, mirror: Ioa, cause: Cause) -> bool {
+        self.debts.get(&mirror).is_some_and(|debt| match cause {
+            Cause::REQUEST => !debt.reads.is_empty(),
+            _ => debt.awaits_interrogation && cause.is_interrogated(),
+        })
+    }
+
+    pub fn take_need_for_interrogation(&mut self) -> bool {
+        std::mem::take(&mut self.needs_interrogation)
     }
 
     pub fn handle_acknowledged(&self, ticket: Ticket, scope: &mut Scope) {
-        if self.0.values().any(|debt| debt.read == ticket) {
+        if self.debts.values().any(|debt| debt.reads.contains(&ticket)) {
             scope.await_answer(ticket, Awaited::Unlikely, WAIT_FOR_READING);
         }
     }
 
-    /// The image has the data. If that went up as events, each is a mirror itself.
+    /// The image has the data.
     pub fn handle_data(&mut self, data: &Asdu, went_up_as_events: bool, scope: &mut Scope) {
         for object in data.objects() {
-            if let Some(debt) = self.0.remove(&object.ioa) {
-                settle(
-                    object.ioa,
-                    Debt { count: debt.count - u8::from(went_up_as_events), ..debt },
-                    scope,
-                );
+            let is_mirror = self.takes(object.ioa, data.cause);
+            let Some(debt) = self.debts.get_mut(&object.ioa) else { continue };
+            let value = Value::of(data, object);
+            if is_mirror && debt.told.take() != Some(value) {
+                send(object.ioa, scope);
+            }
+            if went_up_as_events {
+                (debt.told, debt.awaits_interrogation) = (Some(value), false);
+            } else if is_mirror && data.cause != Cause::REQUEST {
+                debt.awaits_interrogation = false;
+            } else if is_mirror && let Some(read) = debt.reads.pop_front() {
+                scope.out.order(read, Order::Withdraw);
             }
         }
+        self.drop_settled();
     }
 
-    /// Gives up the chosen reads, and sends what the image has.
+    /// Gives up the chosen reads.
     pub fn fall_back(&mut self, chosen: impl Fn(Ioa, Ticket) -> bool, scope: &mut Scope) {
-        for (mirror, debt) in self.0.extract_if(.., |&mirror, debt| chosen(mirror, debt.read)) {
-            settle(mirror, debt, scope);
+        for (&mirror, debt) in &mut self.debts {
+            let (failed, rest): (VecDeque<_>, _) =
+                debt.reads.iter().partition(|&&it| chosen(mirror, it));
+            debt.reads = rest;
+            failed.iter().for_each(|&read| scope.out.order(read, Order::Withdraw));
+            if !failed.is_empty() && debt.told.is_none() {
+                (debt.awaits_interrogation, self.needs_interrogation) = (true, true);
+            }
         }
+        self.drop_settled();
+    }
+
+    /// Without a value that the outstation vouches for, silence is the true answer.
+    pub fn forget(&mut self, scope: &mut Scope) {
+        self.fall_back(|_, _| true, scope);
+        *self = Self::default();
+    }
+
+    fn drop_settled(&mut self) {
+        self.debts.retain(|_, debt| debt.awaits_interrogation || !debt.reads.is_empty());
     }
 }
 
-fn settle(mirror: Ioa, Debt { count, read }: Debt, scope: &mut Scope) {
-    let Scope { image, context, out, .. } = scope;
-    out.order(read, Order::Withdraw);
-    // Without a value that the outstation vouches for, silence is the true answer.
+/// Sends what the image has, as an event.
+pub fn send(mirror: Ioa, Scope { image, context, out, .. }: &mut Scope) {
     let key = image.points.keys_at(mirror).find(|&key| image.points.is_fresh(key));
-    if let Some((key, value)) = key.and_then(|key| Some((key, image.points.unblocked(key)?))) {
-        for _ in 0..count {
-            image.publish_events(&[(key, value)], Cause::SPONTANEOUS, context, out);
-        }
+    if let Some(change) = key.and_then(|key| Some((key, image.points.unblocked(key)?))) {
+        image.publish_events(&[change], Cause::SPONTANEOUS, context, out);
     }
 }

@@ -81,8 +81,14 @@ impl Outstation {
         let shown =
             data.objects().filter_map(|it| self.settings.numbering.ioa_upward(it.ioa).ok()?);
         let keys = shown.filter_map(|ioa| Key::of(self.contradicted(data, ioa)?.shown, ioa));
-        let keys: BTreeSet<_> = keys.filter(|&key| scope.image.points.is_fresh(key)).collect();
+        let points = &mut scope.image.points;
+        let is_unflagged = |key: &Key| {
+            points.is_fresh(*key) || points.is_unheard(*key) || points.get(*key).is_none()
+        };
+        let keys: BTreeSet<_> = keys.filter(is_unflagged).collect();
         if !keys.is_empty() {
+            // One that was never read must not be missing from interrogations.
+            points.expect(keys.iter().copied());
             scope.image.make_stale(|key| keys.contains(&key), scope.context, scope.out);
         }
     }

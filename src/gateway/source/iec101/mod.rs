@@ -74,6 +74,8 @@ pub struct Outstation {
     laps: Laps,
     deadbands: Deadbands,
     mirrors: Mirrors,
+    /// With `source_select`: the objects to which a group has last given a select.
+    selected_by_masters: BTreeSet<(GroupId, Ioa)>,
 }
 
 impl Outstation {
@@ -97,6 +99,7 @@ impl Outstation {
             laps: Laps::restore(scope),
             deadbands: Deadbands::new(scope),
             mirrors: Mirrors::default(),
+            selected_by_masters: BTreeSet::new(),
         }
     }
 
@@ -129,7 +132,10 @@ impl Outstation {
         self.mirrors.fall_back(|_, _| true, scope);
         self.experience = Experience::default();
         self.inventory.handle_renumbered(scope);
-        self.abort_interrogations(&Refusal::Field("a reload renumbered its points".into()), scope);
+        let why = Refusal::Field("a reload renumbered its points".into());
+        self.interrogations.abort(&why, scope);
+        // The gateway's own round goes on, or the period would have no readings.
+        self.counter_interrogations.abort_masters(&why, scope);
     }
 
     fn abort_interrogations(&mut self, refusal: &Refusal, scope: &mut Scope) {
@@ -138,9 +144,9 @@ impl Outstation {
     }
 
     /// The outstation knows neither the units nor the cycle that `points` gives a measurement.
-    fn keeps_parameter(&self, request: &Asdu) -> bool {
-        let shape = self.settings.numbering.shape(request.first().ioa);
-        request.type_id.role() == Role::Parameter
+    fn keeps_parameter(&self, type_id: TypeId, ioa: Ioa) -> bool {
+        let shape = self.settings.numbering.shape(ioa);
+        type_id.role() == Role::Parameter
             && shape.is_some_and(|it| it.shown.role() == Role::Measurement)
     }
 
@@ -340,7 +346,7 @@ impl Source for Outstation {
             {
                 Ok(Handling::FromImage)
             }
-            _ if self.keeps_parameter(asked) => self
+            _ if self.keeps_parameter(asked.type_id, ioa) => self
                 .deadbands
                 .handle_parameter(request, &self.settings.numbering, scope)
                 .map(|()| Handling::Taken),
@@ -388,6 +394,9 @@ impl Source for Outstation {
     fn proceed(&mut self, scope: &mut Scope) -> Option<Instant> {
         let counters =
             self.counters.proceed(&mut self.counter_interrogations, &self.settings, scope);
+        if self.mirrors.take_need_for_interrogation() && scope.image.is_online() {
+            self.refresh.request_another(scope.now());
+        }
         self.send_what_is_due(scope);
         let to_send = earliest([
             self.files.next_deadline(),
@@ -491,7 +500,7 @@ impl Source for Outstation {
         self.abort_interrogations(why, scope);
         self.files.handle_offline(&self.settings, scope);
         self.reads.fall_back(|_, _| true, why, scope);
-        self.mirrors.fall_back(|_, _| true, scope);
+        self.mirrors.forget(scope);
         self.refresh = Refresh::default();
         self.timekeeper = Timekeeper::default();
     }

@@ -5,7 +5,7 @@ use tracing::info;
 
 use super::convert::AnnouncedHour;
 use super::quirks::Quirk;
-use super::{Outstation, convert};
+use super::{Outstation, convert, mirrors};
 use crate::asdu::{Asdu, Cause, CommonAddress, Cp56, Role, Sizes, TypeId};
 use crate::gateway::image::Presence;
 use crate::gateway::message::{Output, Refusal, is_select};
@@ -139,17 +139,15 @@ impl Outstation {
             Cause::TERMINATION => scope.commands.never_confirms(),
             cause => cause == Cause::CONFIRMATION,
         };
-        let mirror = shifted(command, offset).filter(|_| is_verdict)?;
-        let ticket = self.mirrors.owe(mirror, scope)?;
-        match numbering
-            .source_of(mirror)
-            .filter(|_| !scope.image.settings.derived.contains_key(&mirror))
-        {
+        let mirror = shifted(command, offset).filter(|_| is_verdict && !answer.test)?;
+        let is_derived = scope.image.settings.derived.contains_key(&mirror);
+        match numbering.source_of(mirror).filter(|_| !is_derived) {
             Some(own) => {
+                let ticket = self.mirrors.owe(mirror, scope)?;
                 let read = Asdu::new(TypeId::READ, Cause::REQUEST, scope.address());
                 self.send(ticket, read.with(own, &[]), scope);
             }
-            None => self.mirrors.fall_back(|_, read| read == ticket, scope),
+            None => mirrors::send(mirror, scope),
         }
         Some(())
     }

@@ -34,6 +34,10 @@ impl Reads {
         }
     }
 
+    pub fn asker_of(&self, ioa: Ioa) -> Option<&Request> {
+        self.0.iter().map(|(request, _)| request).find(|it| it.asdu.first().ioa == ioa)
+    }
+
     pub fn handle_data(&mut self, data: &Asdu, scope: &mut Scope) {
         for object in data.objects() {
             let asks_for_it = |read: &mut (Request, _)| read.0.asdu.first().ioa == object.ioa;

@@ -20,7 +20,7 @@ const CONCERN: &str = "chatter";
 
 struct Filter {
     settings: Chatter,
-    /// As its source last gave it.
+    /// As its source last gave it, with IV: a double point that shows as single chatters in that bit.
     state: Option<u8>,
     /// The times of its last changes, oldest first. One more than the limit is enough.
     changes: VecDeque<Timestamp>,
@@ -80,7 +80,12 @@ impl Filters {
                 Err(other) => scope.out.push(other),
             }
         }
-        self.releases.due(scope.now()).into_iter().for_each(|key| self.release(key, scope));
+        // A stop must not lose a blocked point's last change.
+        let due = match scope.context.is_stopping {
+            true => self.all.keys().copied().collect(),
+            false => self.releases.due(scope.now()),
+        };
+        due.into_iter().for_each(|key| self.release(key, scope));
         self.releases.next()
     }
 
@@ -96,7 +101,8 @@ impl Filters {
             let (value, tag) = (Value::of(&news.asdu, object), news.tag(object));
             let time = moment(tag, scope.context).unwrap_or_else(|| scope.context.time());
             let was_quiet = filter.was_quiet_before(time);
-            let is_change = filter.note(value, news.is_event, time);
+            let is_from_source = news.is_event || scope.image.points.is_fresh(key);
+            let is_change = is_from_source && filter.note(value, news.is_event, time);
             if filter.block.is_none() && !(is_change && filter.is_over_its_limit()) {
                 passing.push(position);
                 continue;
@@ -137,12 +143,16 @@ impl Filters {
             return self.review_concern(scope);
         };
         let shown = value.blocked_at(block.shown.state());
-        let has_new_quality = !std::mem::replace(&mut block.shown, shown).says_the_same(&shown);
+        let has_new_quality = match is_change {
+            true => (block.shown.quality() ^ shown.quality()) & !quality::INVALID != 0,
+            false => !block.shown.says_the_same(&shown),
+        };
         if is_change {
             block.last_change = news.clone();
             block.held_back += 1;
         }
         if has_new_quality || news.asdu.cause.is_repeated() {
+            block.shown = shown;
             News { asdu: self.as_blocked(&news.asdu), said: None, ..news }.send(scope.out);
         }
     }
@@ -174,14 +184,18 @@ impl Filters {
         Some(block)
     }
 
-    /// Its last change has the true time, unless the point has since changed in another way.
+    /// Its last change has the true time. If the point has since changed in another way, that follows.
     fn release(&mut self, key: Key, scope: &mut Scope) {
         let Some(Block { last_change, .. }) = self.unblock(key, scope) else { return };
         let (last, points) =
             (Value::of(&last_change.asdu, last_change.asdu.first()), &mut scope.image.points);
-        if points.get(key).is_some_and(|present| present.says_the_same(&last)) {
+        let is_present = points.get(key).is_some_and(|present| present.says_the_same(&last));
+        if is_present
+            || (last_change.is_event && points.get(key).is_some() && !points.is_unheard(key))
+        {
             last_change.send(scope.out);
-        } else if !points.is_unheard(key) {
+        }
+        if !is_present && !points.is_unheard(key) {
             points.forget_event(key);
             scope.image.publish(&[key], Cause::SPONTANEOUS, scope.context, scope.out);
         }
@@ -206,9 +220,10 @@ impl Filter {
 
     /// Tells whether the value is a change. The first value is one only if it is an event.
     fn note(&mut self, value: Value, is_event: bool, time: Timestamp) -> bool {
+        let state = value.state() | value.quality() & quality::INVALID;
         // What is sent from the image of a blocked point says nothing of its source.
         let is_change = value.quality() & quality::BLOCKED == 0
-            && self.state.replace(value.state()).map_or(is_event, |before| before != value.state());
+            && self.state.replace(state).map_or(is_event, |before| before != state);
         if is_change {
             let window = self.settings.window;
             self.changes.retain(|&then| time.duration_since(then).unsigned_abs() < window);

@@ -8,11 +8,15 @@ use std::time::{Duration, Instant};
 use super::news::{News, moment};
 use crate::asdu::{Cause, Cp56, Ioa, TypeId, quality};
 use crate::gateway::image::{Key, Points, Told, Update, Value};
+use crate::gateway::message::Ticket;
 use crate::gateway::source::Scope;
+use crate::iec101::Awaited;
 use crate::settings::Rule;
 use crate::util::deadlines::Deadlines;
 
 const CONCERN: &str = "derived";
+/// For an outstation to give the events that it holds, when a transit's time is up.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
 /// A derived point, in the order in which they are worked out.
 type Ranked = (usize, Ioa);
@@ -38,6 +42,8 @@ struct Transit {
     began: Option<Cp56>,
     value: Value,
     origin: Origin,
+    /// Its time is up, but its end may be among the events that the outstation still holds.
+    wait: Option<Ticket>,
 }
 
 #[derive(Default)]
@@ -92,10 +98,28 @@ impl Derivations {
         self.look_at_image(scope);
         self.work_out(UNTIMED, scope);
         for ioa in self.transit_ends.due(scope.now()) {
-            let origin = self.end_transit(ioa, scope);
-            self.work_out(origin, scope);
+            let may_be_behind =
+                scope.image.settings.outstation().is_some() && scope.image.is_online();
+            match self.transits.get_mut(&ioa) {
+                Some(transit @ Transit { began: Some(_), wait: None, .. }) if may_be_behind => {
+                    let ticket = *transit.wait.insert(scope.ticket());
+                    scope.await_answer(ticket, Awaited::Unlikely, Duration::ZERO);
+                    self.transit_ends.set(ioa, Some(scope.now() + LONGEST_WAIT));
+                }
+                _ => {
+                    let origin = self.end_transit(ioa, scope);
+                    self.work_out(origin, scope);
+                }
+            }
         }
         self.transit_ends.next()
+    }
+
+    /// The outstation has no more to say.
+    pub fn handle_silent(&mut self, ticket: Ticket, now: Instant) {
+        if let Some((&ioa, _)) = self.transits.iter().find(|(_, it)| it.wait == Some(ticket)) {
+            self.transit_ends.set(ioa, Some(now));
+        }
     }
 
     /// Changes of different inputs at one time count as one, so that no state between them shows.
@@ -212,7 +236,7 @@ impl Derivations {
                 *transit = Transit { value, origin, ..*transit };
             }
         } else {
-            self.transits.insert(ioa, Transit { began: origin.tag, value, origin });
+            self.transits.insert(ioa, Transit { began: origin.tag, value, origin, wait: None });
             self.transit_ends.set(ioa, Some(scope.now() + longest));
         }
     }

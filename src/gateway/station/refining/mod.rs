@@ -23,7 +23,7 @@ use crate::util::deadlines::earliest;
 #[derive(Default)]
 pub struct Refinery {
     filters: Filters,
-    derivations: Derivations,
+    pub derivations: Derivations,
     is_untimed_by_default: bool,
     /// The points that are timed the other way.
     exceptions: BTreeSet<Ioa>,
