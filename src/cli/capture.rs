@@ -29,7 +29,13 @@ pub struct Args {
 pub fn run(args: Args) -> ExitCode {
     let Args { config, output, max_size, seconds, line } = args;
     let duration = seconds.map_or(Duration::MAX, |seconds| Duration::from_secs(seconds.into()));
-    let wanted = Capture { output, max_octets: u64::from(max_size) * 1000, duration, line };
+    let wanted = Capture {
+        output,
+        max_octets: u64::from(max_size) * 1000,
+        duration,
+        line,
+        gives_advice: true,
+    };
     match config.leniently() {
         Ok((state_dir, config)) => {
             let lines = config.map(|config| config.lines);

@@ -31,6 +31,11 @@ impl ConfigFile {
         }
     }
 
+    /// All that a tool needs to find the running gateway.
+    pub fn state_dir(&self) -> Result<PathBuf, String> {
+        config::state_dir(&self.path).map_err(|problems| problems.to_string())
+    }
+
     /// Runs `work` on the file's settings, or else prints its mistakes.
     pub fn with_loaded(&self, work: impl FnOnce(Config) -> ExitCode) -> ExitCode {
         config::load(&self.path).map_or_else(fail, work)

@@ -17,6 +17,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> ExitCode {
+    super::logging::only_remember();
     block_on(async {
         match demo::run(args.stay, args.listen).await {
             Ok(()) => ExitCode::SUCCESS,

@@ -16,7 +16,7 @@ use tracing_subscriber::prelude::*;
 use super::exit::complain;
 use super::journald;
 use crate::engine::FRAMES;
-use crate::util::log::MessageOnly;
+use crate::util::log::{Memory, MessageOnly};
 
 const WAITING_LINES: usize = 8192;
 const LAST_WORDS: Duration = Duration::from_secs(1);
@@ -67,7 +67,7 @@ pub fn start(args: &Args) -> Guard {
     let queue = Queue { entries, dropped: Arc::default() };
     let (writer, dropped) = (queue.clone(), Arc::clone(&queue.dropped));
     std::thread::spawn(move || write_out(&waiting, &dropped));
-    let subscriber = tracing_subscriber::registry().with(filter);
+    let subscriber = tracing_subscriber::registry().with(filter).with(Memory);
     _ = if journald::takes_standard_error() {
         subscriber.with(writer).try_init()
     } else {
@@ -75,6 +75,11 @@ pub fn start(args: &Args) -> Guard {
         subscriber.with(lines.with_writer(move || writer.clone())).try_init()
     };
     Guard(queue)
+}
+
+/// For the demo, which prints no log but has the page.
+pub fn only_remember() {
+    _ = tracing_subscriber::registry().with(LevelFilter::INFO).with(Memory).try_init();
 }
 
 /// For a tool: what the gateway's own parts have to complain of, such as another program on a port.

@@ -1,5 +1,6 @@
 //! The command line. It parses arguments and prints; `tools` does the work.
 
+mod bundle;
 mod capture;
 mod check;
 mod completions;
@@ -13,11 +14,13 @@ mod journald;
 mod logging;
 mod manual;
 mod master;
+mod points;
 mod probe;
 mod run;
 mod scan;
 mod simulate;
 mod status;
+mod trials;
 
 use std::process::ExitCode;
 
@@ -35,6 +38,16 @@ enum Command {
     Check(check::Args),
     /// Show the lines, stations and groups of the running gateway
     Status(status::Args),
+    /// Print the running gateway's signal list as CSV, or compare a list with it
+    Points(points::Args),
+    /// Show one group a test value, for a limited time
+    Force(trials::Force),
+    /// Check and answer a station's commands without sending them, for a limited time
+    DryRun(trials::DryRun),
+    /// Step through a station's points with the control centre, and write the report
+    PointTest(trials::Test),
+    /// Write an archive for support, without secrets
+    Bundle(bundle::Args),
     /// Record the running gateway's traffic for Wireshark
     Capture(capture::Args),
     /// Show the stored events and each group's backlog, or clear them
@@ -71,6 +84,11 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Status(args) => status::run(args),
+        Command::Points(args) => points::run(args),
+        Command::Force(args) => trials::force(args),
+        Command::DryRun(args) => trials::dry_run(args),
+        Command::PointTest(args) => trials::test(args),
+        Command::Bundle(args) => bundle::run(args),
         Command::Capture(args) => capture::run(args),
         Command::Journal(args) => journal::run(args),
         Command::Import(args) => import::run(*args),

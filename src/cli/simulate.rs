@@ -1,5 +1,6 @@
 //! `gw104 simulate`: the demo's outstations on a real port.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::exit::{block_on, fail};
@@ -7,16 +8,19 @@ use crate::asdu::CommonAddress;
 use crate::iec101::LinkAddress;
 use crate::runtime;
 use crate::settings::Parity;
-use crate::tools::simulate;
 use crate::tools::site::{self, Addresses, Site, Speed, Station};
+use crate::tools::{practice, simulate};
 
 const MAX_OUTSTATIONS: usize = 254;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A serial device, or tcp://host:port for a terminal server
-    #[arg(long, value_name = "DEV", value_parser = site::port)]
-    port: String,
+    #[arg(long, value_name = "DEV", value_parser = site::port, required_unless_present = "practice")]
+    port: Option<String>,
+    /// Be a whole site with no hardware, whose port and register list appear in this folder
+    #[arg(long, value_name = "FOLDER", exclusive = true)]
+    practice: Option<PathBuf>,
     /// Bit/s
     #[arg(long, value_name = "N", default_value_t = 9600)]
     #[arg(value_parser = clap::value_parser!(u32).range(50..=4_000_000))]
@@ -42,8 +46,14 @@ pub fn run(args: Args) -> ExitCode {
             Ok(termination) => termination,
             Err(error) => return fail(format_args!("cannot catch signals: {error}")),
         };
+        let simulation = async {
+            match &args.practice {
+                Some(folder) => practice::run(folder).await,
+                None => simulate::run(site(&args)?, args.echo).await,
+            }
+        };
         tokio::select! {
-            Err(error) = async { simulate::run(site(&args)?, args.echo).await } => fail(error),
+            Err(error) = simulation => fail(error),
             () = termination => ExitCode::SUCCESS,
         }
     })
@@ -58,7 +68,10 @@ fn site(args: &Args) -> Result<Site, &'static str> {
     if addresses.len() > MAX_OUTSTATIONS || addresses.contains(&0) {
         return Err("give at most 254 --link-addresses, and not 0, which is no common address");
     }
-    let mut site = Site::new(&args.port, Speed { baud: args.baud, parity: args.parity });
+    let mut site = Site::new(
+        args.port.as_deref().unwrap_or_default(),
+        Speed { baud: args.baud, parity: args.parity },
+    );
     site.balanced = args.balanced;
     if addresses.iter().any(|&address| address > 254) {
         (site.link_address_size, site.sizes.common_address) = (2, 2);

@@ -8,7 +8,7 @@ use super::exit::fail;
 use crate::engine::{Attention, Overview};
 use crate::tools::table;
 use crate::util::faults::Report;
-use crate::{config, web};
+use crate::web;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,12 +20,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> ExitCode {
-    let fetched = config::state_dir(&args.config.path).map_err(|problems| problems.to_string());
-    let overview =
-        fetched.and_then(|state_dir| web::fetch(&state_dir, "/api/status")).and_then(|body| {
-            serde_json::from_reader::<_, Overview>(body)
-                .map_err(|error| format!("cannot read the gateway's answer: {error}"))
-        });
+    let overview = args.config.state_dir().and_then(|state_dir| web::overview(&state_dir));
+
     let mut out = io::BufWriter::new(io::stdout());
     match overview {
         Ok(overview) if args.json => _ = serde_json::to_writer_pretty(out, &overview),
@@ -55,6 +51,9 @@ fn write(out: &mut impl Write, overview: &Overview) -> io::Result<()> {
     let Overview { version, time, journal, .. } = overview;
     let (uptime, set) =
         (span(overview.uptime_s.into()), if overview.clock_set { "" } else { " (not set)" });
+    if !overview.site.is_empty() {
+        writeln!(out, "{}", overview.site)?;
+    }
     writeln!(out, "gw104 {version}, up for {uptime}, clock {time}{set}")?;
     writeln!(out, "{}", Attention::headline(&overview.attention))?;
     for entry in &overview.attention {

@@ -15,7 +15,8 @@ use crate::keys::node::Node;
 use crate::keys::problems::Report;
 use crate::keys::section::Section;
 use crate::keys::values::{
-    DAY, HOUR, boolean, duration, duration_or, integer, millis, path, seconds, time_zone, word,
+    DAY, HOUR, boolean, duration, duration_or, integer, label, millis, path, seconds, time_zone,
+    word,
 };
 use crate::settings::{ClockSettings, ClockSource, Config, GatewaySettings};
 use crate::util::text::show_duration;
@@ -33,6 +34,7 @@ pub fn state_dir(root: &mut Section<'_>, folder: &Path) -> PathBuf {
 pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config {
     let mut root = Section::new(node, String::new(), report);
     root.required("version", "`version: 1`", word(&[("1", ())]));
+    let site = root.or("site", String::new(), label);
     let state_dir = state_dir(&mut root, folder);
     root.require("iec104", "it, with the `masters` that may connect");
     let mut upstream = root.section("iec104");
@@ -94,6 +96,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     }
     let notices = Vec::new();
     Config {
+        site,
         state_dir,
         web,
         listen,

@@ -14,7 +14,7 @@ mod yaml;
 
 use std::path::{Path, PathBuf};
 
-pub use self::points::check_list;
+pub use self::points::{Cells, check_list, read_outstation_list};
 pub use self::tls::tls_client;
 use self::yaml::{text, tree};
 use crate::keys::problems::{Problems, Report};

@@ -5,6 +5,7 @@ use std::time::Instant;
 use super::channel::LineId;
 use super::context::Context;
 use super::diagnosis::diagnose;
+use super::pace::Pace;
 use super::port::PortState;
 use super::traffic::{Traffic, Wire};
 use crate::asdu::{Asdu, CommonAddress, TypeId};
@@ -91,6 +92,22 @@ impl Iec101Line {
                 }
             }
             Order::Write { .. } | Order::SwitchOff { .. } | Order::Read(_) => {}
+        }
+    }
+
+    /// Of a frame that the gateway sends.
+    pub fn note_pace(&self, frame: &[u8], pace: &mut Pace, now: Instant) {
+        if let Some((control, link)) = iec101::head_of(frame, self.settings.link_address_size)
+            && control.is_request()
+            && let Some(route) = self
+                .routes
+                .iter()
+                .find(|it| it.link == link || self.settings.link_address_size == 0)
+        {
+            pace.handle_request(route.link.0, now);
+            if control.function() == iec101::request::CLASS_2 {
+                pace.handle_poll(route.link.0, 0, now);
+            }
         }
     }
 

@@ -10,10 +10,11 @@ use super::iec101_line::Iec101Line;
 use super::io::Output;
 use super::modbus_line::ModbusLine;
 use super::overview::LineStatus;
+use super::pace::{Pace, Timing};
 use super::port::{Discard, PortState};
 use super::traffic::Wire;
 use crate::gateway::{Gateway, Order, Ticket};
-use crate::iec101::LinkAddress;
+use crate::iec101::{LinkAddress, Mode};
 use crate::modbus::{Client, Span};
 use crate::settings::StationId;
 use crate::settings::{self, Endpoint, Protocol};
@@ -54,6 +55,7 @@ impl Line {
             name,
             is_open: false,
             faults: Faults::default(),
+            pace: Pace::default(),
             failure: None,
             concerns: Concerns::default(),
             log: Throttle::default(),
@@ -76,8 +78,9 @@ impl Line {
         }
     }
 
-    pub fn status(&self, now: Instant) -> LineStatus {
-        let (frames_sent, frames_received, timeouts) = match &self.driver {
+    /// Frames sent, frames received, and timeouts.
+    fn counts(&self) -> (u64, u64, u64) {
+        match &self.driver {
             Driver::Iec101(line) => {
                 let counted = line.link.counters();
                 (counted.frames_sent, counted.frames_received, counted.timeouts)
@@ -86,6 +89,27 @@ impl Line {
                 let counted = line.client.counters();
                 (counted.requests, counted.replies, counted.timeouts)
             }
+        }
+    }
+
+    fn note_counts(&mut self, now: Instant) {
+        let (_, answers, timeouts) = self.counts();
+        self.port.pace.handle_counts((answers, timeouts), now);
+    }
+
+    /// Of the link or the unit with this address.
+    pub fn timing(&self, address: u16, now: Instant) -> Timing {
+        self.port.pace.timing(address, now)
+    }
+
+    pub fn status(&self, now: Instant) -> LineStatus {
+        let (frames_sent, frames_received, timeouts) = self.counts();
+        let load_percent = match &self.settings.protocol {
+            Protocol::Iec101(own) => {
+                self.port.pace.load(own.character_time, own.mode == Mode::Balanced, now)
+            }
+            Protocol::ModbusRtu(own) => self.port.pace.load(own.character_time, false, now),
+            Protocol::ModbusTcp => None,
         };
         let state = match self.port {
             PortState { is_open: true, .. } => "open",
@@ -95,7 +119,15 @@ impl Line {
         let faults = self.port.faults.report(now);
         let role =
             self.redundant.then(|| if self.is_active() { "active" } else { "passive" }.into());
-        LineStatus { state: state.into(), role, frames_sent, frames_received, timeouts, faults }
+        LineStatus {
+            state: state.into(),
+            role,
+            frames_sent,
+            frames_received,
+            timeouts,
+            load_percent,
+            faults,
+        }
     }
 
     pub fn attach(&mut self, station: &settings::Station, now: Instant) {
@@ -120,6 +152,7 @@ impl Line {
         gateway: &mut Gateway,
     ) {
         self.settings = settings.clone();
+        self.port.pace.forget_polls();
         self.port.name.clone_from(&settings.name);
         if let Driver::Iec101(line) = &mut self.driver {
             line.remove_unused_links();
@@ -211,6 +244,8 @@ impl Line {
             Driver::Iec101(line) => line.link.handle_bytes(octets, now),
             Driver::Modbus(line) => line.client.handle_bytes(octets, now),
         }
+        self.port.pace.handle_octets(octets.len(), true, now);
+        self.note_counts(now);
     }
 
     pub fn handle_spoiled(&mut self, octet: u8, now: Instant) {
@@ -225,6 +260,7 @@ impl Line {
             Driver::Iec101(line) => line.link.handle_timeout(now),
             Driver::Modbus(line) => line.client.handle_timeout(now),
         }
+        self.note_counts(now);
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -268,16 +304,25 @@ impl Line {
 
     pub fn transmit(&mut self, id: LineId, context: &mut Context) {
         let Context { gateway, outputs, now, .. } = context;
-        let frames = std::iter::from_fn(|| match &mut self.driver {
-            _ if self.port.discard == Discard::Ordered => None,
-            Driver::Iec101(line) => {
-                line.link.poll_transmit(*now, &mut |ticket, asdu, departure| {
-                    gateway.handle_leaving(Ticket(ticket), asdu, departure)
-                })
-            }
-            Driver::Modbus(line) => line.client.poll_transmit(*now),
-        });
-        outputs.extend(frames.map(|frame| Output::Bytes(Channel::Line(id), frame.into())));
+        while self.port.discard != Discard::Ordered {
+            let pace = &mut self.port.pace;
+            let frame = match &mut self.driver {
+                Driver::Iec101(line) => {
+                    let frame = line.link.poll_transmit(*now, &mut |ticket, asdu, departure| {
+                        gateway.handle_leaving(Ticket(ticket), asdu, departure)
+                    });
+                    frame.inspect(|frame| line.note_pace(frame, pace, *now))
+                }
+                Driver::Modbus(line) => line.client.poll_transmit(*now).inspect(|frame| {
+                    line.client
+                        .unit_in(frame)
+                        .inspect(|&unit| pace.handle_request(unit.into(), *now));
+                }),
+            };
+            let Some(frame) = frame else { break };
+            pace.handle_octets(frame.len(), false, *now);
+            outputs.push_back(Output::Bytes(Channel::Line(id), frame.into()));
+        }
     }
 }
 

@@ -17,6 +17,7 @@ mod line;
 mod modbus_line;
 mod off_writes;
 mod overview;
+mod pace;
 mod port;
 mod reload;
 mod sessions;

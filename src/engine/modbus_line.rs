@@ -111,6 +111,10 @@ impl ModbusLine {
                     );
                 }
                 Event::Read { device, reading } => {
+                    let unit = self.units.iter().find(|it| it.1 == station(device));
+                    if let Some((&(unit, _), (first_span, _))) = unit.zip(reading.values().next()) {
+                        port.pace.handle_poll(unit.into(), first_span, context.now);
+                    }
                     gateway.handle_read(station(device), reading.values())
                 }
                 Event::Unreadable { device, spans, reason } => {

@@ -4,11 +4,14 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::pace::Timing;
 use crate::util::faults;
 
 #[derive(Debug, Deserialize, Serialize)]
 pub struct Overview {
     pub version: String,
+    #[serde(default)]
+    pub site: String,
     pub uptime_s: u32,
     pub time: String,
     pub clock_set: bool,
@@ -83,6 +86,9 @@ pub struct LineStatus {
     pub frames_sent: u64,
     pub frames_received: u64,
     pub timeouts: u64,
+    /// The share of the time in which a serial line carries octets.
+    #[serde(default)]
+    pub load_percent: Option<u8>,
     #[serde(flatten)]
     pub faults: faults::Report,
 }
@@ -102,6 +108,11 @@ pub struct StationOverview {
     pub kept_frames: usize,
     #[serde(default)]
     pub lost_frames: u64,
+    /// Or the Modbus unit.
+    #[serde(default)]
+    pub link_address: u16,
+    #[serde(flatten)]
+    pub timing: Timing,
     #[serde(flatten)]
     pub faults: faults::Report,
 }

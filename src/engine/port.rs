@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Instant;
 
+use super::pace::Pace;
 use crate::util::concerns::Concerns;
 use crate::util::faults::Faults;
 use crate::util::throttle::Throttle;
@@ -11,6 +12,7 @@ pub struct PortState {
     pub name: String,
     pub is_open: bool,
     pub faults: Faults,
+    pub pace: Pace,
     /// Why the port is closed, once that has been tried.
     pub failure: Option<String>,
     pub concerns: Concerns,

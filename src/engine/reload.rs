@@ -75,6 +75,7 @@ impl Engine {
         self.context.gateway.configure(new.gateway.clone());
         let started = self.configure_field(old, new);
         self.configure_groups(new, &BTreeMap::new());
+        self.context.gateway.review_forces();
         self.retry_kept();
         self.attention.handle_reloaded(&new.masters);
         self.ask_journal(journal::Request::Configure(new.journal));

@@ -1,10 +1,10 @@
-//! Fills in the overview.
+//! Answers the page and the tools.
 
 use super::Engine;
 use super::overview::{JournalOverview, LineOverview, Overview, StationOverview};
-use crate::gateway::{Now, Presence, StationPoints};
+use crate::gateway::{Evidence, Now, Presence, RecentEvent, StationPoints, Trial};
 use crate::iec101::Mode;
-use crate::settings::{Config, Endpoint, Protocol, StationId};
+use crate::settings::{Attachment, Config, Endpoint, Protocol, StationId};
 
 impl Engine {
     /// `config` is the one in force.
@@ -14,6 +14,7 @@ impl Engine {
         let stalled = self.context.holds.is_stalled().then(|| "the disk does not answer".into());
         Overview {
             version: env!("CARGO_PKG_VERSION").into(),
+            site: config.site.clone(),
             uptime_s: gateway.uptime_s(),
             time: format!("{:.3}", gateway.time()),
             clock_set: gateway.is_clock_set(),
@@ -35,6 +36,18 @@ impl Engine {
     pub fn copy_points(&mut self, first: StationId, now: Now) -> Vec<StationPoints> {
         self.advance(now);
         self.context.gateway.copy_points(first, 10_000)
+    }
+
+    pub fn recent_events(&self) -> Vec<RecentEvent> {
+        self.context.gateway.recent_events()
+    }
+
+    /// `user` is who asks.
+    pub fn handle_trial(&mut self, trial: Trial, user: u32, now: Now) -> Result<Evidence, String> {
+        self.advance(now);
+        let outcome = self.context.gateway.handle_trial(trial, user);
+        self.settle();
+        outcome
     }
 
     fn line_overviews(&self, config: &Config) -> impl Iterator<Item = LineOverview> {
@@ -63,7 +76,16 @@ impl Engine {
                 Presence::Online => "online",
                 Presence::Offline => "offline",
             };
+            let link_address = match &station.attachment {
+                Attachment::Link(link) => link.0,
+                Attachment::Unit(device) => device.unit.into(),
+            };
+            let line = self.line_of.get(&station.settings.id()).and_then(|id| self.lines.get(id));
             Some(StationOverview {
+                link_address,
+                timing: line
+                    .map(|it| it.timing(link_address, self.context.now))
+                    .unwrap_or_default(),
                 name: station.settings.name.clone(),
                 common_address: station.settings.common_address.0,
                 line: config.lines.get(station.line)?.name.clone(),

@@ -34,7 +34,8 @@ impl Gateway {
     }
 
     pub fn handle_acknowledged(&mut self, id: GroupId, count: usize) {
-        self.with_group(id, |group| group.acknowledge(count));
+        let now = self.context.now.instant;
+        self.with_group(id, |group| group.acknowledge(count, now));
     }
 
     pub fn handle_batch(&mut self, id: GroupId, batch: Batch) {

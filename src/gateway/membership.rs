@@ -191,6 +191,7 @@ impl Gateway {
     pub fn retain_groups(&mut self, ids: &[GroupId]) {
         let gone = self.router.groups.keys().copied().filter(|id| !ids.contains(id));
         for id in gone.collect::<Vec<_>>() {
+            self.end_forces("a reload has removed the group", |group, _, _| group == id);
             self.handle_left(id);
             self.router.groups.remove(&id);
         }

@@ -3,12 +3,13 @@
 //! This facade hands each input to a station or a group, and routes what comes out. The two never
 //! touch each other. The calls are sorted by who makes them: `field.rs` for the lines below,
 //! `masters.rs` and `requests.rs` for the connections above, `dialling.rs`, `membership.rs`, `misfits.rs`,
-//! `outcomes.rs` and `status.rs`.
+//! `outcomes.rs`, `status.rs` and `trials.rs`.
 
 mod clock;
 mod context;
 mod control;
 mod dialling;
+mod dry_runs;
 mod field;
 mod group;
 mod held;
@@ -19,6 +20,7 @@ mod message;
 mod misfits;
 mod outcomes;
 mod pulses;
+mod recent;
 mod register;
 mod requests;
 mod routing;
@@ -29,6 +31,7 @@ mod storing;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod trials;
 mod unused;
 
 use std::collections::BTreeMap;
@@ -38,7 +41,9 @@ use self::clock::Clock;
 pub use self::clock::Now;
 use self::context::Context;
 use self::control::Commands;
+use self::dry_runs::{DryRuns, SAVED_DRY_RUNS};
 use self::group::Images;
+pub use self::group::Sign;
 pub use self::image::{Key, Presence};
 pub use self::membership::Origin;
 use self::message::{DroppedFile, Outputs};
@@ -48,6 +53,7 @@ pub use self::message::{
 use self::outcomes::Life;
 use self::pulses::Pulses;
 pub use self::pulses::SAVED_PULSES;
+pub use self::recent::RecentEvent;
 pub use self::register::{Enrolment, Register, SAVED_REGISTER};
 use self::routing::Router;
 pub use self::routing::{Action, Written};
@@ -56,6 +62,7 @@ pub use self::source::describe_reading;
 pub use self::station::{BearerEvent, DialPolicy};
 use self::station::{Parts, Station};
 pub use self::status::StationPoints;
+pub use self::trials::{Evidence, LONGEST_TRIAL, Subject, Trial};
 pub use self::unused::Unused;
 use crate::asdu::{CommonAddress, Ioa};
 use crate::journal::Recovered;
@@ -74,6 +81,7 @@ pub struct Gateway {
     retired: BTreeMap<StationId, Box<Station>>,
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
+    dry_runs: DryRuns,
     life: Life,
 }
 
@@ -83,6 +91,8 @@ impl Gateway {
         let register = recovered.saved.get(SAVED_REGISTER).map_or(&[][..], Vec::as_slice);
         let router =
             Router::new(group::first_unused_number(&recovered), Unused::restore(&recovered.saved));
+        let dry_runs =
+            DryRuns::restore(recovered.saved.get(SAVED_DRY_RUNS).map_or(&[], Vec::as_slice), now);
         let context = Context {
             register: Register::restore(register),
             station: StationId::FIRST,
@@ -105,6 +115,7 @@ impl Gateway {
             router,
             retired: BTreeMap::new(),
             departed: BTreeMap::new(),
+            dry_runs,
             life: Life::Running,
         }
     }
@@ -161,7 +172,12 @@ impl Gateway {
         let now = self.context.now.instant;
         let groups = self.router.groups.values().map(|group| group.next_deadline(now));
         let Router { storing, held, .. } = &self.router;
-        let own = [storing.next_deadline(), held.next_deadline(), self.life.deadline()];
+        let own = [
+            storing.next_deadline(),
+            held.next_deadline(),
+            self.life.deadline(),
+            self.dry_runs.next_deadline(),
+        ];
         earliest(
             groups.chain(own).chain([self.deadlines.next(), self.context.pulses.next_deadline()]),
         )
@@ -176,6 +192,7 @@ impl Gateway {
         }
         self.release_waiters();
         self.end_pulses();
+        self.end_overdue_trials();
     }
 
     /// The station that has this object; for IOA 0, the first at the common address.

@@ -107,6 +107,7 @@ impl Gateway {
         if self.life == Life::Running {
             self.life = Life::Answering(self.context.now.instant + LAST_ANSWERS);
             self.context.is_stopping = true;
+            self.end_forces("the gateway is stopping", |_, _, _| true);
             self.router.write_held();
             self.save_all();
             self.end_pulses();

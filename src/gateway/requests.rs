@@ -52,6 +52,7 @@ impl Gateway {
             asker: Asker { group: id, epoch: group.epoch, joint: None },
             group_name: group.settings.name.clone(),
             group_is_behind: false,
+            is_rehearsed: false,
             peer,
             station,
             asdu,
@@ -108,6 +109,7 @@ impl Gateway {
             (stations.len() > 1).then(|| answers.open_joint(asdu, stations.len()));
         for settings in stations {
             request.station = Some(Arc::clone(settings));
+            request.is_rehearsed = request.is_audited() && self.dry_run_of(settings.id()).is_some();
             self.with_station(settings.id(), |parts, scope| {
                 let outcome = if cancels {
                     let is_cancelled = parts.cancel_interrogation(request) || was_being_sent;

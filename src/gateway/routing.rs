@@ -11,6 +11,7 @@ use super::held::Held;
 use super::image::Image;
 use super::message::{Asker, DroppedFile, GroupId, Order, Output, Outputs, Ticket, file};
 use super::pulses::{OffWrite, SAVED_PULSES};
+use super::recent::{Recent, RecentEvent};
 use super::station::Station;
 use super::storing::{Storing, Waiter};
 use super::terms::describe;
@@ -39,6 +40,7 @@ pub struct Router {
     /// The number of the next record.
     pub next_seq: u64,
     pub held: Held,
+    pub recent: Recent,
     /// The newest record that the journal has been given.
     pub written_seq: u64,
     /// The stations in test mode.
@@ -66,6 +68,7 @@ impl Router {
             actions,
             next_seq,
             held: Held::default(),
+            recent: Recent::default(),
             written_seq: stored_seq,
             testing,
             storing,
@@ -92,6 +95,7 @@ impl Router {
         while let Some(output) = station.poll_output(outputs) {
             match output {
                 Output::Event { asdu, is_urgent, said } => {
+                    station.image.points.note_tags(&asdu);
                     self.publish_event(asdu, said.as_ref(), is_urgent, &station.image, context);
                 }
                 Output::Keep(octets, arrived) => {
@@ -182,6 +186,8 @@ impl Router {
         let (asdu, zone) = (Arc::new(asdu), &context.settings.time_zone);
         let description =
             describe(&asdu, said, (&image.identity.first_name, &image.settings), zone);
+        let station = Arc::downgrade(&image.settings);
+        self.recent.push(RecentEvent { number: self.next_seq, asdu: Arc::clone(&asdu), station });
         let whole = Record { seq: 0, asdu, description: Some(Arc::new(description)) };
         let is_polled = matches!(image.settings.source, SourceSettings::Modbus(_));
         let may_be_held =

@@ -1,11 +1,15 @@
 //! What the stations and groups look like from outside.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Gateway;
 use super::context::Context;
 use super::image::{Key, Misfits, Presence, Value};
 use super::message::GroupId;
+use super::recent::RecentEvent;
+use super::source::learned_commands;
+use crate::asdu::{Cp56, Ioa, TypeId};
 use crate::settings::{StationId, StationSettings};
 use crate::util::concerns::Concern;
 use crate::util::faults;
@@ -23,6 +27,9 @@ pub struct StationPoints {
     pub settings: Arc<StationSettings>,
     /// In the order of their keys, each with the seconds since its last value.
     pub points: Vec<(Key, Value, Option<u32>)>,
+    pub tags: BTreeMap<Key, Cp56>,
+    /// Those that its outstation has confirmed, by their own IOAs.
+    pub commands: Vec<(Ioa, TypeId)>,
 }
 
 impl Gateway {
@@ -57,13 +64,24 @@ impl Gateway {
     }
 
     pub fn station_concerns(&self, station: StationId) -> impl Iterator<Item = &Concern> {
-        let station = self.stations.get(&station).into_iter();
-        station.flat_map(|it| it.image.concerns.iter(self.context.now.instant))
+        let own = self.stations.get(&station).into_iter();
+        let own = own.flat_map(|it| it.image.concerns.iter(self.context.now.instant));
+        self.dry_run_of(station).into_iter().chain(own)
+    }
+
+    pub(super) fn dry_run_of(&self, station: StationId) -> Option<&Concern> {
+        self.dry_runs.concern(self.stations.get(&station)?.image.identity.number)
+    }
+
+    pub fn recent_events(&self) -> Vec<RecentEvent> {
+        self.router.recent.copy()
     }
 
     pub fn group_concerns(&self, group: GroupId) -> impl Iterator<Item = &Concern> {
         let group = self.router.groups.get(&group).into_iter();
-        group.flat_map(|it| it.losses.concerns.iter(self.context.now.instant))
+        group.flat_map(|it| {
+            it.losses.concerns.iter(self.context.now.instant).chain(&it.forces.concern)
+        })
     }
 
     /// Records that the group has not acknowledged, or that were not for it.
@@ -80,7 +98,12 @@ impl Gateway {
         for image in self.stations.range(first..).map(|(_, station)| &station.image) {
             let points = image.points.copy(self.context.uptime_s());
             count += points.len() + 1;
-            copies.push(StationPoints { settings: Arc::clone(&image.settings), points });
+            copies.push(StationPoints {
+                settings: Arc::clone(&image.settings),
+                points,
+                tags: image.points.copy_tags(),
+                commands: learned_commands(image.identity.number, &self.context),
+            });
             if count >= enough {
                 break;
             }

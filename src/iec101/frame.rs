@@ -167,3 +167,12 @@ pub(super) fn checksum(body: &[u8]) -> u8 {
 pub(super) fn is_glitch(octet: u8) -> bool {
     matches!(octet, 0x00 | 0xFF)
 }
+
+/// The control field and the address of a frame that is known to be sound.
+pub fn head_of(frame: &[u8], address_size: usize) -> Option<(Control, LinkAddress)> {
+    let (&control, rest) =
+        frame.get(if frame.first() == Some(&0x68) { 4 } else { 1 }..)?.split_first()?;
+    let address =
+        rest.get(..address_size)?.iter().rev().fold(0, |all, &it| all << 8 | u16::from(it));
+    Some((Control(control), LinkAddress(address)))
+}

@@ -35,7 +35,7 @@ pub use decoder::{Damage, Decoder};
 pub use describe::describe;
 pub use echo::EchoFilter;
 pub use event::{Delivery, DownReason, Event, SendError};
-pub use frame::{Class, Control, Frame, reply, request};
+pub use frame::{Class, Control, Frame, head_of, reply, request};
 pub use line::{Line, LinkState};
 pub use outbox::{Departure, Outgoing, Urgency};
 pub use outstation::Outstation;

@@ -199,3 +199,14 @@ const REPORTS: [(&str, Report); 3] = [
 pub fn report(point: &mut super::section::Section<'_>) -> Report {
     point.or("report", Report::AtOnce, word(&REPORTS))
 }
+
+/// The same for all types that convert into each other.
+pub fn conversion_class(family: TypeId) -> TypeId {
+    match family {
+        TypeId::DOUBLE => TypeId::SINGLE,
+        TypeId::NORMALIZED | TypeId::SCALED => TypeId::FLOAT,
+        TypeId::DOUBLE_COMMAND => TypeId::SINGLE_COMMAND,
+        TypeId::NORMALIZED_SETPOINT | TypeId::SCALED_SETPOINT => TypeId::FLOAT_SETPOINT,
+        other => other,
+    }
+}

@@ -31,6 +31,11 @@ const NEVER_MISSPELT: [Key; 4] = ["divisor", "exponent_address", "on_value", "of
 /// One of these shows that the list of an outstation is meant to convert its points.
 const CONVERTING: [Key; 3] = ["source_type", "source_select", "chatter_limit"];
 
+/// Columns of `gw104 points` that tell people about a point, and are no keys.
+pub const FOR_PEOPLE: [&str; 4] = ["station", "common_address", "iec_type", "origin"];
+/// The `origin` of a row that is not read back, since no list makes such a point.
+pub const MADE_BY_GATEWAY: &str = "made by gw104";
+
 pub struct Column {
     pub index: usize,
     pub key: Key,
@@ -59,6 +64,9 @@ fn meaning(given: &str, list: List<'_>) -> Meaning {
     let (heading, mapped) = (plain(given), &list.source.columns);
     if let Some((_, key)) = mapped.iter().find(|(own, _)| plain(own) == heading) {
         return key.map_or(Meaning::Ignored, Meaning::Key);
+    }
+    if FOR_PEOPLE.contains(&given) {
+        return Meaning::Ignored;
     }
     // A key that is mapped to another heading is not this column's.
     let free = |key: Key| !mapped.iter().any(|(_, taken)| *taken == Some(key));

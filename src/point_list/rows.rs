@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::cells::{self, Doubt, Notation};
 use super::grid::{Cell, Row, letters};
-use super::headings::{self, Column, MAX_TITLE_ROWS};
+use super::headings::{self, Column, MADE_BY_GATEWAY, MAX_TITLE_ROWS};
 use super::source::List;
 use super::suspicions::Suspicions;
 use crate::keys::node::{Entry, Node, Value};
@@ -58,6 +58,8 @@ pub struct Rows<'a> {
     headed: Vec<bool>,
     /// The number and width of the first point's row.
     first: Option<(usize, usize)>,
+    /// The column of that name.
+    origin: Option<usize>,
     notation: Notation,
     suspicions: Suspicions,
     doubts: [Vec<(usize, usize, Doubt, String)>; 5],
@@ -81,6 +83,7 @@ impl<'a> Rows<'a> {
             labels: Vec::new(),
             headed: Vec::new(),
             first: None,
+            origin: None,
             notation: Notation::default(),
             suspicions: Suspicions::default(),
             doubts: Default::default(),
@@ -102,6 +105,8 @@ impl<'a> Rows<'a> {
         } else if self.points + self.skipped.count == MAX_ROWS {
             self.refuse(row.number, None, format!("the list is too long; {MAX_ROWS} rows fit"));
             self.stopped = true;
+        } else if self.origin.is_some_and(|column| row.cell(column).text() == MADE_BY_GATEWAY) {
+            // It comes from `derived`, or from another key of the station.
         } else if self.is_remark(row) {
             self.skipped.add(row);
         } else {
@@ -167,6 +172,8 @@ impl<'a> Rows<'a> {
             }
         }
         self.suspicions = Suspicions::new(&columns, unknown, self.list);
+        self.origin =
+            row.filled().find(|(_, cell)| cell.text() == "origin").map(|(index, _)| index);
         self.columns = columns;
     }
 

@@ -183,6 +183,13 @@ impl Driver {
                 _ = asker.send(self.engine.overview(&self.live.load(), now()))
             }
             Query::Points(first, asker) => _ = asker.send(self.engine.copy_points(first, now())),
+            Query::Events(asker) => _ = asker.send(self.engine.recent_events()),
+            // Its asker has given up, and has been told that nothing was done.
+            Query::Trial(.., asker) if asker.is_closed() => {}
+            Query::Trial(trial, user, asker) => {
+                _ = asker.send(self.engine.handle_trial(trial, user, now()));
+                self.carry_out();
+            }
             Query::Watch(asker) => {
                 let watchers =
                     self.watchers.get_or_insert_with(|| broadcast::Sender::new(UNWATCHED));

@@ -15,6 +15,8 @@ use crate::{iec104, journal};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
+    /// May be empty.
+    pub site: String,
     pub state_dir: PathBuf,
     pub listen: Vec<SocketAddr>,
     pub tls_listen: Vec<SocketAddr>,

@@ -3,6 +3,7 @@
 mod config;
 mod derived;
 pub mod dial;
+mod labels;
 mod lines;
 mod masters;
 mod numbering;
@@ -12,6 +13,7 @@ mod stations;
 
 pub use self::config::{ClockSettings, ClockSource, Config, GatewaySettings, WEB_PORT, Web};
 pub use self::derived::{Derived, Rule};
+pub use self::labels::Labels;
 pub use self::lines::{
     Endpoint, Line, Parity, Port, Protocol, Redundancy, Rts, RtsControl, SerialPort, Standby, Unit,
     character_time,

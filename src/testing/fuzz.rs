@@ -176,7 +176,16 @@ pub fn modem(data: &[u8]) {
 
 /// The first octet chooses a route. The rest is the query and, after a line break, the host.
 pub fn web(data: &[u8]) {
-    let routes = ["/api/points", "/api/traffic", "/api/status", "/metrics", "/health", "/"];
+    let routes = [
+        "/api/points",
+        "/api/traffic",
+        "/api/status",
+        "/metrics",
+        "/health",
+        "/",
+        "/api/events",
+        "/api/audit",
+    ];
     let Some((&route, rest)) = data.split_first() else { return };
     let text = String::from_utf8_lossy(rest);
     let (query, host) = text.split_once('\n').unwrap_or((&text, "127.0.0.1"));
@@ -186,6 +195,8 @@ pub fn web(data: &[u8]) {
     let status = web::fuzz(&target, host, config, |query| match query {
         Query::Overview(asker) => _ = asker.send(site.rig.overview()),
         Query::Points(first, asker) => _ = asker.send(site.rig.copy_points(first)),
+        Query::Events(asker) => _ = asker.send(site.rig.engine().recent_events()),
+        Query::Trial(..) => panic!("a viewer has reached a trial"),
         Query::Watch(asker) => _ = asker.send(tokio::sync::broadcast::channel(1).1),
     });
     assert!(status.is_none_or(|status| status < 500), "{status:?}");

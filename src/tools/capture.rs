@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::pcap::Pcap;
-use crate::engine::{Overview, Wire};
+use crate::engine::Wire;
 use crate::keys::problems::unknown_name;
 use crate::runtime;
 use crate::settings::{Line, Protocol};
@@ -20,6 +20,8 @@ pub struct Capture {
     pub duration: Duration,
     /// `None` for all field lines.
     pub line: Option<String>,
+    /// Say where it goes, and how to open it.
+    pub gives_advice: bool,
 }
 
 /// `lines` are those in the file, if that can be read.
@@ -30,13 +32,7 @@ pub async fn run(
 ) -> Result<(), String> {
     let line_names: Vec<_> = match &lines {
         Some(lines) => lines.iter().map(|line| line.name.clone()).collect(),
-        None => {
-            let running =
-                serde_json::from_reader::<_, Overview>(web::fetch(state_dir, "/api/status")?);
-            let running =
-                running.map_err(|error| format!("cannot read the gateway's answer: {error}"))?;
-            running.lines.into_iter().map(|line| line.name).collect()
-        }
+        None => web::overview(state_dir)?.lines.into_iter().map(|line| line.name).collect(),
     };
     let names = || line_names.iter().map(String::as_str);
     if let Some(name) = capture.line.as_ref().filter(|name| !names().any(|known| known == *name)) {
@@ -50,12 +46,14 @@ pub async fn run(
     let file = File::create_new(&path).map_err(unwritable)?;
     let socket = frames.get_ref().try_clone().map_err(unwritable)?;
     _ = socket.set_read_timeout(None);
-    _ = writeln!(
-        io::stderr(),
-        "capturing to {}\n{}",
-        path.display(),
-        wireshark_settings(&lines.unwrap_or_default(), &capture)
-    );
+    if capture.gives_advice {
+        _ = writeln!(
+            io::stderr(),
+            "capturing to {}\n{}",
+            path.display(),
+            wireshark_settings(&lines.unwrap_or_default(), &capture)
+        );
+    }
 
     let patience = capture.duration;
     tokio::spawn(async move {

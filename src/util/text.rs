@@ -53,3 +53,21 @@ pub fn show_duration(duration: Duration) -> String {
         None => format!("{}ms", micros as f64 / 1000.0),
     }
 }
+
+/// A cell that no spreadsheet takes for a formula. A negative number stays one.
+pub fn guarded(text: &str) -> String {
+    let is_number = text.parse::<f64>().is_ok_and(f64::is_finite) && text.starts_with('-');
+    let is_formula = text.trim_start().starts_with(FORMULA_STARTS) && !is_number;
+    if is_formula { format!("'{text}") } else { text.to_owned() }
+}
+
+/// The first row has the headings. The byte-order mark tells Excel that it is UTF-8.
+pub fn spreadsheet<Row: IntoIterator<Item = impl AsRef<str>>>(
+    rows: impl IntoIterator<Item = Row>,
+) -> Vec<u8> {
+    let mut csv = csv::Writer::from_writer("\u{FEFF}".as_bytes().to_vec());
+    for row in rows {
+        _ = csv.write_record(row.into_iter().map(|cell| guarded(cell.as_ref())));
+    }
+    csv.into_inner().unwrap_or_default()
+}

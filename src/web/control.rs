@@ -1,4 +1,4 @@
-//! The socket over which `gw104 status` and `gw104 capture` reach a running gateway.
+//! The socket over which tools such as `gw104 status` and `gw104 force` reach a running gateway.
 //!
 //! Its name is abstract, so it needs no writable disk and leaves no file behind. Such a name has
 //! no permissions, so each end checks the other's user.
@@ -12,6 +12,10 @@ use std::time::Duration;
 
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use nix::unistd::geteuid;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::engine::Overview;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -34,6 +38,30 @@ pub fn is_trusted(uid: u32) -> bool {
 
 /// The body of the running gateway's answer for `path`.
 pub fn fetch(state_dir: &Path, path: &str) -> Result<BufReader<UnixStream>, String> {
+    exchange(state_dir, &format!("GET {path} HTTP/1.0\r\n\r\n"))
+}
+
+pub fn overview(state_dir: &Path) -> Result<Overview, String> {
+    parsed(fetch(state_dir, "/api/status")?)
+}
+
+fn parsed<T: DeserializeOwned>(answer: impl Read) -> Result<T, String> {
+    serde_json::from_reader(answer)
+        .map_err(|error| format!("cannot read the gateway's answer: {error}"))
+}
+
+/// Sends `question` to `path`. Both it and the answer are JSON.
+pub fn ask<T: DeserializeOwned>(
+    state_dir: &Path,
+    path: &str,
+    question: &impl Serialize,
+) -> Result<T, String> {
+    let body = serde_json::to_string(question).map_err(|error| error.to_string())?;
+    let head = format!("content-type: application/json\r\ncontent-length: {}", body.len());
+    parsed(exchange(state_dir, &format!("POST {path} HTTP/1.0\r\n{head}\r\n\r\n{body}"))?)
+}
+
+fn exchange(state_dir: &Path, request: &str) -> Result<BufReader<UnixStream>, String> {
     let folder = state_dir.display();
     let absent = |error: io::Error| match error.kind() {
         io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
@@ -51,7 +79,7 @@ pub fn fetch(state_dir: &Path, path: &str) -> Result<BufReader<UnixStream>, Stri
         return Err("only root and the gateway's own user may ask it; try sudo".into());
     }
     stream.set_read_timeout(Some(PATIENCE)).map_err(absent)?;
-    write!(stream, "GET {path} HTTP/1.0\r\n\r\n").map_err(absent)?;
+    stream.write_all(request.as_bytes()).map_err(absent)?;
     let mut answer = BufReader::new(stream);
     let head = answer
         .by_ref()
@@ -60,6 +88,9 @@ pub fn fetch(state_dir: &Path, path: &str) -> Result<BufReader<UnixStream>, Stri
         .take_while(|line| !line.as_ref().is_ok_and(String::is_empty));
     match head.collect::<io::Result<Vec<_>>>().map_err(absent)?.first() {
         Some(status) if status.contains(" 200 ") => Ok(answer),
+        Some(status) if status.contains(" 404 ") => {
+            Err(format!("the gateway on {folder} is an older release; restart it"))
+        }
         _ => Err(format!("the gateway on {folder} does not answer")),
     }
 }

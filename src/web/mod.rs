@@ -8,14 +8,17 @@ mod fuzz;
 mod metrics;
 mod points;
 mod query;
+mod records;
 mod routes;
 mod server;
+mod signals;
 mod snapshots;
 mod traffic;
 
-pub use self::control::fetch;
+pub use self::control::{ask, fetch, overview};
 #[cfg(any(test, fuzzing))]
 pub use self::fuzz::fuzz;
 pub use self::query::{Query, Seen, Source};
 pub use self::server::start;
+pub use self::signals::{Signal, SignalList};
 pub use self::traffic::Frame;

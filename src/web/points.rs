@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::query::{Query, Source};
+use super::signals::SignalList;
 use super::snapshots::Failure;
 use crate::asdu::{Ioa, Object, quality};
 use crate::gateway::{Key, StationPoints};
@@ -44,12 +45,16 @@ struct Row<'a> {
     text: String,
     quality: Vec<&'static str>,
     age_s: Option<u32>,
+    /// Of the event that brought the value.
+    time_tag: Option<String>,
 }
 
 struct Station {
     copy: StationPoints,
     /// For each point of a Modbus station, its index in the settings.
     configured: Vec<Option<u32>>,
+    /// The rows, by IOA.
+    order: Vec<u32>,
 }
 
 pub struct Table(Vec<Station>);
@@ -66,25 +71,21 @@ impl Station {
                 }
             }
         }
-        Self { copy, configured }
+        let mut order = Vec::from_iter((0..).take(copy.points.len()));
+        order.sort_by_key(|&row| copy.points[row as usize].0.ioa());
+        Self { copy, configured, order }
     }
 
     /// The name and unit of a row.
     fn labels(&self, row: usize) -> (&str, &str) {
         let (settings, ioa) = (&self.copy.settings, self.copy.points[row].0.ioa());
-        let labels = match &settings.source {
-            settings::SourceSettings::Modbus(device) => self.configured[row].map(|index| {
+        match settings.device().zip(self.configured.get(row).copied().flatten()) {
+            Some((device, index)) => {
                 let point = &device.points[index as usize];
-                (&*point.name, &*point.unit)
-            }),
-            settings::SourceSettings::Outstation(own) => {
-                own.numbering.listed(ioa).map(|listed| (&*listed.name, &*listed.unit))
+                (&point.name, &point.unit)
             }
-        };
-        let derived = || settings.derived.get(&ioa).map(|derived| (&*derived.name, ""));
-        labels
-            .or_else(derived)
-            .unwrap_or((settings.indicator_at(ioa).map_or("", |indicator| indicator.key()), ""))
+            None => settings.labels_beside_device(ioa),
+        }
     }
 
     /// `word` is in lower case.
@@ -118,6 +119,7 @@ impl Station {
                 .collect::<Vec<_>>()
                 .join(" "),
             quality: flags,
+            time_tag: self.copy.tags.get(&key).map(ToString::to_string),
             age_s,
         }
     }
@@ -138,6 +140,15 @@ impl Table {
         }
     }
 
+    /// Of all stations, or of the one with this name.
+    pub fn signal_lists(&self, wanted: Option<&str>) -> Vec<SignalList> {
+        let copies = self.0.iter().map(|station| &station.copy);
+        copies
+            .filter(|it| wanted.is_none_or(|name| name == it.settings.name))
+            .map(SignalList::of)
+            .collect()
+    }
+
     /// Every word of the search must be in a point's name, station, type, quality or IOA.
     pub fn search(&self, filter: &Filter) -> Page<'_> {
         let words: Vec<_> =
@@ -148,7 +159,8 @@ impl Table {
         for station in
             self.0.iter().filter(|it| wanted.is_none_or(|name| *name == it.copy.settings.name))
         {
-            for (row, (key, ..)) in station.copy.points.iter().enumerate() {
+            for row in station.order.iter().map(|&row| row as usize) {
+                let key = station.copy.points[row].0;
                 let matches = filter.ioa.is_none_or(|ioa| ioa == key.ioa().0)
                     && filter.type_id.is_none_or(|type_id| type_id == key.family().0)
                     && words.iter().all(|word| station.mentions(row, word));

@@ -1,4 +1,4 @@
-//! What each path answers. Nothing here changes the gateway.
+//! What each path answers. Nothing that a viewer can reach changes the gateway.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -8,15 +8,18 @@ use axum::http::header::{self, HeaderName};
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 
 use super::points::{self, Table};
 use super::query::Source;
+use super::records::{self, Records};
 use super::snapshots::{Failure, Snapshot};
 use super::traffic::{self, Recorder};
 use super::{access, metrics};
 use crate::engine::Overview;
+use crate::gateway::Trial;
+use crate::util::log;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// Path, content type and content.
@@ -27,6 +30,7 @@ const ASSETS: &[(&str, &str, &str)] = &[
     ("/overview.js", SCRIPT, include_str!("page/overview.js")),
     ("/page.js", SCRIPT, include_str!("page/page.js")),
     ("/points.js", SCRIPT, include_str!("page/points.js")),
+    ("/records.js", SCRIPT, include_str!("page/records.js")),
     ("/traffic.js", SCRIPT, include_str!("page/traffic.js")),
     ("/trend.js", SCRIPT, include_str!("page/trend.js")),
 ];
@@ -40,6 +44,8 @@ pub struct Shared {
     pub source: Source,
     overview: Snapshot<Overview>,
     points: Snapshot<Table>,
+    events: Snapshot<Records>,
+    audit: Snapshot<Records>,
     recorder: Recorder,
 }
 
@@ -48,8 +54,8 @@ type Answer = Result<Response, Failure>;
 
 impl Shared {
     pub fn new(source: Source) -> Self {
-        let (overview, points, recorder) = Default::default();
-        Self { source, overview, points, recorder }
+        let (overview, points, events, audit, recorder) = Default::default();
+        Self { source, overview, points, events, audit, recorder }
     }
 
     async fn overview(&self) -> Result<Arc<Overview>, Failure> {
@@ -65,6 +71,8 @@ pub fn for_viewers(shared: &Arc<Shared>) -> Router {
         .route("/api/status", get(status))
         .route("/api/points", get(points))
         .route("/api/traffic", get(recent_traffic))
+        .route("/api/events", get(events))
+        .route("/api/audit", get(audit))
         .route("/metrics", get(metrics))
         .route("/health", get(health))
         .layer(middleware::from_fn_with_state(Arc::clone(shared), guard))
@@ -72,8 +80,13 @@ pub fn for_viewers(shared: &Arc<Shared>) -> Router {
 }
 
 pub fn for_tools(shared: &Arc<Shared>) -> Router {
-    let router = Router::new().route("/api/status", get(status)).route("/frames", get(frames));
-    router.with_state(Arc::clone(shared))
+    Router::new()
+        .route("/api/status", get(status))
+        .route("/frames", get(frames))
+        .route("/signals", post(signals))
+        .route("/log", get(recent_log))
+        .route("/trial", post(trial))
+        .with_state(Arc::clone(shared))
 }
 
 async fn guard(
@@ -101,6 +114,29 @@ async fn status(site: Site) -> Answer {
 async fn points(site: Site, Query(filter): Query<points::Filter>) -> Answer {
     let table = site.points.get(Table::copy(&site.source)).await?;
     Ok(Json(table.search(&filter)).into_response())
+}
+
+async fn events(site: Site, Query(filter): Query<records::Filter>) -> Answer {
+    Ok(site.events.get(Records::of_events(&site.source)).await?.answer(&filter))
+}
+
+async fn audit(site: Site, Query(filter): Query<records::Filter>) -> Answer {
+    let audit = async { Ok(Records::of_audit(&site.source.config.load())) };
+    Ok(site.audit.get(audit).await?.answer(&filter))
+}
+
+async fn signals(site: Site, Json(station): Json<Option<String>>) -> Answer {
+    Ok(Json(Table::copy(&site.source).await?.signal_lists(station.as_deref())).into_response())
+}
+
+async fn recent_log() -> String {
+    let lines = log::recent().into_iter();
+    lines.map(|it| format!("{:.3} {:>5} {}\n", it.time, it.level, it.message)).collect()
+}
+
+async fn trial(site: Site, Extension(user): Extension<u32>, Json(trial): Json<Trial>) -> Answer {
+    let outcome = site.source.ask(|answer| super::Query::Trial(trial, user, answer)).await?;
+    Ok(Json(outcome).into_response())
 }
 
 async fn recent_traffic(site: Site, Query(filter): Query<traffic::Filter>) -> Answer {

@@ -92,10 +92,11 @@ async fn accept_tools(listener: UnixListener, router: Router) {
             continue;
         };
         while tasks.try_join_next().is_some() {}
-        if tasks.len() < MAX_TOOLS
-            && stream.peer_cred().is_ok_and(|peer| control::is_trusted(peer.uid()))
+        let user = stream.peer_cred().ok().map(|peer| peer.uid());
+        if let Some(user) =
+            user.filter(|&user| control::is_trusted(user) && tasks.len() < MAX_TOOLS)
         {
-            tasks.spawn(serve(stream, router.clone()));
+            tasks.spawn(serve(stream, router.clone().layer(Extension(user))));
         }
     }
 }

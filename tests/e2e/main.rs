@@ -22,6 +22,7 @@ mod masters;
 mod modbus;
 mod modbus_habits;
 mod on_the_box;
+mod point_test;
 mod ports;
 mod probe;
 mod process;

@@ -140,3 +140,17 @@ pub fn check_list(
     modbus::read(Entries { report: &report, origin }, &device, Duration::ZERO, &[]);
     report.finish()
 }
+
+/// Reads a list as that of an outstation with this `ioa_offset`.
+pub fn read_outstation_list(path: &Path, offset: i32) -> Result<Numbering, Problems> {
+    let (report, source) = (Report::new(path), Source { path: path.into(), ..Source::default() });
+    let origin = Origin::File { source: &source, keys: numbering::keys(), count: &mut 0 };
+    let list = numbering::read(
+        Entries { report: &report, origin },
+        offset,
+        Ioa::MAX,
+        &[],
+        &BTreeSet::new(),
+    );
+    report.finish().map(|_| list)
+}

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::shapes::class;
 use crate::asdu::{Ioa, TypeId};
+use crate::keys::point_values::conversion_class;
 use crate::keys::point_values::{ioa_range, table, type_word};
 use crate::keys::section::{Key, Section};
 use crate::keys::values::integer;
@@ -178,11 +178,16 @@ impl Mirrors {
                 Some(at) if !self.ranges.is_empty() && !self.reserves(at) => {
                     format!("is {}, outside `mirror_ranges`; change its `ioa`", both(at))
                 }
-                Some(at) if types.get(&at).map(|&it| class(it)) != Some(class(wanted)) => format!(
-                    "is {}; give that `ioa` and `type: {}` to the outstation's point that shows the value in force",
-                    both(at),
-                    type_word(wanted)
-                ),
+                Some(at)
+                    if types.get(&at).map(|&it| conversion_class(it))
+                        != Some(conversion_class(wanted)) =>
+                {
+                    format!(
+                        "is {}; give that `ioa` and `type: {}` to the outstation's point that shows the value in force",
+                        both(at),
+                        type_word(wanted)
+                    )
+                }
                 Some(_) => continue,
             };
             section.problem(line, format!("the mirror of IOA {} {fault}", both(ioa)));

@@ -2,6 +2,7 @@
 
 pub mod derived;
 mod entries;
+mod export;
 mod extras;
 mod lists;
 pub mod mirrors;
@@ -12,5 +13,7 @@ mod shapes;
 mod slips;
 
 pub use self::entries::Given;
+pub use self::export::Cells;
 pub use self::lists::Lists;
 pub use self::lists::check_list;
+pub use self::lists::read_outstation_list;

@@ -2,7 +2,9 @@
 
 use super::extras;
 use crate::asdu::{Role, TypeId};
-use crate::keys::point_values::{PointType, deadband, point_type, scale, source_type};
+use crate::keys::point_values::{
+    PointType, conversion_class, deadband, point_type, scale, source_type,
+};
 use crate::keys::section::{Key, Section};
 use crate::keys::values::{boolean, real, word};
 use crate::settings::{Kind, NO_EXTRAS, Shape};
@@ -52,7 +54,7 @@ pub fn read(section: &mut Section<'_>) -> Option<Box<Shape>> {
         }
         return None;
     };
-    if class(source.family) != class(shown.family) {
+    if conversion_class(source.family) != conversion_class(shown.family) {
         let message = format!(
             "a {} cannot become a {}; conversions are among normalized, scaled and float, and between \
              single and double, for points and for commands",
@@ -65,19 +67,8 @@ pub fn read(section: &mut Section<'_>) -> Option<Box<Shape>> {
     Some(Box::new(shape))
 }
 
-/// The same for all types that convert into each other.
-pub fn class(family: TypeId) -> TypeId {
-    match family {
-        TypeId::DOUBLE => TypeId::SINGLE,
-        TypeId::NORMALIZED | TypeId::SCALED => TypeId::FLOAT,
-        TypeId::DOUBLE_COMMAND => TypeId::SINGLE_COMMAND,
-        TypeId::NORMALIZED_SETPOINT | TypeId::SCALED_SETPOINT => TypeId::FLOAT_SETPOINT,
-        other => other,
-    }
-}
-
 fn check(shape: &Shape, there: &str, section: &mut Section<'_>) {
-    let class = class(shape.shown);
+    let class = conversion_class(shape.shown);
     let allowed: [(&[Key], bool); 6] = [
         (FACTORS, matches!(class, TypeId::FLOAT | TypeId::FLOAT_SETPOINT)),
         (&["invert"], matches!(class, TypeId::SINGLE | TypeId::SINGLE_COMMAND)),
@@ -120,6 +111,10 @@ fn check_reach(shape: &Shape, section: &mut Section<'_>) {
              such as 32768 to keep the raw number"
         );
         return section.reject("type", message);
+    }
+    if reach(shape.shown).is_some_and(|[least, most]| shape.deadband > most - least) {
+        return section
+            .reject("deadband", "no change would pass `deadband`; give it in the units of `type`");
     }
     let Some([a, b]) =
         reach(shape.source).map(|ends| ends.map(|it| it * shape.scale + shape.offset))

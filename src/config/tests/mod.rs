@@ -1,4 +1,5 @@
 mod document;
+mod export;
 mod line_hardware;
 mod lists;
 mod point_extras;

@@ -37,12 +37,19 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
         && history.iter().any(|command| operation(&command.sent) == operation(said));
     // An outstation that has mirrored one value exactly does not round it to another's.
     let is_mirrored = history.iter().any(|command| fit(command, answer) == Some(Fit::Mirror));
+    // Nor does it round one setpoint in two ways. Otherwise, after a lost one, each of a stream
+    // would take the next one's confirmation.
+    let is_a_rounding = said.cause == Cause::CONFIRMATION
+        && !is_refusal(said)
+        && history.iter().any(|it| fit(it, answer).is_some() && is_whole_of(said, it));
+    let has_had_its_own = |it: &Command| it.has_lost_its_rounding && !is_whole_of(said, it);
     // What mirrors a command may still be a younger one's, rounded, but not with another phase or qualifier.
     let mut mirrors_an_older = false;
     let is_rounded =
         |sent: &Asdu| !is_switching(sent.type_id) && is_select(sent) == is_select(said);
     let fits = |(place, command): (usize, &Command)| match fit(command, answer)? {
         Fit::Altered if is_mirrored && command.lost_confirmation == Some(Fit::Mirror) => None,
+        Fit::Altered if is_a_rounding && has_had_its_own(command) => None,
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
         Fit::Altered if mirrors_an_older && !is_rounded(&command.sent) => None,
         fit => {
@@ -86,21 +93,23 @@ fn fit(command: &Command, answer: &Answer<'_>) -> Option<Fit> {
     }
 }
 
-pub fn value(asdu: &Asdu) -> Option<f64> {
+fn value(asdu: &Asdu) -> Option<f64> {
     asdu.first().number(asdu.type_id)
 }
 
-/// Whether the answer is more like the younger command than like the older one.
-pub fn favours(said: &Asdu, younger: (&Command, Fit), older: (&Command, Fit)) -> bool {
-    let distance = |it: &Command| Some((value(said)? - value(&it.sent)?).abs());
-    older.1 == Fit::Altered && (younger.1 == Fit::Mirror || distance(younger.0) < distance(older.0))
+/// Whether the answer has the command's float setpoint, rounded or cut to a whole number.
+pub fn is_whole_of(said: &Asdu, Command { sent, .. }: &Command) -> bool {
+    sent.type_id.family() == TypeId::FLOAT_SETPOINT && rounds_to(value(sent), value(said))
 }
 
-/// No way of rounding passes over a value that the outstation has itself rounded to.
-pub fn rules_out(said: &Asdu, command: &Command, steps: &[f64]) -> bool {
-    value(said).zip(value(&command.sent)).is_some_and(|(said, meant)| {
-        steps.iter().any(|&step| said.min(meant) < step && step < said.max(meant))
-    })
+fn rounds_to(meant: Option<f64>, said: Option<f64>) -> bool {
+    meant.zip(said).is_some_and(|(meant, said)| [meant.round(), meant.trunc()].contains(&said))
+}
+
+/// Whether the answer is plainly more like the younger command than like the older one.
+pub fn favours(said: &Asdu, younger: (&Command, Fit), older: (&Command, Fit)) -> bool {
+    let is_only_the_youngers = is_whole_of(said, younger.0) && !is_whole_of(said, older.0);
+    older.1 == Fit::Altered && (younger.1 == Fit::Mirror || is_only_the_youngers)
 }
 
 /// Whether the answer carries the value asked for, or that setpoint rounded.
@@ -109,7 +118,6 @@ fn has_value_of(answer: &Asdu, sent: &Asdu) -> bool {
     let family = sent.type_id.family();
     let can_be_rounded = !is_switching(family) && family != TypeId::BITSTRING_COMMAND;
     let is_near = (said - meant).abs() <= meant.abs() * ROUNDING;
-    let is_whole =
-        family == TypeId::FLOAT_SETPOINT && [meant.round(), meant.trunc()].contains(&said);
+    let is_whole = family == TypeId::FLOAT_SETPOINT && rounds_to(Some(meant), Some(said));
     said == meant || (can_be_rounded && (is_near || is_whole))
 }

@@ -22,7 +22,6 @@ use crate::util::deadlines::earliest;
 const MAX_CONFIRMED: usize = 16;
 /// Of all. Beyond it the object takes no more, until the outstation has answered or had its time.
 const MAX_HISTORY: usize = 256;
-const MAX_STEPS: usize = 16;
 
 #[derive(Default)]
 pub struct Object {
@@ -31,8 +30,6 @@ pub struct Object {
     pub history: Vec<Command>,
     /// It fits two running commands, and waits until then for a second termination.
     termination: Option<(Asdu, Instant)>,
-    /// The last values to which the outstation has rounded a setpoint.
-    steps: Vec<f64>,
 }
 
 /// Before a command has left.
@@ -183,9 +180,6 @@ impl Object {
         if said.cause == Cause::TERMINATION && self.handle_termination(answer, context, out) {
             return true;
         }
-        if !is_refusal(said) {
-            self.pass_over_outrun(answer, context, out);
-        }
         let candidates = self.candidates(answer);
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
         // Cause 44 to 47 would be the answer to each of them.
@@ -212,14 +206,11 @@ impl Object {
             matching::favours(said, (&self.history[rival], its_fit), (oldest, fit))
         };
         let is_in_doubt = rivals.iter().any(favoured);
-        if candidates.iter().all(|(_, fit)| *fit == Fit::Altered) && !is_refusal(said) {
-            self.steps.drain(..self.steps.len().saturating_sub(MAX_STEPS - 1));
-            self.steps.extend(matching::value(said));
-        }
         for &(rival, fit) in rivals {
             let rival = &mut self.history[rival];
             if fit == Fit::Mirror || may_be_lost || is_in_doubt {
                 rival.lost_confirmation = Some(fit).max(rival.lost_confirmation);
+                rival.has_lost_its_rounding |= matching::is_whole_of(said, rival);
             }
         }
         if is_in_doubt && self.history[place].is_open() {
@@ -227,23 +218,6 @@ impl Object {
         }
         self.take_answer(place, said, context, out);
         true
-    }
-
-    /// A confirmation that can only be a younger setpoint's shows that an older one has had its
-    /// own, or never will. Otherwise each of a stream of setpoints would take the next one's.
-    fn pass_over_outrun(&mut self, answer: &Answer<'_>, context: &Context, out: &mut Outputs) {
-        while let [(place, Fit::Altered), _, ..] = self.candidates(answer)[..]
-            && !self.history[place].is_confirmed()
-            && matching::rules_out(answer.asdu, &self.history[place], &self.steps)
-        {
-            if self.history[place].is_open() {
-                self.give_up(place, &Refusal::Ambiguous, context, out);
-            }
-            let command = &mut self.history[place];
-            out.order(command.ticket, Order::Withdraw);
-            command.stage = Stage::RunningUnseen;
-            command.deadline = Some(timing::late_answer_by(context));
-        }
     }
 
     /// Once abandoned, the younger ones are waited for no longer than the command at `place`, but

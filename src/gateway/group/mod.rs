@@ -6,11 +6,13 @@ mod backlog;
 mod calls;
 mod farewells;
 mod feed;
+mod forces;
 mod interrogation;
 mod joint;
 mod losses;
 mod packing;
 mod present;
+mod receipts;
 mod schedule;
 mod storage;
 mod stream;
@@ -26,9 +28,13 @@ use self::answers::{Answers, is_counter_reading, outlives_connection};
 use self::backlog::Backlog;
 use self::calls::Calls;
 use self::farewells::Farewells;
+use self::forces::Forces;
+pub use self::forces::{Force, MAX_FORCES, Place};
 use self::interrogation::Interrogation;
 use self::losses::Losses;
 use self::present::PresentValues;
+use self::receipts::Receipts;
+pub use self::receipts::Sign;
 pub use self::storage::{SAVED_BACKLOG, first_unused_number};
 use self::storage::{Storage, live_cursor};
 use self::stream::Stream;
@@ -62,6 +68,8 @@ pub struct Group {
     pub files: FileQueue,
     storage: Storage,
     pub calls: Calls,
+    pub forces: Forces,
+    pub receipts: Receipts,
     /// Of the schedule.
     turn: u8,
 }
@@ -86,6 +94,8 @@ impl Group {
             calls: Calls::new(stored.end),
             stream: Stream::new(stored),
             turn: 0,
+            forces: Forces::default(),
+            receipts: Receipts::default(),
         }
     }
 
@@ -132,6 +142,8 @@ impl Group {
     pub fn start(&mut self, now: Instant, patience: Duration) {
         self.waited_before = self.stream.events.end();
         self.window.take_back();
+        self.receipts.handle_taken_back();
+        self.forces.repeat();
         self.calls.open_exchange(&mut self.initialisations, &mut self.window);
         let Some(stopped) = self.stopped_since.take() else { return };
         let is_paced = self.settings.backlog.is_some();
@@ -147,6 +159,7 @@ impl Group {
     pub fn stop(&mut self, now: Instant) {
         self.stopped_since = Some(now);
         self.window.take_back();
+        self.receipts.handle_taken_back();
         for item in std::mem::take(&mut self.window.resend) {
             match item.kind {
                 Kind::Change => self.present.replace_change(&item.asdu, self.stream.events.end()),
@@ -187,7 +200,8 @@ impl Group {
         self.answers.retain(|answer, _| !is_chosen(answer));
     }
 
-    pub fn acknowledge(&mut self, count: usize) {
+    pub fn acknowledge(&mut self, count: usize, now: Instant) {
+        self.receipts.handle_acknowledged(count, now);
         self.waited_before = self.stream.events.end();
         self.window.acknowledge(count);
     }
@@ -230,6 +244,15 @@ impl Group {
         let keys =
             points.keys(false).filter(|&key| !points.is_unheard(key) && points.can_repeat(key));
         self.present.mark(station, keys, self.stream.events.end());
+    }
+
+    /// The real values of these points follow.
+    pub fn end_forces(&mut self, chosen: impl Fn(Place, &Force) -> bool) -> Vec<(Place, Force)> {
+        let ended = self.forces.end(chosen);
+        for &((station, key), _) in &ended {
+            self.present.mark(station, [key].into_iter(), self.stream.events.end());
+        }
+        ended
     }
 
     pub fn push_farewell(&mut self, asdu: &Asdu) {
@@ -333,6 +356,9 @@ impl Group {
     pub fn next_deadline(&self, now: Instant) -> Option<Instant> {
         let paced = self.storage.backlog.as_ref().and_then(|backlog| backlog.next_deadline(now));
         let hung = self.storage.overdue_at().filter(|&at| at > now);
-        earliest([paced, hung]).filter(|_| self.is_started())
+        earliest([
+            earliest([paced, hung]).filter(|_| self.is_started()),
+            self.forces.next_deadline(),
+        ])
     }
 }

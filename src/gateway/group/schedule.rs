@@ -23,6 +23,7 @@ impl Group {
             Self::initialisation,
             Self::stream_just_ahead_of_a_reply,
             Self::reply,
+            Self::test_value,
             Self::present_value_or_file_in_its_turn,
             Self::event_or_change,
             Self::present_value,
@@ -49,6 +50,8 @@ impl Group {
             let is_resending = is_resending || !self.window.resend.is_empty();
             self.pack(&mut asdu, if is_resending { Queue::Resend } else { Queue::Stream }, view);
         }
+        self.forces.apply(kind, &mut asdu);
+        self.receipts.handle_sent(&asdu, self.window.frames_under_way(), view.now);
         Some(asdu)
     }
 
@@ -88,6 +91,10 @@ impl Group {
 
     fn reply(&mut self, _: &View<impl Images>) -> Option<Item> {
         Some(Item::new(Kind::Answer, self.answers.take_reply()?))
+    }
+
+    fn test_value(&mut self, view: &View<impl Images>) -> Option<Item> {
+        Some(Item::new(Kind::Change, self.forces.take(view.now, view.zone)?))
     }
 
     fn present_value_or_file_in_its_turn(&mut self, view: &View<impl Images>) -> Option<Item> {

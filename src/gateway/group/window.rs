@@ -68,6 +68,10 @@ impl Window {
         }
     }
 
+    pub fn frames_under_way(&self) -> usize {
+        self.frames.len()
+    }
+
     pub fn acknowledge(&mut self, frames: usize) {
         let items: usize = self.frames.drain(..frames.min(self.frames.len())).sum();
         self.unacknowledged.drain(..items);

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU8;
 
 use super::value::{Key, Value};
-use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Sizes, TypeId, quality};
+use crate::asdu::{Asdu, Cause, CommonAddress, Cp56, Ioa, Sizes, TypeId, quality};
 
 /// Bounds what a garbled or misconfigured outstation can make the gateway learn.
 pub const MAX_LEARNED_POINTS: usize = 200_000;
@@ -92,6 +92,8 @@ impl Entry {
 
 pub struct Points {
     entries: BTreeMap<Key, Entry>,
+    /// Of each point's newest event. Apart, since many points never have one.
+    tags: BTreeMap<Key, Cp56>,
     pub offline_quality: u8,
     heard: usize,
     fresh: usize,
@@ -120,6 +122,7 @@ impl Points {
     pub fn new(offline_quality: u8) -> Self {
         Self {
             entries: BTreeMap::new(),
+            tags: BTreeMap::new(),
             offline_quality,
             heard: 0,
             fresh: 0,
@@ -159,6 +162,7 @@ impl Points {
     }
 
     pub fn remove(&mut self, chosen: impl Fn(Key) -> bool) {
+        self.tags.retain(|&key, _| !chosen(key));
         for (key, entry) in self.entries.extract_if(.., |&key, _| chosen(key)) {
             self.heard -= usize::from(entry.heard);
             self.fresh -= usize::from(entry.freshness == Freshness::Fresh);
@@ -342,6 +346,23 @@ impl Points {
     /// All points, and those without a fresh value.
     pub fn counts(&self) -> (usize, usize) {
         (self.entries.len(), self.entries.len() - self.fresh)
+    }
+
+    pub fn note_tags(&mut self, event: &Asdu) {
+        for object in event.objects().filter(|_| event.type_id.tag().is_some()) {
+            let key =
+                Key::of(event.type_id, object.ioa).filter(|key| self.entries.contains_key(key));
+            self.tags.extend(key.zip(Cp56::at_end_of(object.data)));
+        }
+    }
+
+    /// Of the points whose value is still that of their newest event.
+    pub fn copy_tags(&self) -> BTreeMap<Key, Cp56> {
+        self.tags
+            .iter()
+            .filter(|(key, _)| self.is_from_event(**key))
+            .map(|(&key, &tag)| (key, tag))
+            .collect()
     }
 
     /// Every point, with the seconds since its last value.

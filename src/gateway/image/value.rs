@@ -65,6 +65,43 @@ impl Value {
         Self::new(type_id, &measured(type_id, number))
     }
 
+    /// A test value as an engineer writes it. What the type cannot hold is refused.
+    pub fn parse(type_id: TypeId, text: &str) -> Result<Self, String> {
+        let text = text.trim().to_lowercase();
+        let state = |words: &[&str]| {
+            let code =
+                (0..).zip(words).find(|(code, word)| **word == text || format!("{code}") == text);
+            code.map(|(code, _)| Self::new(type_id, &[code]))
+        };
+        let number = |is_whole: bool| {
+            let number = text
+                .parse()
+                .ok()
+                .filter(|it: &f64| it.is_finite() && (!is_whole || it.fract() == 0.0));
+            number.map(|it| Self::measured(type_id, it)).filter(|it| it.quality() == 0)
+        };
+        let (value, advice) = match type_id {
+            TypeId::SINGLE => (state(&["off", "on"]), "on or off"),
+            TypeId::DOUBLE => (
+                state(&["intermediate", "off", "on", "indeterminate"]),
+                "on, off, intermediate or indeterminate",
+            ),
+            TypeId::STEP => (number(true), "a whole number from -64 to 63"),
+            TypeId::NORMALIZED => (number(false), "a number from -1 to just under 1"),
+            TypeId::SCALED => (number(true), "a whole number from -32768 to 32767"),
+            TypeId::FLOAT => (number(false), "a number such as 12.5"),
+            TypeId::BITSTRING => {
+                let bits = text
+                    .strip_prefix("0x")
+                    .map_or(text.parse(), |hex| u32::from_str_radix(hex, 16));
+                (bits.ok().map(|it| Self::new(type_id, &it.to_le_bytes())), "32 bits, such as 0x55")
+            }
+            // A counter has no SB, so a master would bill a test value.
+            _ => return Err(format!("a point of type {type_id} cannot be forced")),
+        };
+        value.ok_or_else(|| format!("the point is of type {type_id}; give {advice}"))
+    }
+
     pub fn of(asdu: &Asdu, object: Object<'_>) -> Self {
         Self { test: asdu.test, ..Self::new(asdu.type_id.family(), object.untimed(asdu.type_id)) }
     }

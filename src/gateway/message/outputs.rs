@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::field::{Order, Ticket};
 use super::refusal::Refusal;
-use super::request::{Asker, GroupId, Request};
+use super::request::{Asker, GroupId, Request, is_select};
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, TypeId};
 use crate::modbus::Write;
 use crate::settings::StationId;
@@ -126,6 +126,7 @@ impl Outputs {
 
     pub fn reply(&mut self, request: &Request, mut asdu: Asdu) {
         asdu.originator = request.asdu.originator;
+        asdu.test |= request.is_rehearsed;
         self.push(Output::Reply(request.asker, asdu));
     }
 
@@ -138,6 +139,14 @@ impl Outputs {
             request.info("confirmed");
         }
         self.reply(request, confirmation);
+    }
+
+    /// Answers a command of a dry run as if it had been carried out.
+    pub fn rehearse(&mut self, request: &Request) {
+        self.confirm(request);
+        if request.asdu.cause == Cause::ACTIVATION && !is_select(&request.asdu) {
+            self.reply(request, request.asdu.reply(Cause::TERMINATION));
+        }
     }
 
     pub fn refuse(&mut self, request: &Request, refusal: &Refusal) {

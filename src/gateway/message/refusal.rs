@@ -44,6 +44,8 @@ pub enum Refusal {
     FrozenLocally,
     #[error("the point has no cyclic period")]
     NotCyclic,
+    #[error("the station is in a dry run, which rehearses only commands")]
+    DryRun,
     #[error("the gateway is stopping")]
     Stopping,
     #[error("the time tag is invalid")]

@@ -35,6 +35,8 @@ pub struct Request {
     pub group_name: String,
     /// The group has too many answers to interrogations waiting for it to be given another.
     pub group_is_behind: bool,
+    /// It would alter a station that is in a dry run.
+    pub is_rehearsed: bool,
     pub peer: SocketAddr,
     /// `None` for an address that the group does not have.
     pub station: Option<Arc<StationSettings>>,
@@ -95,7 +97,8 @@ impl fmt::Display for Request {
         }
         let object = asdu.first();
         write!(f, ", IOA {}, {} {}", object.ioa, asdu.type_id, asdu.cause)?;
-        write!(f, "{}{}", object.fields(asdu.type_id), if asdu.test { " test" } else { "" })
+        write!(f, "{}{}", object.fields(asdu.type_id), if asdu.test { " test" } else { "" })?;
+        f.write_str(if self.is_rehearsed { " (dry run)" } else { "" })
     }
 }
 

@@ -11,6 +11,7 @@ mod reading;
 
 use std::sync::Arc;
 
+pub use self::iec101::learned_commands;
 pub use self::interface::{Handling, Scope, Source};
 pub use self::modbus::describe_reading;
 use crate::settings::SourceSettings;

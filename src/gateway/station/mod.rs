@@ -167,6 +167,11 @@ impl Parts {
 
     pub fn handle_request(&mut self, request: &Request, scope: &mut Scope) -> Result<(), Refusal> {
         let asdu = &request.asdu;
+        let is_command = asdu.type_id.role() == Role::Command
+            && !scope.image.settings.is_service_object(asdu.first().ioa);
+        if request.is_rehearsed && !is_command {
+            return Err(Refusal::DryRun);
+        }
         if let Some(service) = &mut self.service
             && let Some(outcome) = service.handle_request(request, scope)
         {

@@ -318,11 +318,11 @@ fn rounded_answers_that_may_have_shifted_by_one_confirm_no_refused_setpoint() {
         bench.give(A, &setpoint("06", value));
         bench.report(&said_setpoint(cause, value.round()));
     }
-    assert_eq!(bench.up(A), [setpoint("47", 503.2), setpoint("47", 501.3), setpoint("07", 499.0)]);
+    assert_eq!(bench.up(A), [setpoint("47", 503.2), setpoint("47", 501.3)]);
 }
 
 #[test]
-fn a_rounded_answer_that_is_nearer_to_a_younger_setpoint_does_not_confirm_an_older_one() {
+fn a_rounded_answer_that_is_only_a_younger_setpoints_does_not_confirm_an_older_one() {
     let mut bench = Bench::outstation();
     [500.4, 501.3].into_iter().for_each(|value| bench.give(A, &setpoint("06", value)));
     bench.report(&said_setpoint("07", 501.0));
@@ -332,7 +332,7 @@ fn a_rounded_answer_that_is_nearer_to_a_younger_setpoint_does_not_confirm_an_old
 #[test]
 fn quick_setpoints_that_are_all_rounded_and_answered_are_all_confirmed() {
     let mut bench = Bench::outstation();
-    let values = [500.4_f32, 501.3, 499.1];
+    let values = [500.4_f32, 500.2, 500.1, 500.9, 501.8, 499.1];
     values.into_iter().for_each(|value| bench.give(A, &setpoint("06", value)));
     values.into_iter().for_each(|value| bench.report(&said_setpoint("07", value.round())));
     assert_eq!(bench.up(A), values.map(|value| setpoint("07", value.round())));
@@ -407,4 +407,27 @@ fn the_refusal_of_an_execute_leaves_the_next_select_alone() {
     bench.report(&said("47"));
     bench.report(&select(said("07")));
     assert_eq!(bench.up(A), [on("47", 0), select(on("07", 0))]);
+}
+
+#[test]
+fn a_rising_ramp_recovers_from_a_lost_setpoint() {
+    let mut bench = Bench::outstation();
+    bench.give(A, &setpoint("06", 500.3));
+    for value in [501.3_f32, 502.3, 503.3] {
+        bench.give(A, &setpoint("06", value));
+        bench.report(&said_setpoint("07", value.round()));
+    }
+    assert_eq!(bench.up(A), [setpoint("47", 500.3), setpoint("07", 502.0), setpoint("07", 503.0)]);
+}
+
+#[test]
+fn the_answer_to_a_clamped_setpoint_does_not_confirm_a_refused_one() {
+    let mut bench = Bench::outstation();
+    bench.give(A, &setpoint("06", 502.0));
+    bench.report(&said_setpoint("07", 500.0));
+    bench.up(A);
+    [501.0, 499.2].into_iter().for_each(|value| bench.give(A, &setpoint("06", value)));
+    bench.report(&said_setpoint("07", 499.0));
+    bench.report(&said_setpoint("47", 499.2));
+    assert_eq!(bench.up(A), [setpoint("47", 501.0), setpoint("47", 499.2)]);
 }

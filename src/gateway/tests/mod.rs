@@ -29,6 +29,7 @@ mod service;
 mod shaped_commands;
 mod shapes;
 mod strict;
+mod trials;
 
 use std::collections::BTreeMap;
 use std::path::Path;

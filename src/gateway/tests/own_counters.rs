@@ -172,3 +172,15 @@ fn a_masters_own_interrogation_waits_for_the_round_and_gets_its_own_answer() {
         bench.told().iter().map(|it| it.split(' ').next().unwrap().to_owned()).collect();
     assert_eq!(causes, ["37/3", "101/7", "15/37", "101/10"]);
 }
+
+#[test]
+fn a_reload_does_not_make_a_masters_answer_the_periods_reading() {
+    let keys = "iec101: {line: bus, common_address: 1, counters_every: 1m}";
+    let mut bench = Bench::new(keys).interrogated();
+    bench.pass(seconds(58));
+    bench.ask(B, "65 01 06 00 01 02 00 00 00 05");
+    bench.down();
+    bench.pass(seconds(2));
+    bench.reload("", &format!("{keys}, points: [{{ioa: 9, source_ioa: 1}}]"));
+    assert!(!bench.down().contains(&FREEZE.into()));
+}

@@ -227,3 +227,13 @@ fn a_lost_select_does_not_block_the_commands_that_repeat_it() {
         assert_eq!(bench.up(A), [answer(ON, "07")]);
     }
 }
+
+#[test]
+fn an_older_event_does_not_stand_for_a_mirror_that_cannot_be_read() {
+    let mut bench = mirrored("07");
+    bench.relayed(&contact(1, 0, 0));
+    bench.pass(seconds(5));
+    bench.down();
+    bench.answer_interrogation(&["01 01 14 01 01 00 01"]);
+    assert_eq!(bench.told(), ["30/3 17=on @13:00:06.000"]);
+}

@@ -108,6 +108,7 @@ fn config_text(ports: [&str; 2], modbus: SocketAddr) -> String {
     let (valve, pressure) = (meter::VALVE, meter::PRESSURE);
     format!(
         "version: 1
+site: Demo site
 state_dir: state
 iec104:
   masters:

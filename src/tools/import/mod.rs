@@ -30,6 +30,7 @@ use self::numbering::Earlier;
 pub use self::options::{Counting, Factors, Halves, Options, Role};
 #[cfg(any(test, fuzzing))]
 pub use self::output::parse_earlier;
+pub use self::output::write as write_whole;
 use crate::util::text::counted;
 use crate::{config, point_list};
 

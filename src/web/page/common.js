@@ -90,7 +90,7 @@ export class Poller {
 export function showHealth(tone, text) {
   byId("health").className = tone;
   setText(byId("health"), text);
-  document.title = `${text} · gw104`;
+  document.title = `${text} · ${byId("site").textContent}`;
 }
 
 /**

@@ -18,6 +18,9 @@ function describeError({ cause, last_error: error }) {
 }
 
 const number = (title, key) => [title, "number labelled", (item) => count(item[key])];
+/** Empty while the gateway has no such figure. */
+const figure = (title, key, show) => [title, "number labelled", (item) => (item[key] === null ? "" : show(item[key]))];
+const millis = (ms) => (ms < 10000 ? `${ms} ms` : duration(ms / 1000));
 const stateOf = (item) => (item.role ? `${item.state}, ${item.role}` : item.state);
 const STATE = ["State", "lead", (item) => ({ text: stateOf(item), tone: tone(item) })];
 const ERRORS = [
@@ -30,9 +33,14 @@ const tables = {
     ["Station", "name", ({ name }) => ({ text: name, href: link("points", { station: name }) })],
     STATE,
     ["Line", "words labelled", (station) => station.line],
-    ["Common address", "number labelled", (station) => station.common_address],
+    figure("Link or unit", "link_address", String),
+    figure("Common address", "common_address", String),
     number("Points", "points"),
     number("Stale", "stale_points"),
+    figure("Last contact", "last_contact_s", duration),
+    figure("Response", "response_ms", millis),
+    figure("Cycle", "cycle_ms", millis),
+    number("Retries", "retries"),
     ...ERRORS,
   ]),
   lines: table("lines", [
@@ -40,6 +48,7 @@ const tables = {
     STATE,
     ["Port", "words", (line) => line.port],
     ["Protocol", "words", (line) => line.protocol],
+    figure("Load", "load_percent", (percent) => `${percent}%`),
     number("Sent", "frames_sent"),
     number("Received", "frames_received"),
     number("Timeouts", "timeouts"),
@@ -97,6 +106,7 @@ function suggest(id, items) {
 
 function show(answer) {
   latest = answer;
+  setText(byId("site"), answer.site || "gw104");
   showAlarms(answer);
   const problems = answer.attention.length;
   const causes = new Map([...answer.attention].reverse().map((it) => [`${it.kind}s ${it.subject}`, it.cause]));

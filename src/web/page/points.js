@@ -20,6 +20,7 @@ const showRows = table("point-table", [
   ["Type", "words", (point) => point.type_name],
   ["Value", "value lead", (point) => trend.reading(point) || "–"],
   ["Quality", "", quality],
+  ["Time tag", "time", (point) => point.time_tag?.replace("T", " ")],
   ["Age", "number labelled", (point) => (point.age_s === null ? "–" : duration(point.age_s))],
 ]);
 

@@ -37,6 +37,12 @@ impl Outstation {
             Some(shape) if is_direct && shape.extras().output.select_required => {
                 return Err(Refusal::NotSelected);
             }
+            _ if request.is_rehearsed => {
+                let has_nothing_to_cancel = sent.cause == Cause::DEACTIVATION && !was_selected;
+                return (!has_nothing_to_cancel)
+                    .then(|| out.rehearse(request))
+                    .ok_or(Refusal::NothingToCancel);
+            }
             Some(shape) => {
                 let needs_select = is_direct && shape.source_select && !follows_a_select;
                 let select = needs_select.then(|| select_for(&sent));

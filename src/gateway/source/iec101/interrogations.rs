@@ -501,14 +501,6 @@ impl Interrogations {
         cancelled
     }
 
-    /// Ends those that masters have asked for.
-    pub fn abort_masters(&mut self, refusal: &Refusal, scope: &mut Scope) {
-        let own;
-        (own, self.queue) = self.queue.drain(..).partition(|it| it.asker.is_none());
-        self.abort(refusal, scope);
-        self.queue = own;
-    }
-
     pub fn abort(&mut self, refusal: &Refusal, scope: &mut Scope) {
         for queued in std::mem::take(&mut self.queue) {
             let is_in_doubt = queued.is_freeze() && matches!(queued.stage, Stage::Asked(_));

@@ -53,7 +53,7 @@ impl Mirrors {
     pub fn takes(&self, mirror: Ioa, cause: Cause) -> bool {
         self.debts.get(&mirror).is_some_and(|debt| match cause {
             Cause::REQUEST => !debt.reads.is_empty(),
-            _ => debt.awaits_interrogation && cause.is_interrogated(),
+            _ => debt.awaits_interrogation && (cause.is_interrogated() || cause.is_repeated()),
         })
     }
 
@@ -77,7 +77,7 @@ impl Mirrors {
                 send(object.ioa, scope);
             }
             if went_up_as_events {
-                (debt.told, debt.awaits_interrogation) = (Some(value), false);
+                debt.told = Some(value);
             } else if is_mirror && data.cause != Cause::REQUEST {
                 debt.awaits_interrogation = false;
             } else if is_mirror && let Some(read) = debt.reads.pop_front() {
@@ -94,7 +94,7 @@ impl Mirrors {
                 debt.reads.iter().partition(|&&it| chosen(mirror, it));
             debt.reads = rest;
             failed.iter().for_each(|&read| scope.out.order(read, Order::Withdraw));
-            if !failed.is_empty() && debt.told.is_none() {
+            if !failed.is_empty() {
                 (debt.awaits_interrogation, self.needs_interrogation) = (true, true);
             }
         }

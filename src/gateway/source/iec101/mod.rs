@@ -11,6 +11,7 @@ mod files;
 mod interrogations;
 mod inventory;
 mod laps;
+mod learned;
 mod leftovers;
 mod listed;
 mod mirrors;
@@ -33,6 +34,7 @@ use self::files::Files;
 use self::interrogations::{Ended, Interrogations};
 use self::inventory::Inventory;
 use self::laps::Laps;
+pub use self::learned::learned_commands;
 use self::leftovers::Leftovers;
 use self::listed::Unmentioned;
 use self::mirrors::Mirrors;
@@ -132,10 +134,9 @@ impl Outstation {
         self.mirrors.fall_back(|_, _| true, scope);
         self.experience = Experience::default();
         self.inventory.handle_renumbered(scope);
+        // Counter interrogations go on, or a period would lose its readings.
         let why = Refusal::Field("a reload renumbered its points".into());
         self.interrogations.abort(&why, scope);
-        // The gateway's own round goes on, or the period would have no readings.
-        self.counter_interrogations.abort_masters(&why, scope);
     }
 
     fn abort_interrogations(&mut self, refusal: &Refusal, scope: &mut Scope) {

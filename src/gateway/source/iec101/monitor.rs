@@ -5,7 +5,7 @@ use tracing::info;
 
 use super::convert::AnnouncedHour;
 use super::quirks::Quirk;
-use super::{Outstation, convert, mirrors};
+use super::{Outstation, convert, learned, mirrors};
 use crate::asdu::{Asdu, Cause, CommonAddress, Cp56, Role, Sizes, TypeId};
 use crate::gateway::image::Presence;
 use crate::gateway::message::{Output, Refusal, is_select};
@@ -125,6 +125,7 @@ impl Outstation {
             self.read_mirror(answer, scope);
             if !answer.negative {
                 self.unmentioned.handle_mentioned(answer.first().ioa, true, scope);
+                learned::note_command(answer, scope);
             }
         }
     }

@@ -64,6 +64,10 @@ pub fn handle(
     } else if point.extras().output.select_required && !was_selected {
         return Err(Refusal::NotSelected);
     }
+    if request.is_rehearsed {
+        out.rehearse(request);
+        return Ok(());
+    }
     commands.execute(request, plan, feedback(point, request, points), context, out)
 }
 

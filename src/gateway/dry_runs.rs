@@ -1,0 +1,79 @@
+//! The stations whose commands are only rehearsed. A restart does not end a dry run, since the
+//! control centre would go on commanding without knowing that.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::clock::Now;
+use crate::util::concerns::Concern;
+
+pub const SAVED_DRY_RUNS: &str = "dry-runs";
+
+#[derive(Clone, Copy, Deserialize, Serialize)]
+struct Stored {
+    /// By the system clock, in seconds since 1970.
+    ends: i64,
+    seconds: u32,
+}
+
+struct DryRun {
+    stored: Stored,
+    until: Instant,
+    concern: Concern,
+}
+
+/// By the stations' numbers, which no reload changes.
+pub struct DryRuns(BTreeMap<u32, DryRun>);
+
+impl DryRun {
+    fn new(stored: Stored, lasts: Duration, now: Instant) -> Self {
+        let cause = "it is in a dry run, so commands do not reach it".into();
+        let concern = Concern::new("dry_run", cause, "wait, or use `gw104 dry-run --release`", now);
+        Self { stored, until: now + lasts, concern }
+    }
+}
+
+impl DryRuns {
+    pub fn restore(content: &[u8], now: Now) -> Self {
+        let all: BTreeMap<u32, Stored> = serde_json::from_slice(content).unwrap_or_default();
+        let resumed = |(station, stored): (u32, Stored)| {
+            // A clock that has lost its time cannot make it last longer than it was meant to.
+            let left =
+                stored.ends.saturating_sub(now.wall.as_second()).clamp(0, stored.seconds.into());
+            (station, DryRun::new(stored, Duration::from_secs(left as u64), now.instant))
+        };
+        Self(all.into_iter().map(resumed).collect())
+    }
+
+    pub fn to_octets(&self) -> Vec<u8> {
+        let all: BTreeMap<_, _> = self.0.iter().map(|(station, it)| (station, it.stored)).collect();
+        serde_json::to_vec(&all).ok().filter(|_| !all.is_empty()).unwrap_or_default()
+    }
+
+    /// Tells whether it is new, and not prolonged.
+    pub fn begin(&mut self, station: u32, lasts: Duration, now: Now) -> bool {
+        let seconds = lasts.as_secs_f64().ceil() as u32;
+        let stored = Stored { ends: now.wall.as_second() + i64::from(seconds), seconds };
+        self.0.insert(station, DryRun::new(stored, lasts, now.instant)).is_none()
+    }
+
+    /// Tells whether it had one.
+    pub fn end(&mut self, station: u32) -> bool {
+        self.0.remove(&station).is_some()
+    }
+
+    /// `Some` while the station is in one.
+    pub fn concern(&self, station: u32) -> Option<&Concern> {
+        self.0.get(&station).map(|it| &it.concern)
+    }
+
+    pub fn overdue(&self, now: Instant) -> Option<u32> {
+        self.0.iter().find(|(_, it)| it.until <= now).map(|(&station, _)| station)
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.0.values().map(|it| it.until).min()
+    }
+}

@@ -1,0 +1,181 @@
+//! Test values, dry runs, and the receipts of a point test.
+
+use super::*;
+use crate::gateway::{Evidence, Sign, Subject, Trial};
+
+const ON: &str = "2D 01 06 00 01 02 07 00 00 01";
+
+fn subject(ioa: u32) -> Subject {
+    Subject { station: "s".into(), group: "a".into(), ioa }
+}
+
+impl Bench {
+    fn force(&mut self, ioa: u32, value: &str) -> Result<Evidence, String> {
+        self.gateway.handle_trial(
+            Trial::Force { subject: subject(ioa), value: value.into(), lasts: seconds(60) },
+            0,
+        )
+    }
+
+    fn dry_run(&mut self, lasts: Option<Duration>) {
+        self.gateway.handle_trial(Trial::DryRun { station: "s".into(), lasts }, 0).unwrap();
+    }
+
+    fn receipt(&mut self, number: u64) -> [String; 3] {
+        let it =
+            self.gateway.handle_trial(Trial::Receipt { group: "a".into(), number }, 0).unwrap();
+        [it.sent, it.sent_at, it.acknowledged_at]
+    }
+}
+
+/// Point 1 is on, and the first group is shown "off".
+fn forced() -> Bench {
+    let mut bench = Bench::outstation();
+    bench.force(1, "off").unwrap();
+    assert_eq!(bench.told(), ["30/3 1=off SB @13:00:01.000"]);
+    bench
+}
+
+#[test]
+fn only_its_group_sees_a_test_value_and_the_field_hears_nothing() {
+    let mut bench = forced();
+    assert_eq!((bench.up(B), bench.down()), (vec![], vec![]));
+    assert_eq!(bench.asked(INTERROGATE)[1], "1/20 1=off SB");
+    assert_eq!(bench.answers(B, INTERROGATE)[1], "01 01 14 00 01 02 01 00 00 01");
+    assert_eq!(bench.relayed("01 01 03 01 01 00 01"), ["1/3 1=off SB"]);
+    assert_eq!(Vec::from_iter(bench.gateway.group_concerns(A).map(|it| it.code)), ["forced"]);
+}
+
+#[test]
+fn a_real_event_goes_up_and_the_test_value_follows_it() {
+    let told = forced().relayed(&contact(1, 1, 5));
+    assert_eq!(told, ["30/3 1=on @12:00:05.000", "30/3 1=off SB @13:00:01.000"]);
+}
+
+#[test]
+fn the_real_value_follows_however_a_test_value_ends() {
+    let ends: [fn(&mut Bench); 4] = [
+        |bench| bench.pass(seconds(60)),
+        |bench| bench.gateway.handle_shutdown(),
+        |bench| {
+            _ = bench
+                .gateway
+                .handle_trial(Trial::Release { station: "s".into(), group: None, ioa: Some(1) }, 0)
+        },
+        |bench| {
+            bench.gateway.handle_stopped(A);
+            bench.pass(seconds(60));
+            bench.gateway.handle_started(A);
+        },
+    ];
+    for end in ends {
+        let mut bench = forced();
+        end(&mut bench);
+        assert_eq!(bench.told(), ["1/3 1=on"]);
+        assert_eq!(bench.gateway.group_concerns(A).count(), 0);
+    }
+}
+
+#[test]
+fn a_test_value_does_not_outlive_its_point() {
+    let mut bench = forced();
+    bench.reload("", &format!("{RTU}, points: [{{ioa: 1, name: Door}}]"));
+    bench.gateway.review_forces();
+    assert_eq!(bench.gateway.group_concerns(A).count(), 1);
+
+    bench.reload("", &format!("{RTU}, points: [{{ioa: 9, source_ioa: 1}}]"));
+    bench.gateway.review_forces();
+    assert_eq!(bench.told()[1..], ["1/3 1=on IV NT"]);
+    assert_eq!(bench.gateway.group_concerns(A).count(), 0);
+}
+
+#[test]
+fn what_a_point_cannot_hold_is_refused() {
+    let data = ["0B 01 14 01 02 00 00 00 00", "0F 01 14 01 03 00 00 00 00 00 00"];
+    let mut bench = Bench::shaping("", &data);
+    for (ioa, value, words) in [
+        (2, "40000", "-32768 to 32767"),
+        (2, "1.5", "whole"),
+        (2, "nan", "whole"),
+        (3, "1", "cannot be forced"),
+        (4, "1", "no monitored point"),
+    ] {
+        assert!(bench.force(ioa, value).unwrap_err().contains(words), "{ioa} {value}");
+    }
+    assert_eq!(bench.told(), NOTHING);
+}
+
+#[test]
+fn a_receipt_has_only_the_acknowledgement_of_its_own_frame() {
+    let mut bench = Bench::outstation();
+    bench.report(&contact(2, 1, 0));
+    bench.window(A, 1);
+    let number = bench.force(1, "off").unwrap().number;
+    assert_eq!(bench.receipt(number), ["", "", ""]);
+
+    bench.window(A, 1);
+    bench.gateway.handle_acknowledged(A, 1);
+    assert_eq!(bench.receipt(number)[1..], ["2026-03-10T13:00:01.000Z", ""]);
+
+    // Another connection takes over, so it is sent again.
+    bench.pass(seconds(1));
+    bench.gateway.handle_started(A);
+    bench.window(A, 1);
+    bench.pass(seconds(1));
+    bench.gateway.handle_acknowledged(A, 1);
+    let [sent, times @ ..] = bench.receipt(number);
+    assert!(sent.contains("off SB"), "{sent}");
+    assert_eq!(times, ["2026-03-10T13:00:02.000Z", "2026-03-10T13:00:03.000Z"]);
+}
+
+#[test]
+fn a_dry_run_checks_and_answers_a_command_and_sends_nothing() {
+    let device =
+        "modbus: {address: plc}, points: [{ioa: 7, type: single-command, reference: '00001'}]";
+    for mut bench in [Bench::outstation(), Bench::new(device).started()] {
+        bench.gateway.handle_online(STATION);
+        bench.down();
+        bench.dry_run(Some(seconds(60)));
+        let watch = Trial::Watch { subject: subject(7), sign: Sign::Command };
+        let number = bench.gateway.handle_trial(watch, 0).unwrap().number;
+
+        assert_eq!(bench.answers(A, ON), ["87", "8A"].map(|cause| ON.replacen("06", cause, 1)));
+        assert!(bench.receipt(number)[0].ends_with(" test"));
+        assert_eq!(bench.answers(READ_ONLY, ON), [ON.replacen("06", "C7", 1)]);
+        assert_eq!(
+            bench.answers(A, "69 01 06 00 01 02 00 00 00 01"),
+            ["69 01 C7 00 01 02 00 00 00 01"]
+        );
+        assert!(bench.orders.is_empty() && bench.concerns().contains(&"dry_run"));
+
+        bench.pass(seconds(60));
+        bench.orders.clear();
+        bench.ask(A, ON);
+        bench.take_actions();
+        assert_eq!(bench.orders.len(), 1);
+    }
+}
+
+#[test]
+fn a_rehearsed_select_is_not_followed_by_a_real_execute() {
+    let mut bench = Bench::outstation();
+    bench.dry_run(Some(seconds(60)));
+    assert_eq!(
+        bench.answers(A, "2D 01 06 00 01 02 07 00 00 81"),
+        ["2D 01 87 00 01 02 07 00 00 81"]
+    );
+    bench.dry_run(None);
+    assert_eq!((bench.answers(A, ON), bench.down()), (vec![ON.replacen("06", "47", 1)], vec![]));
+}
+
+#[test]
+fn a_dry_run_outlives_a_reload_and_a_crash() {
+    let mut bench = Bench::outstation();
+    bench.dry_run(Some(seconds(60)));
+    bench.replace_station();
+    bench.restart();
+    bench.down();
+    assert_eq!(bench.answers(A, ON)[0], ON.replacen("06", "87", 1));
+    bench.pass(seconds(60));
+    assert!(!bench.concerns().contains(&"dry_run"));
+}

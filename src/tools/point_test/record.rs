@@ -1,0 +1,149 @@
+//! The record of a point test. Its CSV file is both the report and what a later run resumes from.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+
+use crate::util::text::{FORMULA_STARTS, spreadsheet};
+
+pub const HEADINGS: [&str; 14] = [
+    "station",
+    "common_address",
+    "group",
+    "ioa",
+    "name",
+    "iec_type",
+    "step",
+    "result",
+    "sent",
+    "sent_at",
+    "acknowledged_at",
+    "ticked_at",
+    "tester",
+    "remark",
+];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    #[default]
+    Open,
+    /// The engineer has ticked it, but the gateway has no acknowledgement.
+    Unacknowledged,
+    Passed,
+    Failed,
+    /// The station no longer has the point.
+    Withdrawn,
+}
+
+#[derive(Clone, Default, Deserialize)]
+pub struct Entry {
+    pub station: String,
+    pub common_address: u16,
+    pub group: String,
+    pub ioa: u32,
+    pub name: String,
+    pub iec_type: String,
+    pub step: String,
+    pub result: Verdict,
+    pub sent: String,
+    pub sent_at: String,
+    pub acknowledged_at: String,
+    pub ticked_at: String,
+    pub tester: String,
+    pub remark: String,
+}
+
+impl Verdict {
+    pub fn word(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
+impl Entry {
+    fn identity(&self) -> (u16, u32, String, String) {
+        (self.common_address, self.ioa, self.iec_type.clone(), self.step.clone())
+    }
+
+    /// In the order of `HEADINGS`.
+    pub fn cells(&self) -> [String; 14] {
+        let it = self.clone();
+        [
+            it.station,
+            it.common_address.to_string(),
+            it.group,
+            it.ioa.to_string(),
+            it.name,
+            it.iec_type,
+            it.step,
+            it.result.word(),
+            it.sent,
+            it.sent_at,
+            it.acknowledged_at,
+            it.ticked_at,
+            it.tester,
+            it.remark,
+        ]
+    }
+}
+
+pub fn to_csv(entries: &[Entry]) -> Vec<u8> {
+    spreadsheet([HEADINGS.map(String::from)].into_iter().chain(entries.iter().map(Entry::cells)))
+}
+
+/// Such as `14 passed, 1 failed, 2 open`.
+pub fn summary(entries: &[Entry]) -> String {
+    let count =
+        |chosen: &[Verdict]| entries.iter().filter(|it| chosen.contains(&it.result)).count();
+    let (passed, failed) = (count(&[Verdict::Passed]), count(&[Verdict::Failed]));
+    format!(
+        "{passed} passed, {failed} failed, {} open",
+        count(&[Verdict::Open, Verdict::Unacknowledged])
+    )
+}
+
+/// Takes the results of an earlier run into `entries`. What it has of other points goes at the end.
+pub fn resume(
+    entries: &mut Vec<Entry>,
+    path: &Path,
+    (station, group): (&str, &str),
+) -> Result<(), String> {
+    if !path.exists() {
+        return Ok(());
+    }
+    let refused = |why: String| format!("{} {why}; give another --output", path.display());
+    let unreadable =
+        |error: csv::Error| refused(format!("is not as `gw104 point-test` writes it: {error}"));
+    let mut reader = csv::Reader::from_path(path).map_err(unreadable)?;
+    if reader.headers().map_err(unreadable)? != HEADINGS[..] {
+        return Err(refused("is not as `gw104 point-test` writes it".into()));
+    }
+
+    let places: BTreeMap<_, _> = entries.iter().map(Entry::identity).zip(0..).collect();
+    for row in reader.records() {
+        let row = row.map_err(unreadable)?;
+        let cells = row.iter().map(|it| {
+            it.strip_prefix('\'')
+                .filter(|it| it.trim_start().starts_with(FORMULA_STARTS))
+                .unwrap_or(it)
+        });
+        let earlier: Entry =
+            csv::StringRecord::from_iter(cells).deserialize(None).map_err(unreadable)?;
+        if (earlier.station.as_str(), earlier.group.as_str()) != (station, group) {
+            return Err(refused(format!(
+                "is the record of {} for {}",
+                earlier.station, earlier.group
+            )));
+        }
+        match places.get(&earlier.identity()).map(|&place| &mut entries[place]) {
+            Some(_) if earlier.result == Verdict::Withdrawn => {}
+            // What was ticked under another name must be seen again.
+            Some(entry) if entry.name != earlier.name && !earlier.name.is_empty() => {}
+            Some(entry) => *entry = Entry { name: entry.name.clone(), ..earlier },
+            None if earlier.result == Verdict::Open => {}
+            None => entries.push(Entry { result: Verdict::Withdrawn, ..earlier }),
+        }
+    }
+    Ok(())
+}
