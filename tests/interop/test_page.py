@@ -230,6 +230,8 @@ def test_polls_can_be_hidden_from_the_traffic(page):
         try:
             address = next(line for line in demo.stdout if line.startswith("Status page: "))
             page.goto(address.split()[-1] + "#traffic?station=feeder-1")
+            expect(page.get_by_label("Hide 101 polls")).to_be_checked()
+            page.get_by_label("Hide 101 polls").uncheck()
             expect(rows(page, "frames", "request class 2").first).to_be_visible()
             page.get_by_label("Hide 101 polls").check()
             expect(rows(page, "frames", "IOA").first).to_be_visible()
