@@ -71,7 +71,10 @@ fn meaning(given: &str, list: List<'_>) -> Meaning {
     // A key that is mapped to another heading is not this column's.
     let free = |key: Key| !mapped.iter().any(|(_, taken)| *taken == Some(key));
     let key = list.keys.iter().copied().find(|&key| key == heading && free(key));
-    let key = key.filter(|&key| key == given.trim() || !must_be_exact(key, list));
+    let is_exact = |key: Key| {
+        key == given.trim() || (key.contains('_') && key.eq_ignore_ascii_case(given.trim()))
+    };
+    let key = key.filter(|&key| is_exact(key) || !must_be_exact(key, list));
     key.map_or(Meaning::Unknown, Meaning::Key)
 }
 

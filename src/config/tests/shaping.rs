@@ -72,7 +72,7 @@ fn a_list_converts_only_if_it_has_a_column_source_type() {
         "{notice}"
     );
     let converted =
-        shape("ioa;source_type;type;scale;source_select\n1;M_ME_NB_1;Short float;0,1;0\n2;;;1;\n");
+        shape("ioa;SOURCE_TYPE;type;scale;source_select\n1;M_ME_NB_1;Short float;0,1;0\n2;;;1;\n");
     assert_eq!(converted, (Some((TypeId::SCALED, TypeId::FLOAT, 0.1)), String::new()));
 }
 

@@ -162,7 +162,15 @@ impl Run {
 
     /// Tells whether to go on.
     fn step(&mut self, index: usize, mut action: Action) -> Result<bool, String> {
-        let mut number = self.begin(index, &action)?;
+        let mut number = match self.begin(index, &action) {
+            // A listed point that has never come cannot be forced, and must not end the test.
+            Err(why) if matches!(action, Action::Force(_)) => {
+                say(why);
+                action = Action::AwaitChange;
+                self.begin(index, &action)?
+            }
+            begun => begun?,
+        };
         loop {
             _ = write!(io::stdout(), "{} ", self.prompt(&action))
                 .and_then(|()| io::stdout().flush());

@@ -18,6 +18,7 @@ class Gateway:
         lines: dict | None = None,
         iec104: dict | None = None,
         web: dict | None = None,
+        site: str = "",
     ) -> None:
         masters = [{"name": "centre", "allow": ["127.0.0.1"]}]
         config = {
@@ -28,6 +29,8 @@ class Gateway:
         } | ({"lines": lines} if lines else {})
         if web:
             config["web"] = web
+        if site:
+            config["site"] = site
         file, self._log = folder / "gateway.yaml", folder / "stderr.log"
         # JSON is YAML.
         file.write_text(json.dumps(config, indent=1))
