@@ -106,5 +106,6 @@ fn the_guide_leads_from_nothing_to_finished_reports() {
     }
     assert!(read("signal-list.csv").contains("station-1,1,1,Breaker,"));
     assert!(read("centre.log").contains("12.5 SB") && !read("gateway.log").contains("sending"));
+    assert!(read("test-1.csv").contains("double-command (46)"));
     assert!(practice.join("handover.zip").exists());
 }

@@ -13,9 +13,13 @@ use crate::keys::point_values::ioa;
 use crate::keys::values::{duration, label, seconds};
 use crate::tools::point_test::{self, PointTest, try_out};
 use crate::util::text::{counted, show_duration};
+use crate::web;
 
 /// The exit status of a point test with steps that have failed or are open.
 const UNFINISHED: u8 = 3;
+
+/// For the gateway to find out whether its disk has taken a dry run.
+const UNTIL_STORED: Duration = Duration::from_millis(300);
 
 fn length(text: &str) -> Result<Duration, String> {
     duration(seconds(1)..=LONGEST_TRIAL)(text)
@@ -103,11 +107,17 @@ pub fn force(Force { config, station, ioa, value, group, lasts, .. }: Force) -> 
 
 pub fn dry_run(DryRun { config, station, lasts, release }: DryRun) -> ExitCode {
     let trial = Trial::DryRun { station: station.clone(), lasts: (!release).then_some(lasts) };
-    carry_out(&config, &trial, |ended| match (release, ended) {
+    let outcome = carry_out(&config, &trial, |ended| match (release, ended) {
         (false, _) => format!("commands to {station} are not sent for {}", show_duration(lasts)),
         (true, 0) => format!("{station} was in no dry run"),
         (true, _) => format!("commands to {station} operate again"),
-    })
+    });
+    std::thread::sleep(UNTIL_STORED);
+    let overview = config.state_dir().and_then(|state_dir| web::overview(&state_dir));
+    match overview.ok().and_then(|it| it.journal.fault).filter(|_| outcome == ExitCode::SUCCESS) {
+        Some(fault) => fail(format_args!("it is in force, but a restart would undo it: {fault}")),
+        None => outcome,
+    }
 }
 
 /// `words` gets the number of trials that it has ended.

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::clock::Now;
 use crate::util::concerns::Concern;
+use crate::util::text::show_duration;
 
 pub const SAVED_DRY_RUNS: &str = "dry-runs";
 
@@ -18,6 +19,7 @@ struct Stored {
     seconds: u32,
 }
 
+#[derive(Clone)]
 struct DryRun {
     stored: Stored,
     until: Instant,
@@ -29,7 +31,8 @@ pub struct DryRuns(BTreeMap<u32, DryRun>);
 
 impl DryRun {
     fn new(stored: Stored, lasts: Duration, now: Instant) -> Self {
-        let cause = "it is in a dry run, so commands do not reach it".into();
+        let cause =
+            format!("it is in a dry run of {}, so commands do not reach it", show_duration(lasts));
         let concern = Concern::new("dry_run", cause, "wait, or use `gw104 dry-run --release`", now);
         Self { stored, until: now + lasts, concern }
     }
@@ -57,6 +60,16 @@ impl DryRuns {
         let seconds = lasts.as_secs_f64().ceil() as u32;
         let stored = Stored { ends: now.wall.as_second() + i64::from(seconds), seconds };
         self.0.insert(station, DryRun::new(stored, lasts, now.instant)).is_none()
+    }
+
+    pub fn lasts_until(&self, station: u32, moment: Instant) -> bool {
+        self.0.get(&station).is_some_and(|it| it.until >= moment)
+    }
+
+    /// Masters know the two by one address. Tells whether there was a dry run to inherit.
+    pub fn inherit(&mut self, old: u32, new: u32) -> bool {
+        let inherited = self.0.get(&old).filter(|_| !self.0.contains_key(&new)).cloned();
+        inherited.map(|it| self.0.insert(new, it)).is_some()
     }
 
     /// Tells whether it had one.

@@ -7,6 +7,7 @@ use tracing::error;
 
 use super::Gateway;
 use super::context::Context;
+use super::dry_runs::SAVED_DRY_RUNS;
 use super::group::{Group, Images, SAVED_BACKLOG};
 use super::message::{GroupId, end_of_initialisation};
 use super::register::{Enrolment, SAVED_REGISTER};
@@ -92,6 +93,13 @@ impl Gateway {
         }
         if let Some(old) = self.retired.get_mut(&id) {
             let is_the_same = old.image.identity == new.image.identity;
+            if self.dry_runs.inherit(old.image.identity.number, new.image.identity.number) {
+                self.router.save(
+                    SAVED_DRY_RUNS.into(),
+                    self.dry_runs.to_octets(),
+                    &mut self.context,
+                );
+            }
             new.parts.take_over_from(&mut old.parts, is_the_same);
             let is_gone = |key| !is_the_same || !new.image.points.shows(key);
             old.image.remove(is_gone, &self.context, &mut self.outputs);

@@ -42,6 +42,11 @@ pub enum Trial {
         station: String,
         lasts: Option<Duration>,
     },
+    /// Like `DryRun`, but it leaves a longer one alone.
+    DryRunAtLeast {
+        station: String,
+        lasts: Duration,
+    },
     Watch {
         subject: Subject,
         sign: Sign,
@@ -86,8 +91,8 @@ impl Gateway {
         let ended = |ended| Evidence { ended, ..Evidence::default() };
         match trial {
             Trial::Force { subject, value, lasts } => {
-                self.force(&subject, &value, lasts.min(LONGEST_TRIAL), user)?;
-                self.watch(&subject, Sign::Forced)
+                let value = self.force(&subject, &value, lasts.min(LONGEST_TRIAL), user)?;
+                self.watch(&subject, Sign::Forced, Some(value))
             }
             Trial::Release { station, group, ioa } => {
                 self.image_named(&station)?;
@@ -115,7 +120,15 @@ impl Gateway {
                 self.handle_dry_run_changed(is_new.then_some(number));
                 Ok(Evidence::default())
             }
-            Trial::Watch { subject, sign } => self.watch(&subject, sign),
+            Trial::DryRunAtLeast { station, lasts } => {
+                let (number, lasts) =
+                    (self.image_named(&station)?.identity.number, lasts.min(LONGEST_TRIAL));
+                match self.dry_runs.lasts_until(number, self.context.now.instant + lasts) {
+                    true => Ok(Evidence::default()),
+                    false => self.handle_trial(Trial::DryRun { station, lasts: Some(lasts) }, user),
+                }
+            }
+            Trial::Watch { subject, sign } => self.watch(&subject, sign, None),
             Trial::Receipt { group, number } => self.receipt(&group, number),
         }
     }
@@ -149,7 +162,7 @@ impl Gateway {
         value: &str,
         lasts: Duration,
         user: u32,
-    ) -> Result<(), String> {
+    ) -> Result<Value, String> {
         let ((station, group), Subject { station: name, ioa, .. }) =
             (self.resolve(subject)?, subject);
         let image = &self.stations[&station].image;
@@ -182,7 +195,7 @@ impl Gateway {
         let outcome =
             format_args!("forced to {value} for {}, by user {user}", show_duration(lasts));
         audit(name, Some((&subject.group, key.ioa())), outcome);
-        Ok(())
+        Ok(value)
     }
 
     /// Returns how many.
@@ -246,13 +259,19 @@ impl Gateway {
         }
     }
 
-    fn watch(&mut self, subject: &Subject, sign: Sign) -> Result<Evidence, String> {
+    fn watch(
+        &mut self,
+        subject: &Subject,
+        sign: Sign,
+        value: Option<Value>,
+    ) -> Result<Evidence, String> {
         let ((station, group), now) = (self.resolve(subject)?, self.context.now);
         // A number from before a restart must not name another receipt.
         let least = now.wall.as_microsecond().unsigned_abs();
         let receipts = self.router.groups.get_mut(&group).map(|it| &mut it.receipts);
-        let number = receipts
-            .map_or(0, |it| it.open((station.address, Ioa(subject.ioa)), sign, least, now.instant));
+        let number = receipts.map_or(0, |it| {
+            it.open((station.address, Ioa(subject.ioa)), (sign, value), least, now.instant)
+        });
         Ok(Evidence { number, ..Evidence::default() })
     }
 

@@ -9,6 +9,7 @@ use tracing::{error, info};
 
 use crate::config;
 use crate::settings::Config;
+use crate::util::log::MISTAKES;
 
 pub enum Reload {
     Begun,
@@ -36,7 +37,7 @@ pub fn on_hangup(path: PathBuf) -> io::Result<Reloads> {
             let reload = match loaded.and_then(|loaded| loaded.map_err(|error| error.to_string())) {
                 Ok(config) => Reload::Loaded(Box::new(config)),
                 Err(problems) => {
-                    problems.lines().for_each(|problem| error!("{problem}"));
+                    problems.lines().for_each(|problem| error!(target: MISTAKES, "{problem}"));
                     error!("not reloaded: the old settings stay");
                     Reload::Refused(problems.lines().next().unwrap_or_default().into())
                 }

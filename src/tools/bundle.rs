@@ -19,8 +19,9 @@ use crate::web;
 const REMOVED: &str = "(removed)";
 const MAX_CAPTURE: u64 = 2_000_000;
 const BEARER_COMMANDS: [&str; 4] = ["up", "down", "restart", "firewall"];
-/// What a failed bearer command has printed follows this, and may repeat its arguments.
-const OUTPUT_OF_BEARER: &str = ", saying \"";
+/// What follows one of these in a message may quote a bearer's command or its output, a modem's
+/// `init`, or any line of a file with mistakes.
+const BEFORE_SECRETS: [&str; 4] = ["bearer ", "not reloaded", "wake-up ", "modem "];
 
 pub struct Bundle<'a> {
     pub version: &'a str,
@@ -143,15 +144,17 @@ fn redact(value: &mut Value, is_bearer: bool) {
     }
 }
 
-fn without_bearer_output(text: &str) -> String {
-    text.split_once(OUTPUT_OF_BEARER)
-        .map_or(text.into(), |(before, _)| format!("{before}, saying {REMOVED}"))
+fn without_secrets(text: &str) -> String {
+    let end = BEFORE_SECRETS.iter().filter_map(|mark| Some(text.find(mark)? + mark.len())).min();
+    // A message without a colon quotes nothing.
+    let end = end.and_then(|end| Some(end + text[end..].find(':')?));
+    end.map_or(text.into(), |end| format!("{}: {REMOVED}", &text[..end]))
 }
 
 fn status(state_dir: &Path) -> Result<Vec<u8>, String> {
     fn clean(value: &mut serde_json::Value) {
         match value {
-            serde_json::Value::String(text) => *text = without_bearer_output(text),
+            serde_json::Value::String(text) => *text = without_secrets(text),
             serde_json::Value::Array(items) => items.iter_mut().for_each(clean),
             serde_json::Value::Object(fields) => fields.values_mut().for_each(clean),
             _ => {}
@@ -166,7 +169,7 @@ fn status(state_dir: &Path) -> Result<Vec<u8>, String> {
 fn log(state_dir: &Path) -> Result<Vec<u8>, String> {
     let mut text = String::new();
     web::fetch(state_dir, "/log")?.read_to_string(&mut text).map_err(|it| it.to_string())?;
-    Ok(String::from_iter(text.lines().map(|line| without_bearer_output(line) + "\n")).into_bytes())
+    Ok(String::from_iter(text.lines().map(|line| without_secrets(line) + "\n")).into_bytes())
 }
 
 async fn frames(state_dir: &Path, duration: Duration) -> Result<Vec<u8>, String> {

@@ -25,6 +25,8 @@ impl<'w> FormatFields<'w> for MessageOnly {
     }
 }
 
+/// The target of lines that quote a file with mistakes. They may hold secrets, and are not kept.
+pub const MISTAKES: &str = "gw104::mistakes";
 /// Of the audit, and of all other lines.
 const KEPT_LINES: usize = 1000;
 const LONGEST_LINE: usize = 1000;
@@ -69,7 +71,7 @@ impl Visit for Line {
 impl<S: tracing::Subscriber> Layer<S> for Memory {
     fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
         let level = *event.metadata().level();
-        if level > tracing::Level::INFO {
+        if level > tracing::Level::INFO || event.metadata().target() == MISTAKES {
             return;
         }
         let mut line = Line { time: Timestamp::now(), level: level.as_str(), ..Line::default() };

@@ -65,7 +65,7 @@ fn exchange(state_dir: &Path, request: &str) -> Result<BufReader<UnixStream>, St
     let folder = state_dir.display();
     let absent = |error: io::Error| match error.kind() {
         io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
-            format!("no gateway is running on {folder}")
+            format!("no gateway is running on {folder}, its `state_dir`")
         }
         io::ErrorKind::PermissionDenied => format!("no permission to look at {folder}; try sudo"),
         _ => format!("cannot reach the gateway on {folder}: {error}"),

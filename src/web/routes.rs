@@ -131,7 +131,9 @@ async fn signals(site: Site, Json(station): Json<Option<String>>) -> Answer {
 
 async fn recent_log() -> String {
     let lines = log::recent().into_iter();
-    lines.map(|it| format!("{:.3} {:>5} {}\n", it.time, it.level, it.message)).collect()
+    lines
+        .map(|it| format!("{:.3} {:>5} {}\n", it.time, it.level, it.message.replace('\n', " ")))
+        .collect()
 }
 
 async fn trial(site: Site, Extension(user): Extension<u32>, Json(trial): Json<Trial>) -> Answer {

@@ -62,14 +62,15 @@ fn a_bundle_has_no_argument_or_output_of_a_bearer_command() {
     let bearer = "bearer: {up: [sh, -c, 'echo hunter2; exit 1'], down: [\"true\", hunter2]}";
     let group = format!("name: centre, dial: {{addresses: ['127.0.0.1:9'], {bearer}}}");
     let line = Line::serial(Profile::UNBALANCED);
-    let gateway = Gateway::start(
-        &(Config::new().group(&group).line(&line).outstation(1, &line.outstation(1)).yaml()
-            + "# PIN hunter2\n"),
-    );
+    let config = Config::new().group(&group).line(&line).outstation(1, &line.outstation(1));
+    let yaml = config.yaml() + "# PIN hunter2\n";
+    let gateway = Gateway::start(&yaml);
     gateway.expect_log(&["hunter2"]);
     wait_until("the status has it", || {
         gateway.run_beside("status --json").output.contains("hunter2")
     });
+    gateway.reload(&(yaml.clone() + "hunter2: 1\nhunter2x: 2\n"));
+    gateway.reconfigure(&yaml);
     assert!(gateway.run_beside("bundle --seconds 1 -o b.zip").succeeded);
     assert!(gateway.run_beside("bundle -o b.zip").errors.contains("cannot write b.zip"));
 
@@ -78,8 +79,8 @@ fn a_bundle_has_no_argument_or_output_of_a_bearer_command() {
     let parts = [
         ("about.txt", "gw104 "),
         ("config.yaml", "- sh"),
-        ("status.json", "saying (removed)"),
-        ("log.txt", "saying (removed)"),
+        ("status.json", "failed: (removed)"),
+        ("log.txt", "failed: (removed)"),
         ("points.csv", "iec_type"),
         ("capture.pcapng", ""),
     ];

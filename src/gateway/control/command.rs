@@ -53,8 +53,6 @@ pub struct Command {
     pub answer_by: Option<Instant>,
     /// An older command has taken a confirmation that may have been this one's, and fitted it so.
     pub lost_confirmation: Option<Fit>,
-    /// One such confirmation had its setpoint as a whole number.
-    pub has_lost_its_rounding: bool,
     /// The outstation has it in other terms than its master, who gets only its own back.
     pub is_converted: bool,
     /// If this is the gateway's own select.
@@ -74,7 +72,7 @@ impl Command {
             deadline: None,
             late_until: None,
             lost_confirmation: None,
-            has_lost_its_rounding: false,
+
             is_converted: false,
             execute: None,
             operation: None,

@@ -37,19 +37,12 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
         && history.iter().any(|command| operation(&command.sent) == operation(said));
     // An outstation that has mirrored one value exactly does not round it to another's.
     let is_mirrored = history.iter().any(|command| fit(command, answer) == Some(Fit::Mirror));
-    // Nor does it round one setpoint in two ways. Otherwise, after a lost one, each of a stream
-    // would take the next one's confirmation.
-    let is_a_rounding = said.cause == Cause::CONFIRMATION
-        && !is_refusal(said)
-        && history.iter().any(|it| fit(it, answer).is_some() && is_whole_of(said, it));
-    let has_had_its_own = |it: &Command| it.has_lost_its_rounding && !is_whole_of(said, it);
     // What mirrors a command may still be a younger one's, rounded, but not with another phase or qualifier.
     let mut mirrors_an_older = false;
     let is_rounded =
         |sent: &Asdu| !is_switching(sent.type_id) && is_select(sent) == is_select(said);
     let fits = |(place, command): (usize, &Command)| match fit(command, answer)? {
         Fit::Altered if is_mirrored && command.lost_confirmation == Some(Fit::Mirror) => None,
-        Fit::Altered if is_a_rounding && has_had_its_own(command) => None,
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
         Fit::Altered if mirrors_an_older && !is_rounded(&command.sent) => None,
         fit => {
@@ -98,7 +91,7 @@ fn value(asdu: &Asdu) -> Option<f64> {
 }
 
 /// Whether the answer has the command's float setpoint, rounded or cut to a whole number.
-pub fn is_whole_of(said: &Asdu, Command { sent, .. }: &Command) -> bool {
+fn is_whole_of(said: &Asdu, Command { sent, .. }: &Command) -> bool {
     sent.type_id.family() == TypeId::FLOAT_SETPOINT && rounds_to(value(sent), value(said))
 }
 

@@ -210,7 +210,6 @@ impl Object {
             let rival = &mut self.history[rival];
             if fit == Fit::Mirror || may_be_lost || is_in_doubt {
                 rival.lost_confirmation = Some(fit).max(rival.lost_confirmation);
-                rival.has_lost_its_rounding |= matching::is_whole_of(said, rival);
             }
         }
         if is_in_doubt && self.history[place].is_open() {

@@ -12,7 +12,7 @@ use super::window::Kind;
 use crate::asdu::{Asdu, Cause, CommonAddress, Cp56};
 use crate::gateway::image::{Key, Value};
 use crate::util::concerns::Concern;
-use crate::util::text::counted;
+use crate::util::text::{counted, show_duration};
 
 pub const MAX_FORCES: usize = 1000;
 
@@ -62,8 +62,11 @@ impl Forces {
     fn review_concern(&mut self) {
         self.concern = self.all.iter().min_by_key(|(_, it)| it.began).map(|((_, key), first)| {
             let (values, ioa) = (counted(self.all.len(), "test value"), key.ioa());
-            let cause =
-                format!("it is shown {values}, the first at IOA {ioa} of {}", first.station);
+            let cause = format!(
+                "it is shown {values}, the first at IOA {ioa} of {} for {}",
+                first.station,
+                show_duration(first.until - first.began)
+            );
             Concern::new("forced", cause, "wait, or use `gw104 force --release`", first.began)
         });
     }

@@ -27,6 +27,8 @@ pub enum Sign {
 pub struct Receipt {
     point: (CommonAddress, Ioa),
     sign: Sign,
+    /// Once this is known, no other value counts.
+    data: Option<Vec<u8>>,
     opened: Instant,
     /// In words, and when.
     pub sent: Option<(String, Instant)>,
@@ -42,15 +44,40 @@ pub struct Receipts(BTreeMap<u64, Receipt>);
 impl Sign {
     fn is_in(self, asdu: &Asdu, object: Object<'_>) -> bool {
         let (role, is_data) = (asdu.type_id.role(), asdu.type_id.is_monitored());
-        let is_forced = is_data && Value::of(asdu, object).quality() & quality::SUBSTITUTED != 0;
+        let has = |flags| is_data && Value::of(asdu, object).quality() & flags != 0;
+        let is_real =
+            is_data && !has(quality::SUBSTITUTED | quality::INVALID | quality::NOT_TOPICAL);
         let is_change =
             matches!(asdu.cause, Cause::SPONTANEOUS | Cause::REMOTE_COMMAND | Cause::LOCAL_COMMAND);
         match self {
-            Self::Forced => is_forced && is_change,
-            Self::Change => is_data && !is_forced && (is_change || role == Role::Counter),
+            Self::Forced => has(quality::SUBSTITUTED) && is_change,
+            Self::Change => is_real && (is_change || role == Role::Counter),
             Self::Command => {
                 role == Role::Command && asdu.cause == Cause::CONFIRMATION && !is_select(asdu)
             }
+        }
+    }
+}
+
+impl Receipt {
+    fn handle_sent(&mut self, asdu: &Asdu, object: Object<'_>, position: usize, now: Instant) {
+        let data = object.untimed(asdu.type_id);
+        if self.data.as_ref().is_some_and(|own| own != data) {
+            return;
+        }
+        let refused = if asdu.negative { " refused" } else { "" };
+        match &mut self.sent {
+            Some((words, _)) if asdu.cause == Cause::TERMINATION && !words.ends_with(refused) => {
+                *words += refused
+            }
+            None if self.sign.is_in(asdu, object) => {
+                let test = if asdu.test { " test" } else { "" };
+                let words =
+                    format!("{}{}{test}{refused}", asdu.type_id, object.fields(asdu.type_id));
+                (self.sent, self.data, self.position) =
+                    (Some((words, now)), Some(data.to_vec()), position);
+            }
+            _ => {}
         }
     }
 }
@@ -60,7 +87,7 @@ impl Receipts {
     pub fn open(
         &mut self,
         point: (CommonAddress, Ioa),
-        sign: Sign,
+        (sign, value): (Sign, Option<Value>),
         least: u64,
         now: Instant,
     ) -> u64 {
@@ -70,7 +97,15 @@ impl Receipts {
         }
         self.0.insert(
             number,
-            Receipt { point, sign, opened: now, sent: None, acknowledged: None, position: 0 },
+            Receipt {
+                point,
+                sign,
+                data: value.map(|it| it.data().to_vec()),
+                opened: now,
+                sent: None,
+                acknowledged: None,
+                position: 0,
+            },
         );
         number
     }
@@ -82,16 +117,10 @@ impl Receipts {
     /// `position`: how many frames are now unacknowledged.
     pub fn handle_sent(&mut self, asdu: &Asdu, position: usize, now: Instant) {
         self.0.retain(|_, receipt| now < receipt.opened + KEPT_FOR);
-        for receipt in self.0.values_mut().filter(|it| it.sent.is_none()) {
-            let mut own =
-                asdu.objects().filter(|it| (asdu.common_address, it.ioa) == receipt.point);
-            if let Some(object) = own.find(|&object| receipt.sign.is_in(asdu, object)) {
-                let refused = if asdu.negative { " refused" } else { "" };
-                let test = if asdu.test { " test" } else { "" };
-                let words =
-                    format!("{}{}{refused}{test}", asdu.type_id, object.fields(asdu.type_id));
-                (receipt.sent, receipt.position) = (Some((words, now)), position);
-            }
+        for receipt in self.0.values_mut().filter(|it| it.point.0 == asdu.common_address) {
+            let ioa = receipt.point.1;
+            let own = asdu.objects().filter(|object| object.ioa == ioa);
+            own.for_each(|object| receipt.handle_sent(asdu, object, position, now));
         }
     }
 

@@ -339,7 +339,7 @@ fn quick_setpoints_that_are_all_rounded_and_answered_are_all_confirmed() {
 }
 
 #[test]
-fn after_a_lost_setpoint_an_ignored_one_is_not_confirmed_and_the_stream_recovers() {
+fn after_a_lost_setpoint_an_ignored_one_is_not_confirmed() {
     let mut bench = Bench::outstation();
     bench.time_out(A, &setpoint("06", 500.4));
     for value in [501.3_f32, 502.2, 503.3, 499.1, 500.2] {
@@ -348,8 +348,7 @@ fn after_a_lost_setpoint_an_ignored_one_is_not_confirmed_and_the_stream_recovers
             bench.report(&said_setpoint("07", value.round()));
         }
     }
-    let confirmed = bench.up(A).into_iter().filter(|it| it[6..8] == *"07");
-    assert_eq!(Vec::from_iter(confirmed), [setpoint("07", 499.0), setpoint("07", 500.0)]);
+    assert_eq!(bench.up(A), [501.3, 502.2, 503.3].map(|value| setpoint("47", value)));
 }
 
 #[test]
@@ -410,14 +409,13 @@ fn the_refusal_of_an_execute_leaves_the_next_select_alone() {
 }
 
 #[test]
-fn a_rising_ramp_recovers_from_a_lost_setpoint() {
+fn an_outstation_that_rounds_up_does_not_confirm_what_it_refuses() {
     let mut bench = Bench::outstation();
-    bench.give(A, &setpoint("06", 500.3));
-    for value in [501.3_f32, 502.3, 503.3] {
-        bench.give(A, &setpoint("06", value));
-        bench.report(&said_setpoint("07", value.round()));
+    [499.3, 500.3, 501.3].into_iter().for_each(|value| bench.give(A, &setpoint("06", value)));
+    for (cause, value) in [("07", 500.0), ("07", 501.0), ("47", 501.3)] {
+        bench.report(&said_setpoint(cause, value));
     }
-    assert_eq!(bench.up(A), [setpoint("47", 500.3), setpoint("07", 502.0), setpoint("07", 503.0)]);
+    assert_eq!(bench.up(A), [499.3, 500.3, 501.3].map(|value| setpoint("47", value)));
 }
 
 #[test]

@@ -179,3 +179,40 @@ fn a_dry_run_outlives_a_reload_and_a_crash() {
     bench.pass(seconds(60));
     assert!(!bench.concerns().contains(&"dry_run"));
 }
+
+#[test]
+fn a_receipt_is_not_given_the_next_steps_frame() {
+    let mut bench = Bench::outstation();
+    let number = bench.force(1, "on").unwrap().number;
+    bench.window(A, 1);
+    bench.gateway.handle_stopped(A);
+    bench.force(1, "off").unwrap();
+    bench.gateway.handle_started(A);
+    bench.told();
+    assert_eq!(bench.receipt(number), ["", "", ""]);
+}
+
+#[test]
+fn a_receipt_takes_no_outage_for_a_change_and_shows_a_failed_command() {
+    let mut bench = Bench::outstation();
+    let [change, command] = [(1, Sign::Change), (7, Sign::Command)].map(|(ioa, sign)| {
+        bench.gateway.handle_trial(Trial::Watch { subject: subject(ioa), sign }, 0).unwrap().number
+    });
+    bench.ask(A, ON);
+    bench.down();
+    ["07", "4A"].iter().for_each(|cause| bench.report(&format!("2D 01 {cause} 01 07 00 01")));
+    bench.gateway.handle_offline(STATION, "silent");
+    bench.told();
+    assert_eq!(bench.receipt(change), ["", "", ""]);
+    assert!(bench.receipt(command)[0].ends_with(" refused"));
+}
+
+#[test]
+fn a_point_test_does_not_shorten_a_dry_run() {
+    let mut bench = Bench::outstation();
+    bench.dry_run(Some(seconds(60)));
+    let trial = Trial::DryRunAtLeast { station: "s".into(), lasts: seconds(5) };
+    bench.gateway.handle_trial(trial, 0).unwrap();
+    bench.pass(seconds(59));
+    assert!(bench.concerns().contains(&"dry_run"));
+}

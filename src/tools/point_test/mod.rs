@@ -5,8 +5,11 @@ mod plan;
 mod record;
 mod report;
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixListener};
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use self::plan::Action;
@@ -44,10 +47,9 @@ struct Run {
     entries: Vec<Entry>,
     /// The entries that wait for their acknowledgement, each with its receipt.
     ticked: Vec<(usize, u64)>,
-    has_dry_run: bool,
 }
 
-pub fn try_out(state_dir: &std::path::Path, trial: &Trial) -> Result<Evidence, String> {
+pub fn try_out(state_dir: &Path, trial: &Trial) -> Result<Evidence, String> {
     web::ask::<Result<_, _>>(state_dir, "/trial", trial)?
 }
 
@@ -62,9 +64,16 @@ pub fn run(test: PointTest) -> Result<bool, String> {
     if entries.is_empty() {
         return Err(format!("{} has no points yet; see `gw104 status`", test.station));
     }
+    let _claim = claim(&test.file("csv"))?;
     record::resume(&mut entries, &test.file("csv"), (&test.station, &test.group))?;
     let gateway = web::overview(&test.state_dir)?;
-    let mut run = Run { test, gateway, entries, ticked: Vec::new(), has_dry_run: false };
+    if test.is_live && test.is_in_dry_run() {
+        return Err(format!(
+            "nothing can operate until you end the dry run with {}",
+            test.release_hint()
+        ));
+    }
+    let mut run = Run { test, gateway, entries, ticked: Vec::new() };
     // It shows a wrong name before any file is made.
     run.begin(0, &Action::AwaitChange)?;
     run.save()?;
@@ -72,12 +81,28 @@ pub fn run(test: PointTest) -> Result<bool, String> {
     say(format_args!("{}: {}.\n{HELP}", run.test.station, record::summary(&run.entries)));
     let outcome = run.go_through(actions);
     run.finish()?;
-    outcome.map(|()| {
-        run.entries.iter().all(|it| matches!(it.result, Verdict::Passed | Verdict::Withdrawn))
-    })
+    outcome.map(|()| run.entries.iter().all(|it| it.result == Verdict::Passed))
+}
+
+/// Keeps a second run off the record. The name is abstract, so it goes with the process.
+fn claim(record: &Path) -> Result<UnixListener, String> {
+    let path = std::path::absolute(record).unwrap_or_default();
+    let name =
+        format!("gw104/record-{:x}", BuildHasherDefault::<DefaultHasher>::default().hash_one(path));
+    let claim = SocketAddr::from_abstract_name(name).and_then(|it| UnixListener::bind_addr(&it));
+    claim.map_err(|_| format!("another point test is writing {}", record.display()))
 }
 
 impl PointTest {
+    fn is_in_dry_run(&self) -> bool {
+        let attention = web::overview(&self.state_dir).map(|it| it.attention).unwrap_or_default();
+        attention.iter().any(|it| it.code == "dry_run" && it.subject == self.station)
+    }
+
+    fn release_hint(&self) -> String {
+        format!("`gw104 dry-run --station {} --release`", self.station)
+    }
+
     fn file(&self, extension: &str) -> PathBuf {
         self.output.with_added_extension(extension)
     }
@@ -121,11 +146,10 @@ impl Run {
     }
 
     /// Returns the number of the receipt.
-    fn begin(&mut self, index: usize, action: &Action) -> Result<u64, String> {
+    fn begin(&self, index: usize, action: &Action) -> Result<u64, String> {
         let (station, group) = (self.test.station.clone(), self.test.group.clone());
         if *action == Action::AwaitCommand && !self.test.is_live {
-            self.ask(&Trial::DryRun { station: station.clone(), lasts: Some(DRY_RUN) })?;
-            self.has_dry_run = true;
+            self.ask(&Trial::DryRunAtLeast { station: station.clone(), lasts: DRY_RUN })?;
         }
         let subject = Subject { station, group, ioa: self.entries[index].ioa };
         let trial = match action {
@@ -143,13 +167,20 @@ impl Run {
         self.ask(&Trial::Release { station, group, ioa: Some(self.entries[index].ioa) }).map(drop)
     }
 
-    fn prompt(&self, action: &Action) -> String {
+    fn prompt(&self, action: &Action, step: &str) -> String {
+        let wanted = match step {
+            "on" | "off" => format!("change to {step}"),
+            "reading" => step.into(),
+            _ => "change".into(),
+        };
         match action {
             Action::Force(value) => {
                 format!("Forced to {value}. Does the control centre show that?")
             }
             Action::AwaitChange => {
-                "Make it change, or have it read. Does the control centre show that?".into()
+                format!(
+                    "Waiting for a real {wanted}. When it has come: does the control centre show it?"
+                )
             }
             Action::AwaitCommand if self.test.is_live => {
                 "THIS OPERATES. Have the control centre give the command. Did it work?".into()
@@ -172,7 +203,7 @@ impl Run {
             begun => begun?,
         };
         loop {
-            _ = write!(io::stdout(), "{} ", self.prompt(&action))
+            _ = write!(io::stdout(), "{} ", self.prompt(&action, &self.entries[index].step))
                 .and_then(|()| io::stdout().flush());
             let Some(Ok(line)) = io::stdin().lines().next() else { return Ok(false) };
             let (answer, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
@@ -186,7 +217,7 @@ impl Run {
                     return Ok(true);
                 }
                 word @ ("y" | "yes" | "n" | "no") => {
-                    match self.tick(index, number, word.starts_with('y'), rest) {
+                    match self.tick(index, number, word.starts_with('y').then_some(&action), rest) {
                         Ok(()) => return Ok(true),
                         Err(why) => {
                             say(format_args!("Not passed: {why}."));
@@ -195,7 +226,9 @@ impl Run {
                     }
                 }
                 "v" if action != Action::AwaitCommand => Action::Force(rest),
-                "w" if action != Action::AwaitCommand => {
+                "w" if self.entries[index].iec_type == plan::UNKNOWN
+                    || action != Action::AwaitCommand =>
+                {
                     self.release(index)?;
                     Action::AwaitChange
                 }
@@ -215,23 +248,22 @@ impl Run {
         self.ask(&Trial::Receipt { group: self.test.group.clone(), number })
     }
 
-    /// A yes counts only for something that was sent.
+    /// `yes_to` is `None` for a no.
     fn tick(
         &mut self,
         index: usize,
         number: u64,
-        is_yes: bool,
+        yes_to: Option<&Action>,
         remark: String,
     ) -> Result<(), String> {
+        let is_yes = yes_to.is_some();
         let mut evidence = Evidence::default();
         wait_for(if is_yes { UNTIL_SENT } else { Duration::ZERO }, || {
             evidence = self.receipt(number).unwrap_or_default();
             !evidence.sent.is_empty()
         });
-        if is_yes && evidence.sent.is_empty() {
-            return Err(format!("the gateway has sent {} nothing for this step", self.test.group));
-        } else if is_yes && evidence.sent.contains(" refused") {
-            return Err("the command was refused, and the log says why; have it given again".into());
+        if let Some(action) = yes_to {
+            self.check(&self.entries[index].step, action, &evidence.sent)?;
         }
 
         let entry = &mut self.entries[index];
@@ -246,6 +278,30 @@ impl Run {
         } = evidence;
         self.ticked.extend(is_yes.then_some((index, number)));
         Ok(())
+    }
+
+    /// A yes counts only if what was sent is what the step is about.
+    fn check(&self, step: &str, action: &Action, sent: &str) -> Result<(), String> {
+        let says = |word| sent.split(' ').any(|it| it == word);
+        let is_command = *action == Action::AwaitCommand;
+        Err(match step {
+            _ if sent.is_empty() => {
+                format!("the gateway has sent {} nothing for this step", self.test.group)
+            }
+            _ if says("refused") => {
+                "the command was refused or has failed, and the log says why".into()
+            }
+            _ if is_command && self.test.is_live && says("test") => {
+                "it was only a test, and nothing operated".into()
+            }
+            _ if is_command && !self.test.is_live && !says("test") => {
+                "the dry run had ended, so IT HAS OPERATED".into()
+            }
+            "on" | "off" if !says(step) => {
+                format!("this step is for {step}, and what was sent is {sent}")
+            }
+            _ => return Ok(()),
+        })
     }
 
     fn collect_acknowledgements(&mut self) {
@@ -279,10 +335,10 @@ impl Run {
             record::summary(&self.entries)
         ));
         // It is not ended here: a late repeat from the control centre would operate.
-        if self.has_dry_run {
+        if self.test.is_in_dry_run() {
             say(format_args!(
-                "{} stays in its dry run for an hour; `gw104 dry-run --release` ends that.",
-                self.test.station
+                "The station stays in its dry run for now; {} ends that.",
+                self.test.release_hint()
             ));
         }
         Ok(())

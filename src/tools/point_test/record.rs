@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use crate::util::text::{FORMULA_STARTS, spreadsheet};
 
-pub const HEADINGS: [&str; 14] = [
+pub const HEADINGS: [&str; 15] = [
     "station",
     "common_address",
     "group",
@@ -22,6 +22,7 @@ pub const HEADINGS: [&str; 14] = [
     "ticked_at",
     "tester",
     "remark",
+    "source",
 ];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
@@ -33,8 +34,6 @@ pub enum Verdict {
     Unacknowledged,
     Passed,
     Failed,
-    /// The station no longer has the point.
-    Withdrawn,
 }
 
 #[derive(Clone, Default, Deserialize)]
@@ -53,6 +52,8 @@ pub struct Entry {
     pub ticked_at: String,
     pub tester: String,
     pub remark: String,
+    /// The point's keys, but for its name and unit.
+    pub source: String,
 }
 
 impl Verdict {
@@ -66,8 +67,12 @@ impl Entry {
         (self.common_address, self.ioa, self.iec_type.clone(), self.step.clone())
     }
 
+    fn is_of_point_of(&self, now: &Self) -> bool {
+        self.source == now.source && (self.name == now.name || self.name.is_empty())
+    }
+
     /// In the order of `HEADINGS`.
-    pub fn cells(&self) -> [String; 14] {
+    pub fn cells(&self) -> [String; 15] {
         let it = self.clone();
         [
             it.station,
@@ -84,6 +89,7 @@ impl Entry {
             it.ticked_at,
             it.tester,
             it.remark,
+            it.source,
         ]
     }
 }
@@ -137,12 +143,13 @@ pub fn resume(
             )));
         }
         match places.get(&earlier.identity()).map(|&place| &mut entries[place]) {
-            Some(_) if earlier.result == Verdict::Withdrawn => {}
-            // What was ticked under another name must be seen again.
-            Some(entry) if entry.name != earlier.name && !earlier.name.is_empty() => {}
-            Some(entry) => *entry = Entry { name: entry.name.clone(), ..earlier },
+            // What has passed under another name, or from another source, must be seen again.
+            Some(entry) if earlier.result == Verdict::Passed && !earlier.is_of_point_of(entry) => {}
+            Some(entry) => {
+                *entry = Entry { name: entry.name.clone(), source: entry.source.clone(), ..earlier }
+            }
             None if earlier.result == Verdict::Open => {}
-            None => entries.push(Entry { result: Verdict::Withdrawn, ..earlier }),
+            None => entries.push(earlier),
         }
     }
     Ok(())

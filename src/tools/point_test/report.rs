@@ -10,7 +10,7 @@ const STYLE: &str = "
 body { font: 10pt/1.35 system-ui, sans-serif; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: 2pt 6pt 2pt 0; border-bottom: 1px solid #bbb; text-align: left; vertical-align: baseline; }
-td { overflow-wrap: anywhere; min-width: 4em; }
+td { overflow-wrap: break-word; max-width: 22em; }
 tr { break-inside: avoid; }
 tr.unfinished { font-weight: bold; }
 .signatures { display: flex; gap: 20mm; margin-top: 22mm; break-inside: avoid; }

@@ -30,7 +30,7 @@ impl Outstation {
         // The gateway must not revive a selection that has been cancelled, refused or has lapsed.
         let object = (request.asker.group, sent.first().ioa);
         let follows_a_select = is_execute && self.selected_by_masters.remove(&object);
-        if is_select(&sent) && shape.is_some_and(|it| it.source_select) {
+        if is_select(&sent) && !request.is_rehearsed && shape.is_some_and(|it| it.source_select) {
             self.selected_by_masters.insert(object);
         }
         let ticket = match shape {

@@ -64,8 +64,7 @@ impl Unmentioned {
             "{} listed points have never been heard, the first its own IOA {first}",
             self.ioas.len()
         );
-        let remedy =
-            "correct or remove them in `points`; a command counts once it has been confirmed";
+        let remedy = "correct or remove them in `points`; a command counts once the outstation has confirmed it";
         scope.image.concerns.raise("unheard", cause, remedy, scope.context.now.instant);
     }
 }
