@@ -28,6 +28,14 @@ fn is_switching(type_id: TypeId) -> bool {
     (TypeId::SINGLE_COMMAND..=TypeId::STEP_COMMAND).contains(&type_id.family())
 }
 
+/// Whether it is the yes or no to just this switching command, by a qualifier that it had.
+pub fn names(said: &Asdu, sent: &Asdu) -> bool {
+    is_switching(said.type_id)
+        && said.cause == Cause::CONFIRMATION
+        && said.qualifier() & QUALIFIER != 0
+        && (is_select(said), operation(said)) == (is_select(sent), operation(sent))
+}
+
 /// The places in the history of the commands that the answer fits, oldest first.
 pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)> {
     let said = answer.asdu;

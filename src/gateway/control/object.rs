@@ -30,6 +30,8 @@ pub struct Object {
     pub history: Vec<Command>,
     /// It fits two running commands, and waits until then for a second termination.
     termination: Option<(Asdu, Instant)>,
+    /// The last command that a confirmation with another qualifier has ended the wait for.
+    altered: Option<Asdu>,
 }
 
 /// Before a command has left.
@@ -182,6 +184,16 @@ impl Object {
         }
         let candidates = self.candidates(answer);
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
+        // So that confirmation was a forgotten command's. Each later answer would shift by one too.
+        let is_overdue = |sent: &mut Asdu| matching::names(said, sent);
+        if candidates.iter().all(|it| it.1 == Fit::Altered)
+            && self.altered.take_if(is_overdue).is_some()
+        {
+            return false;
+        }
+        if fit == Fit::Altered && !is_refusal(said) {
+            self.altered = Some(self.history[place].sent.clone());
+        }
         // Cause 44 to 47 would be the answer to each of them.
         let rivals = if said.cause.is_unknown() { &[] } else { younger };
         self.pass_on_patience(place, younger, context);

@@ -429,3 +429,17 @@ fn the_answer_to_a_clamped_setpoint_does_not_confirm_a_refused_one() {
     bench.report(&said_setpoint("47", 499.2));
     assert_eq!(bench.up(A), [setpoint("47", 501.0), setpoint("47", 499.2)]);
 }
+
+#[test]
+fn a_forgotten_commands_answer_does_not_shift_all_that_follow() {
+    let select = |text: String, qualifier: u8| {
+        format!("{}{:02X}", &text[..text.len() - 2], 0x81 | qualifier << 2)
+    };
+    let mut bench = Bench::outstation();
+    [5, 8].into_iter().for_each(|qualifier| bench.give(A, &select(on("06", 0), qualifier)));
+    bench.report(&select(said("07"), 0));
+    bench.up(A);
+    bench.report(&select(said("07"), 5));
+    bench.report(&select(said("47"), 8));
+    assert_eq!(bench.up(A), [select(on("47", 0), 8)]);
+}
