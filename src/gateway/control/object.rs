@@ -186,9 +186,9 @@ impl Object {
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
         // So that confirmation was a forgotten command's. Each later answer would shift by one too.
         let is_overdue = |sent: &mut Asdu| matching::names(said, sent);
-        if candidates.iter().all(|it| it.1 == Fit::Altered)
-            && self.altered.take_if(is_overdue).is_some()
-        {
+        let has_its_qualifier =
+            |&(place, _): &(usize, Fit)| operation(&self.history[place].sent) == operation(said);
+        if !candidates.iter().any(has_its_qualifier) && self.altered.take_if(is_overdue).is_some() {
             return false;
         }
         if fit == Fit::Altered && !is_refusal(said) {

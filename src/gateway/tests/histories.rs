@@ -443,3 +443,15 @@ fn a_forgotten_commands_answer_does_not_shift_all_that_follow() {
     bench.report(&select(said("47"), 8));
     assert_eq!(bench.up(A), [select(on("47", 0), 8)]);
 }
+
+#[test]
+fn a_selects_refusal_without_its_select_bit_is_not_the_last_executes() {
+    let with = |text: String, octet: &str| format!("{}{octet}", &text[..text.len() - 2]);
+    let mut bench = Bench::outstation();
+    bench.give(A, &with(on("06", 0), "05"));
+    bench.report(&said("07"));
+    bench.up(A);
+    bench.give(A, &with(on("06", 0), "85"));
+    bench.report(&with(said("47"), "05"));
+    assert_eq!(bench.up(A), [with(on("47", 0), "85")]);
+}
