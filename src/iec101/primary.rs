@@ -363,7 +363,9 @@ impl Primary {
             self.waits.note(class, said, poll.begun);
         }
         let is_unasked = self.ignores_class_1() || (poll.stands_in && self.habits.misses_class_1());
-        if is_unasked && !(control.acd() && self.habits.serves_class_1()) {
+        // Noise can fake the habit, so ACD is disbelieved only when asking has just been in vain.
+        let is_calling = control.acd() && (self.habits.serves_class_1() || !poll.stands_in);
+        if is_unasked && !is_calling {
             self.waits.note(Class::One, Said::Nothing, poll.begun);
         }
         if self.ignores_class_1() {

@@ -14,7 +14,7 @@ use super::waits::Awaited;
 
 /// A station's turn ends with the exchange that takes it to this many octets.
 const TURN: usize = 160;
-/// After commands of this many octets in a row, the round gets one exchange.
+/// After commands of this many octets in a row, polling gets one exchange.
 const COMMAND_RUN: usize = 2 * LONGEST_FRAME;
 /// Polls out of turn may be this many octets ahead of the round. So they get half of the line.
 const FOLLOW_UP_LEAD: usize = TURN;
@@ -175,8 +175,10 @@ impl Scheduler {
         if let Some(link) = self.find(|link| links.primaries[link].pending().is_some()) {
             return Step::Repeat(link);
         }
-        if let Some(link) = self.next_follow_up(links).filter(|_| may_cut_in) {
+        if let Some(link) = self.next_follow_up(links, may_cut_in, now) {
             self.last_followed_up = link;
+            // It has taken the exchange that follows a run of commands.
+            self.command_octets = if may_cut_in { self.command_octets } else { 0 };
             return self.begin(link, links.primaries[link].next_poll(), Budget::FollowUps);
         }
         let step = self.routine_step(links, now);
@@ -198,7 +200,8 @@ impl Scheduler {
         Step::Begin(link, request)
     }
 
-    fn next_follow_up(&self, links: &Links) -> Option<usize> {
+    /// After a run of commands, only an overdue confirmation goes before the round.
+    fn next_follow_up(&self, links: &Links, may_cut_in: bool, now: Instant) -> Option<usize> {
         if self.follow_up_lead >= FOLLOW_UP_LEAD {
             return None;
         }
@@ -206,7 +209,10 @@ impl Scheduler {
             let primary = &links.primaries[link];
             let has_more_ready =
                 self.stations[link].extra_octets > 0 && primary.stage() == Stage::Up;
-            primary.waits.has(Awaited::Confirmation) || has_more_ready
+            match may_cut_in {
+                true => primary.waits.has(Awaited::Confirmation) || has_more_ready,
+                false => primary.waits.has_overdue(Awaited::Confirmation, now),
+            }
         })
     }
 

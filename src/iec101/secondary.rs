@@ -33,9 +33,9 @@ impl Secondary {
         self.was_reset
     }
 
+    /// The peer need not have noticed, and may still repeat its last frame.
     pub fn handle_close(&mut self) {
         self.was_reset = false;
-        self.last = None;
     }
 
     /// `None` if the request gets no reply.

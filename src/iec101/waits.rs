@@ -89,6 +89,10 @@ impl Waits {
         self.0.iter().any(|wait| wait.awaited == awaited)
     }
 
+    pub fn has_overdue(&self, awaited: Awaited, now: Instant) -> bool {
+        self.0.iter().any(|wait| wait.awaited == awaited && wait.due <= now)
+    }
+
     pub fn first_due(&self) -> Option<Instant> {
         self.0.iter().map(|wait| wait.due).min()
     }

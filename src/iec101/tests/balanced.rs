@@ -414,3 +414,15 @@ fn with_the_option_an_ack_is_e5_and_a_status_is_still_a_frame() {
     master.receive(EVENT_FCB_1);
     master.expect("E5");
 }
+
+#[test]
+fn a_frame_that_is_repeated_after_the_port_was_reopened_is_not_delivered_again() {
+    let mut master = up();
+    master.receive(EVENT_FCB_1);
+    master.expect(ACK);
+    master.line.handle_open(master.now);
+    master.drain();
+    master.answer("10 C9 01 CA 16", EVENT_FCB_1);
+    master.expect(ACK);
+    assert_eq!(master.events, [received(), Event::Down(ONE, DownReason::Closed)]);
+}

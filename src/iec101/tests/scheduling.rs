@@ -201,3 +201,19 @@ fn a_confirmation_is_fetched_before_the_rest_of_an_interrogation() {
     });
     assert_eq!(functions, [10; 3]);
 }
+
+#[test]
+fn a_flood_of_commands_shares_its_gaps_between_an_overdue_confirmation_and_the_round() {
+    let mut master = Master::polling_two();
+    master.line.await_answer(TWO, 999, Awaited::Confirmation, master.now);
+    (1..200).for_each(|ioa| master.command(ONE, ioa));
+    master.receive(EVENT_AND_MORE);
+    let mut polled = Vec::new();
+    while polled.len() < 2 {
+        let frame = master.next_frame();
+        polled.extend(frame.starts_with("10").then(|| address_of(&frame)));
+        let has_more = "10 20 01 21 16".into();
+        master.receive(&if address_of(&frame) == 2 { long_frame(TWO) } else { has_more });
+    }
+    assert_eq!(polled, [2, 1]);
+}

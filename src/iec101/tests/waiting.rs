@@ -79,3 +79,26 @@ fn no_data_in_answer_to_a_stand_in_for_class_1_does_not_show_that_class_2_is_emp
     master.answer("10 5B 01 5C 16", NO_DATA);
     assert_eq!(master.events, []);
 }
+
+#[test]
+fn it_is_not_over_while_an_acd_has_not_been_followed_up() {
+    let mut master = Master::polling_one();
+    master.await_answer(7, Awaited::Answer, ms(20_000));
+    let start = master.now;
+    master.receive(NO_DATA);
+    // Noise takes each request for class 1, so the station seems to ignore them.
+    while master.now < start + ms(20_000) || master.frames.is_empty() {
+        if master.frames.is_empty() {
+            master.jump();
+        } else if hex(&master.next_frame())[1] & 0x0F == 11 {
+            master.receive(NO_DATA);
+        }
+    }
+    master.next_frame();
+    master.receive("10 29 01 2A 16");
+    assert_eq!(master.events, [Event::Quirk(ONE, Quirk::NoClass1)]);
+    // If it ignores the request that it has called for too, it has no more to say.
+    while hex(&master.next_frame())[1] & 0x0F == 10 {}
+    master.receive("10 29 01 2A 16");
+    assert!(master.events.contains(&SILENT));
+}

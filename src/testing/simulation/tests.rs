@@ -79,6 +79,12 @@ fn assert_all_pass(run: Run) {
     assert_eq!(failures.into_inner(), 0, "seeds failed; replay one with GW104_SEEDS=N");
 }
 
+/// Each has found a fault that the quick seeds miss.
+#[test]
+fn the_rare_seeds_keep_the_five_promises() {
+    assert!([65282, 81516, 88032].into_iter().all(|seed| passes(run_site, seed, false)));
+}
+
 #[test]
 fn a_seed_always_gives_the_same_run() {
     let [first, second] = [7, 7].map(|seed| {
