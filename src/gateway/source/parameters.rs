@@ -192,6 +192,21 @@ impl Parameters {
         Ok(())
     }
 
+    /// An outstation has confirmed this. If it was for all its parameters, it is for these too.
+    pub fn follow(&mut self, answer: &Asdu, scope: &mut Scope) -> bool {
+        let is_for_all = answer.type_id == TypeId::PARAMETER_ACTIVATION
+            && (answer.first().ioa, answer.qualifier()) == (Ioa::NONE, ALL_LOADED);
+        let on = answer.cause == Cause::CONFIRMATION;
+        let is_confirmed = (on || answer.cause == Cause::DEACTIVATION_CONFIRMATION)
+            && !(answer.negative || answer.test);
+        let applies = is_for_all && is_confirmed && !self.0.is_empty();
+        if applies {
+            self.0.values_mut().for_each(|tuning| tuning.operate(on));
+            scope.out.save_first("parameters", self.to_octets());
+        }
+        applies
+    }
+
     fn to_octets(&self) -> Vec<u8> {
         let mut octets = Vec::new();
         for (ioa, tuning) in &self.0 {

@@ -216,3 +216,16 @@ fn a_group_that_was_away_hears_last_of_a_points_new_type() {
     bench.gateway.handle_started(A);
     assert!(bench.told().ends_with(&["13/3 2001=10 IV NT".into(), "11/3 2001=10".into()]));
 }
+
+#[test]
+fn the_activation_of_all_parameters_includes_the_gateways_once_the_outstation_has_confirmed_it() {
+    for (cause, expected) in [("47", 1), ("07", 0)] {
+        let mut bench = pressure("");
+        // A threshold of 5 that is not in operation.
+        bench.asked("70 01 06 00 01 02 D1 07 00 00 00 A0 40 81");
+        bench.ask(A, "71 01 06 00 01 02 00 00 00 01");
+        assert_eq!(bench.down(), ["71 01 06 01 00 00 01"]);
+        bench.relayed(&format!("71 01 {cause} 01 00 00 01"));
+        assert_eq!(bench.relayed(&event(101)).len(), expected);
+    }
+}

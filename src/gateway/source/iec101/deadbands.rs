@@ -67,6 +67,13 @@ impl Deadbands {
         Ok(())
     }
 
+    /// Call it before the answer is passed on.
+    pub fn handle_answer(&mut self, answer: &Asdu, numbering: &Numbering, scope: &mut Scope) {
+        if self.parameters.follow(answer, scope) {
+            self.send_held_back(.., numbering, scope);
+        }
+    }
+
     pub fn parameter_in_force(&self, request: &Asdu, station: &StationSettings) -> Option<Asdu> {
         self.parameters.in_force(request, station)
     }

@@ -114,6 +114,7 @@ impl Outstation {
     }
 
     fn handle_answer(&mut self, answer: &Asdu, scope: &mut Scope) {
+        self.deadbands.handle_answer(answer, &self.settings.numbering, scope);
         let is_too_long = answer.type_id.role() == Role::Unknown
             && answer.encoded_len(Sizes::IEC104) > scope.context.settings.max_asdu;
         if is_too_long || !convert::can_be_recoded(answer, &self.settings) {
