@@ -76,6 +76,7 @@ impl Engine {
         let started = self.configure_field(old, new);
         self.configure_groups(new, &BTreeMap::new());
         self.context.gateway.review_forces();
+        self.context.gateway.restate_recent_events(Vec::new());
         self.retry_kept();
         self.attention.handle_reloaded(&new.masters);
         self.ask_journal(journal::Request::Configure(new.journal));

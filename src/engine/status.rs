@@ -4,6 +4,7 @@ use super::Engine;
 use super::overview::{JournalOverview, LineOverview, Overview, StationOverview};
 use crate::gateway::{Evidence, Now, Presence, RecentEvent, StationPoints, Trial};
 use crate::iec101::Mode;
+use crate::journal::Record;
 use crate::settings::{Attachment, Config, Endpoint, Protocol, StationId};
 
 impl Engine {
@@ -40,6 +41,17 @@ impl Engine {
 
     pub fn recent_events(&self) -> Vec<RecentEvent> {
         self.context.gateway.recent_events()
+    }
+
+    /// Takes the newest records that the journal had at the start.
+    pub fn recall_events(&mut self, records: Vec<Record>) {
+        self.context.gateway.restate_recent_events(records);
+    }
+
+    pub fn save_for_people(&mut self, key: &str, content: Vec<u8>, now: Now) {
+        self.advance(now);
+        self.context.gateway.save_for_people(key, content);
+        self.settle();
     }
 
     /// `user` is who asks.

@@ -53,7 +53,7 @@ pub use self::message::{
 use self::outcomes::Life;
 use self::pulses::Pulses;
 pub use self::pulses::SAVED_PULSES;
-pub use self::recent::RecentEvent;
+pub use self::recent::{RECENT_EVENTS, RecentEvent};
 pub use self::register::{Enrolment, Register, SAVED_REGISTER};
 use self::routing::Router;
 pub use self::routing::{Action, Written};

@@ -1,21 +1,19 @@
 //! The newest events, in memory, for people to read. Masters are served from the journal.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
-use crate::asdu::Asdu;
-use crate::journal::Class;
+use crate::journal::{Class, Record};
 use crate::settings::StationSettings;
 
 /// Of each class, so that measurements cannot push out a breaker's trip.
-const KEPT: usize = 1000;
+pub const RECENT_EVENTS: usize = 1000;
 
 #[derive(Clone)]
 pub struct RecentEvent {
-    pub number: u64,
-    pub asdu: Arc<Asdu>,
-    /// Gone when a reload has changed the station, whose IOAs may then mean other points.
-    pub station: Weak<StationSettings>,
+    pub record: Record,
+    /// `None` if no station has the events now.
+    pub station: Option<Arc<StationSettings>>,
 }
 
 #[derive(Default)]
@@ -23,8 +21,8 @@ pub struct Recent([VecDeque<RecentEvent>; 2]);
 
 impl Recent {
     pub fn push(&mut self, event: RecentEvent) {
-        let class = &mut self.0[Class::of(event.asdu.type_id) as usize];
-        if class.len() == KEPT {
+        let class = &mut self.0[Class::of(event.record.asdu.type_id) as usize];
+        if class.len() == RECENT_EVENTS {
             class.pop_front();
         }
         class.push_back(event);
@@ -32,5 +30,9 @@ impl Recent {
 
     pub fn copy(&self) -> Vec<RecentEvent> {
         self.0.iter().flatten().cloned().collect()
+    }
+
+    pub fn take(&mut self) -> impl Iterator<Item = Record> + use<> {
+        std::mem::take(&mut self.0).into_iter().flatten().map(|event| event.record)
     }
 }

@@ -186,9 +186,9 @@ impl Router {
         let (asdu, zone) = (Arc::new(asdu), &context.settings.time_zone);
         let description =
             describe(&asdu, said, (&image.identity.first_name, &image.settings), zone);
-        let station = Arc::downgrade(&image.settings);
-        self.recent.push(RecentEvent { number: self.next_seq, asdu: Arc::clone(&asdu), station });
-        let whole = Record { seq: 0, asdu, description: Some(Arc::new(description)) };
+        let whole = Record { seq: self.next_seq, asdu, description: Some(Arc::new(description)) };
+        let station = Some(Arc::clone(&image.settings));
+        self.recent.push(RecentEvent { record: whole.clone(), station });
         let is_polled = matches!(image.settings.source, SourceSettings::Modbus(_));
         let may_be_held =
             is_polled && whole.asdu.type_id.role() == Role::Measurement && !context.is_stopping;

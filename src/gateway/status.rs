@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use super::Gateway;
 use super::context::Context;
+use super::group::Images;
 use super::image::{Key, Misfits, Presence, Value};
 use super::message::GroupId;
 use super::recent::RecentEvent;
 use super::source::learned_commands;
 use crate::asdu::{Cp56, Ioa, TypeId};
+use crate::journal::Record;
 use crate::settings::{StationId, StationSettings};
 use crate::util::concerns::Concern;
 use crate::util::faults;
@@ -75,6 +77,27 @@ impl Gateway {
 
     pub fn recent_events(&self) -> Vec<RecentEvent> {
         self.router.recent.copy()
+    }
+
+    /// Puts the recent events into the terms now in force. `earlier` are from before the start.
+    pub fn restate_recent_events(&mut self, earlier: Vec<Record>) {
+        let Context { register, settings, .. } = &self.context;
+        for record in earlier.into_iter().chain(self.router.recent.take()) {
+            let Ok(Some(record)) = register.restate(record.clone(), &settings.time_zone) else {
+                self.router.recent.push(RecentEvent { record, station: None });
+                continue;
+            };
+            let owner = self.stations.owner(record.asdu.common_address, record.asdu.first().ioa);
+            for record in register.reshape(&record).unwrap_or_else(|| vec![record]) {
+                let station = owner.map(|image| Arc::clone(&image.settings));
+                self.router.recent.push(RecentEvent { record, station });
+            }
+        }
+    }
+
+    /// A file that the gateway only keeps for the page.
+    pub fn save_for_people(&mut self, key: &str, content: Vec<u8>) {
+        self.router.save(key.into(), content, &mut self.context);
     }
 
     pub fn group_concerns(&self, group: GroupId) -> impl Iterator<Item = &Concern> {

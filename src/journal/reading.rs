@@ -1,5 +1,6 @@
 //! Serves a reader from both classes, in the order of the records' numbers.
 
+use std::collections::VecDeque;
 use std::io;
 use std::time::Instant;
 
@@ -78,6 +79,23 @@ impl<D: Disk> Journal<D> {
         }
         walkers.iter_mut().for_each(Walker::rest);
         Ok((records, until))
+    }
+
+    /// Up to `count` records of each class, needed or not, oldest first. It passes over what it
+    /// cannot read.
+    pub fn newest(&mut self, count: usize) -> Vec<Record> {
+        let mut newest = Vec::new();
+        for series in &self.series {
+            let (mut walker, mut from) = (Walker::default(), series.last_segments_from());
+            let mut records = VecDeque::new();
+            while let Ok(Some(entry)) = series.seek(&mut walker, &mut self.disk, from) {
+                from = entry.seq + 1;
+                records.push_back(entry.record);
+                records.drain(..records.len().saturating_sub(count));
+            }
+            newest.extend(records);
+        }
+        newest
     }
 
     /// The events of a class that are numbered `from` or higher.

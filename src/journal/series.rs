@@ -43,6 +43,11 @@ impl Series {
         self.segments.front().map(|first| first.id.first_seq)
     }
 
+    /// Where the last two begin, since the last may be nearly empty.
+    pub fn last_segments_from(&self) -> u64 {
+        self.segments.get(self.segments.len().saturating_sub(2)).map_or(0, |it| it.id.first_seq)
+    }
+
     /// Older segments of the class have gone, for whatever reason.
     pub fn deleted_before(&self) -> u64 {
         self.segments.front().filter(|it| it.id.first_index > 0).map_or(0, |it| it.id.first_seq)

@@ -9,20 +9,12 @@ use crate::keys::node::{Entry, Node, Value};
 use crate::keys::point_values::point_type;
 use crate::keys::section::Key;
 use crate::keys::values::{boolean, is_digits, real};
-use crate::util::text::{FORMULA_STARTS, quoted};
+use crate::util::text::{is_cell_error, quoted, unguarded};
 
 const PLACEHOLDERS: [&str; 5] = ["-", "--", "–", "—", "n/a"];
-const ERRORS: [&str; 12] = [
-    "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#NV",
-    "#BEZUG!", "#WERT!", "###",
-];
 
 pub fn is_placeholder(text: &str) -> bool {
     PLACEHOLDERS.iter().any(|it| it.eq_ignore_ascii_case(text))
-}
-
-pub fn is_error(text: &str) -> bool {
-    ERRORS.contains(&text) || (text.len() > 3 && text.bytes().all(|byte| byte == b'#'))
 }
 
 /// A reading that holds only if the rest of the list bears it out.
@@ -54,13 +46,16 @@ impl Notation {
             }
             _ => cell.text(),
         };
-        if is_error(&text) {
+        if is_cell_error(&text) {
             return Err(sheet::ERROR.into());
         }
         if matches!(key, "name" | "unit") {
-            // An apostrophe keeps a spreadsheet from taking the text for a formula.
-            let guarded = text.strip_prefix('\'').filter(|it| it.starts_with(FORMULA_STARTS));
-            return Ok(Some(Value::Text(guarded.map(|it| it.to_owned().into()).unwrap_or(text))));
+            let is_guarded = unguarded(&text).len() < text.len();
+            return Ok(Some(Value::Text(if is_guarded {
+                text[1..].to_owned().into()
+            } else {
+                text
+            })));
         }
         if is_placeholder(&text) {
             return Ok(None);

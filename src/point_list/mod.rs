@@ -12,7 +12,7 @@ mod suspicions;
 pub mod workbook;
 pub mod xml;
 
-pub use self::cells::{is_error, is_placeholder};
+pub use self::cells::is_placeholder;
 pub use self::file::{open, read, read_from};
 pub use self::headings::MADE_BY_GATEWAY;
 pub use self::source::{Source, encoding};

@@ -10,7 +10,7 @@ use super::suspicions::Suspicions;
 use crate::keys::node::{Entry, Node, Value};
 use crate::keys::point_values::ioa;
 use crate::keys::section::{Key, Section};
-use crate::util::text::quoted;
+use crate::util::text::{is_cell_error, quoted};
 
 pub type Reader<'r> = &'r mut dyn FnMut(Section<'_>);
 
@@ -196,7 +196,7 @@ impl<'a> Rows<'a> {
         }
         let Some(first) = used.next() else { return true };
         let text = row.cell(first.index).text();
-        if text.is_empty() || cells::is_error(&text) {
+        if text.is_empty() || is_cell_error(&text) {
             return false;
         }
         let leads = first.index == 0 && text.starts_with('#');

@@ -9,6 +9,7 @@ use tokio::sync::broadcast;
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
+use super::audit::{AuditKeeper, SAVED_AUDIT};
 use super::dial::Dialler;
 use super::inbox::{Inbox, Live, Message};
 use super::outbox::{Ending, Outbox};
@@ -30,6 +31,7 @@ pub struct Driver {
     pub engine: Engine,
     pub storage: Storage,
     pub dialler: Dialler,
+    audit: AuditKeeper,
     live: Live,
     inbox: Inbox,
     /// Gathered, so that the journal is woken once for each run of inputs.
@@ -51,12 +53,14 @@ fn now() -> Now {
 impl Driver {
     pub fn start(live: Live, recovered: Recovered, storage: Storage, inbox: Inbox) -> Self {
         let config = live.load_full();
+        let audit = AuditKeeper::restore(recovered.saved.get(SAVED_AUDIT));
         let engine = Engine::new(&config, recovered, now());
         let (dialler, requests, outboxes, unflushed, endings, ports, watchers) = Default::default();
         let mut driver = Self {
             engine,
             storage,
             dialler,
+            audit,
             live,
             inbox,
             requests,
@@ -136,6 +140,10 @@ impl Driver {
 
     /// Ends a run of inputs: wakes the journal's thread, and writes the frames.
     pub fn flush(&mut self) {
+        if let Some(content) = self.audit.poll_save(Instant::now(), self.engine.is_stopped()) {
+            self.engine.save_for_people(SAVED_AUDIT, content, now());
+            self.carry_out();
+        }
         // The journal goes first, since waking its thread takes longer than any write.
         let can_wait = |it: &_| matches!(it, Request::Append(_) | Request::Acknowledge { .. });
         if let Some(due) = self.submit_at()
@@ -170,7 +178,7 @@ impl Driver {
 
     /// When to give it `Input::Timeout`, and flush.
     pub fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.engine.next_deadline(), self.submit_at()])
+        earliest([self.engine.next_deadline(), self.submit_at(), self.audit.next_deadline()])
     }
 
     pub fn attention(&mut self) -> Vec<Attention> {

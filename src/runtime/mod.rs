@@ -2,6 +2,7 @@
 
 mod addresses;
 mod alias;
+mod audit;
 mod bearer;
 mod dial;
 mod driver;
@@ -45,6 +46,7 @@ pub use self::signals::termination;
 use self::storage::Storage;
 pub use self::tap::{Heard, Tap};
 use crate::engine::{Channel, Input};
+use crate::gateway::RECENT_EVENTS;
 use crate::journal::{self, FileDisk, Journal, Recovered};
 use crate::settings::Config;
 use crate::web;
@@ -110,7 +112,8 @@ impl Runtime {
         }
         self.page_address().inspect(|address| info!("status page at http://{address}/"));
         let mut awaited = Awaited::among(self.addresses().into_iter().chain(self.page_address()));
-        let Self { config, listeners, page, journal, recovered } = self;
+        let Self { config, listeners, page, mut journal, recovered } = self;
+        let earlier_events = journal.newest(RECENT_EVENTS);
         let (inbox, mut messages) = mpsc::channel(INBOX);
         let live = Arc::new(ArcSwap::from_pointee(config));
         let (asking, mut queries) = mpsc::channel(QUERIES);
@@ -119,6 +122,7 @@ impl Runtime {
         tasks.spawn(listener::accept(listeners, live.clone(), inbox.clone()));
         let storage = Storage::start(journal, inbox.clone());
         let mut driver = Driver::start(Arc::clone(&live), recovered, storage, inbox);
+        driver.engine.recall_events(earlier_events);
         driver.handle((awaited.input(), None));
         let mut status_line = StatusLine::from_environment();
         status_line.ready(&live.load(), &driver.attention());

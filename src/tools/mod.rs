@@ -3,6 +3,7 @@
 pub mod bundle;
 pub mod capture;
 pub mod demo;
+mod files;
 pub mod import;
 pub mod interop;
 pub mod journal;

@@ -9,7 +9,9 @@ use crate::util::text::show_duration;
 
 /// Such as `float (13)`.
 pub fn type_name(family: TypeId) -> String {
-    format!("{} ({})", type_word(family), family.0)
+    let mnemonic = || family.info().map_or("private", |info| info.mnemonic);
+    let word = Some(type_word(family)).filter(|word| !word.is_empty());
+    format!("{} ({})", word.unwrap_or_else(mnemonic), family.0)
 }
 
 /// Such as `513`, or `513, IOAs 1-9999`.
@@ -115,4 +117,9 @@ pub fn derived(station: &StationSettings) -> impl Iterator<Item = Entry<'_>> {
         let options = joined([transit, Some(sending(&point.extras))]);
         Entry { ioa, type_id: point.rule.type_id(), source, options, unit: "", name: &point.name }
     })
+}
+
+#[test]
+fn a_type_that_no_point_list_takes_is_named_by_its_mnemonic() {
+    assert_eq!([1, 20].map(|it| type_name(TypeId(it))), ["single (1)", "M_PS_NA_1 (20)"]);
 }

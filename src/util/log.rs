@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
@@ -32,6 +33,8 @@ const KEPT_LINES: usize = 1000;
 const LONGEST_LINE: usize = 1000;
 
 static RECENT: Mutex<[VecDeque<Arc<Line>>; 2]> = Mutex::new([VecDeque::new(), VecDeque::new()]);
+
+static AUDITED: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Default)]
 pub struct Line {
@@ -76,12 +79,22 @@ impl<S: tracing::Subscriber> Layer<S> for Memory {
         }
         let mut line = Line { time: Timestamp::now(), level: level.as_str(), ..Line::default() };
         event.record(&mut line);
-        if let Ok(mut recent) = RECENT.lock() {
-            let lines = &mut recent[usize::from(line.is_audit)];
-            lines.drain(..lines.len().saturating_sub(KEPT_LINES - 1));
-            lines.push_back(Arc::new(line));
-        }
+        AUDITED.fetch_add(line.is_audit.into(), Ordering::Relaxed);
+        remember(line);
     }
+}
+
+pub fn remember(line: Line) {
+    if let Ok(mut recent) = RECENT.lock() {
+        let lines = &mut recent[usize::from(line.is_audit)];
+        lines.drain(..lines.len().saturating_sub(KEPT_LINES - 1));
+        lines.push_back(Arc::new(line));
+    }
+}
+
+/// How many lines of the audit have been logged since the start.
+pub fn audited() -> u64 {
+    AUDITED.load(Ordering::Relaxed)
 }
 
 /// Oldest first.

@@ -5,6 +5,10 @@ use std::time::Duration;
 const MAX_QUOTED: usize = 60;
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+const CELL_ERRORS: [&str; 12] = [
+    "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#NV",
+    "#BEZUG!", "#WERT!", "###",
+];
 pub const UNITS: [(&str, u64); 6] =
     [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("min", 60_000), ("s", 1000), ("ms", 1)];
 
@@ -54,11 +58,25 @@ pub fn show_duration(duration: Duration) -> String {
     }
 }
 
-/// A cell that no spreadsheet takes for a formula. A negative number stays one.
+/// What a spreadsheet shows for a formula that fails, or in a column that is too narrow.
+pub fn is_cell_error(text: &str) -> bool {
+    CELL_ERRORS.contains(&text) || (text.len() > 3 && text.bytes().all(|byte| byte == b'#'))
+}
+
+/// Text that looks guarded is guarded too, so that `unguarded` gives every text back.
+fn needs_guard(text: &str) -> bool {
+    let bare = text.trim_start_matches(|it: char| it == '\'' || it.is_whitespace());
+    bare.starts_with(FORMULA_STARTS) || is_cell_error(bare)
+}
+
+/// A cell that no spreadsheet takes for a formula or an error. A negative number stays one.
 pub fn guarded(text: &str) -> String {
     let is_number = text.parse::<f64>().is_ok_and(f64::is_finite) && text.starts_with('-');
-    let is_formula = text.trim_start().starts_with(FORMULA_STARTS) && !is_number;
-    if is_formula { format!("'{text}") } else { text.to_owned() }
+    if needs_guard(text) && !is_number { format!("'{text}") } else { text.to_owned() }
+}
+
+pub fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|text| needs_guard(text)).unwrap_or(cell)
 }
 
 /// The first row has the headings. The byte-order mark tells Excel that it is UTF-8.
@@ -70,4 +88,13 @@ pub fn spreadsheet<Row: IntoIterator<Item = impl AsRef<str>>>(
         _ = csv.write_record(row.into_iter().map(|cell| guarded(cell.as_ref())));
     }
     csv.into_inner().unwrap_or_default()
+}
+
+#[test]
+fn every_text_comes_back_from_its_guard() {
+    for (text, cell) in
+        [("=A1", "'=A1"), ("'=A1", "''=A1"), ("#REF!", "'#REF!"), ("-5", "-5"), ("'s #1", "'s #1")]
+    {
+        assert_eq!((guarded(text).as_str(), unguarded(cell)), (cell, text));
+    }
 }

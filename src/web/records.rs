@@ -12,7 +12,7 @@ use super::query::{Query, Source};
 use super::snapshots::Failure;
 use crate::asdu::{Cp56, Ioa, Object};
 use crate::gateway::RecentEvent;
-use crate::journal::Class;
+use crate::journal::{Class, Record};
 use crate::settings::{Config, Labels};
 use crate::util::log;
 use crate::util::text::spreadsheet;
@@ -60,11 +60,11 @@ impl Row {
 impl Records {
     pub async fn of_events(source: &Source) -> Result<Self, Failure> {
         let mut events = source.ask(Query::Events).await?;
-        events.sort_unstable_by_key(|event| std::cmp::Reverse(event.number));
-        let stations: Vec<_> = events.iter().map(|event| event.station.upgrade()).collect();
+        events.reverse();
+        events.sort_by_key(|event| std::cmp::Reverse(event.record.seq));
         let (mut labels, mut rows, mut counts) = (HashMap::new(), Vec::new(), HashMap::new());
 
-        for (RecentEvent { asdu, .. }, station) in events.iter().zip(&stations) {
+        for RecentEvent { record: Record { asdu, .. }, station } in &events {
             let count = counts.entry(Class::of(asdu.type_id) as usize).or_insert(0);
             *count += asdu.count();
             if *count > MAX_ROWS / 2 {

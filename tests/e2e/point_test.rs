@@ -2,8 +2,12 @@
 
 use std::fs;
 use std::io::Read;
+use std::process::{Command, Stdio};
 
-use crate::support::{Config, Gateway, Line, Point, Profile, Site, wait_until};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use crate::support::{BINARY, Config, Gateway, Line, Point, Profile, Site, wait_until};
 
 fn config(site: &Site) -> Config {
     Config::new().line(&site.line).outstation(513, &site.rtu)
@@ -91,4 +95,18 @@ fn a_bundle_has_no_argument_or_output_of_a_bearer_command() {
         let text = String::from_utf8_lossy(&content);
         assert!(text.contains(words) && !text.contains("hunter2"), "{name}: {text}");
     }
+}
+
+#[test]
+fn an_interrupted_point_test_leaves_no_test_value() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let arguments = "point-test --config gateway.yaml --station station-513 --group centre -o r";
+    let mut command = Command::new(BINARY);
+    command.args(arguments.split(' ')).current_dir(site.gateway.state_dir().parent().unwrap());
+    let mut tool = command.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
+    let _keyboard = tool.stdin.take();
+    site.master.expect("1E 01 03 00 01 02 01 00 00 ..");
+    kill(Pid::from_raw(tool.id() as i32), Signal::SIGINT).unwrap();
+    assert_eq!(tool.wait().unwrap().code(), Some(130));
+    assert_eq!(site.master.interrogate(513), [Point::new(1, 1, "01")]);
 }

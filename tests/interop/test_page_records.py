@@ -73,3 +73,18 @@ def test_the_audit_names_its_point_and_no_view_is_wider_than_the_screen(page, si
     page.goto(f"{address}#audit")
     expect(rows(page, "audit-table").first).to_contain_text(MARKUP)
     expect(rows(page, "audit-table").first).to_contain_text("group centre")
+
+
+def test_events_and_the_audit_outlive_a_restart_and_take_the_new_names(page, site):
+    gateway, master, address = site
+    master.send(45, 6, 513, 7, bytes([1]))
+    page.goto(address + "#events")
+    expect(rows(page, "events-table")).to_have_count(2)
+    gateway.expect_log("audit: group centre")
+    gateway.restart(lambda text: text.replace("=Breaker", "Disconnector"))
+
+    address = gateway.expect_log(r"status page at (http://\S+/)")[1]
+    page.goto(address + "#events")
+    expect(rows(page, "events-table")).to_contain_text(["Disconnectoron", MARKUP])
+    page.goto(address + "#audit")
+    expect(rows(page, "audit-table").first).to_contain_text("group centre")

@@ -4,7 +4,8 @@ use super::findings::flag;
 use super::options::Role;
 use super::rows::Row;
 use crate::point_list::grid::letters;
-use crate::point_list::{is_error, is_placeholder};
+use crate::point_list::is_placeholder;
+use crate::util::text::is_cell_error;
 use crate::util::text::quoted;
 
 pub struct Column {
@@ -73,8 +74,8 @@ impl List {
                 .iter()
                 .find(|(index, _)| *index == column.index)
                 .map(|it| it.1.as_str());
-            let cause =
-                stated.or(is_error(row.cell(column.index)).then_some("the cell holds an error"))?;
+            let cause = stated
+                .or(is_cell_error(row.cell(column.index)).then_some("the cell holds an error"))?;
             Some(format!("{}: {cause}; or give {}", column.label(), column.flag(Role::Ignore)))
         })
     }

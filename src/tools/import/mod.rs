@@ -30,7 +30,7 @@ use self::numbering::Earlier;
 pub use self::options::{Counting, Factors, Halves, Options, Role};
 #[cfg(any(test, fuzzing))]
 pub use self::output::parse_earlier;
-pub use self::output::write as write_whole;
+use super::files::write_whole;
 use crate::util::text::counted;
 use crate::{config, point_list};
 
@@ -49,7 +49,7 @@ pub fn run(file: &Path, output: &Path, options: &Options) -> Result<Vec<String>,
     let imported = read.and_then(|_| convert(&content, earlier, options));
     let Imported { csv, mut report } =
         imported.map_err(|why| format!("{}: {why}", file.display()))?;
-    output::write(output, &csv)
+    write_whole(output, &csv)
         .map_err(|error| format!("cannot write {}: {error}", output.display()))?;
     report.push(format!("wrote {}; give it to the station as `points`, and compare `gw104 probe` with the device's display", output.display()));
     Ok(report)

@@ -1,8 +1,8 @@
 //! The point list as a file. Only one that an import has made is ever replaced.
 
-use std::fs::{self, Permissions};
-use std::io::{self, Read, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::fs;
+use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::numbering::{Added, Earlier};
@@ -96,23 +96,4 @@ pub fn parse_earlier(content: &[u8]) -> Option<Earlier> {
         earlier.points.push(point);
     }
     Some(earlier)
-}
-
-/// All of it or nothing, since a gateway may read it at any moment.
-pub fn write(path: &Path, content: &[u8]) -> io::Result<()> {
-    let existing = fs::canonicalize(path).ok();
-    let target = existing.as_deref().unwrap_or(path);
-    let folder = target.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut file =
-        tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
-    file.write_all(content)?;
-    file.as_file().sync_all()?;
-    if existing.is_none() {
-        return Ok(file.persist_noclobber(target).map(drop)?);
-    }
-    let was = fs::metadata(target)?;
-    // Only root can give a file away.
-    _ = fchown(file.as_file(), Some(was.uid()), Some(was.gid()));
-    file.as_file().set_permissions(was.permissions())?;
-    Ok(file.persist(target).map(drop)?)
 }

@@ -8,8 +8,7 @@ use super::signals::{Shape, Signal, Signals, WIDE};
 use super::words::{self, Access, joined};
 use crate::keys::point_values;
 use crate::modbus::{Coding, DeviceSettings, Format, Order, Table};
-use crate::point_list::is_error;
-use crate::util::text::{FORMULA_STARTS, is_hidden, quoted};
+use crate::util::text::{FORMULA_STARTS, is_cell_error, is_hidden, quoted};
 
 /// The columns that an import writes, after `ioa`.
 pub const KEYS: [&str; 13] = [
@@ -59,7 +58,7 @@ pub fn as_text(cell: &str) -> String {
     let cell = cell.strip_prefix('\'').filter(|it| it.starts_with(FORMULA_STARTS)).unwrap_or(cell);
     let text: String =
         cell.replace(is_hidden, " ").replace(';', ",").trim().chars().take(LONGEST_TEXT).collect();
-    if is_error(&text) { String::new() } else { text.trim().into() }
+    if is_cell_error(&text) { String::new() } else { text.trim().into() }
 }
 
 /// The registers of SunSpec's scale factors, by their names.

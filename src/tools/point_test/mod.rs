@@ -1,6 +1,7 @@
 //! A guided point-to-point test. A step passes when the engineer has ticked it, and the gateway has
 //! the master's acknowledgement of what it sent.
 
+mod interruption;
 mod plan;
 mod record;
 mod report;
@@ -12,9 +13,11 @@ use std::os::unix::net::{SocketAddr, UnixListener};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use self::interruption::Interruption;
 use self::plan::Action;
 use self::record::{Entry, Verdict};
-use super::{import, signals};
+use super::files::write_whole;
+use super::signals;
 use crate::engine::Overview;
 use crate::gateway::{Evidence, Sign, Subject, Trial};
 use crate::util::text::is_hidden;
@@ -47,6 +50,7 @@ struct Run {
     entries: Vec<Entry>,
     /// The entries that wait for their acknowledgement, each with its receipt.
     ticked: Vec<(usize, u64)>,
+    interruption: Interruption,
 }
 
 pub fn try_out(state_dir: &Path, trial: &Trial) -> Result<Evidence, String> {
@@ -73,7 +77,8 @@ pub fn run(test: PointTest) -> Result<bool, String> {
             test.release_hint()
         ));
     }
-    let mut run = Run { test, gateway, entries, ticked: Vec::new() };
+    let interruption = Interruption::watch(test.state_dir.clone());
+    let mut run = Run { test, gateway, entries, ticked: Vec::new(), interruption };
     // It shows a wrong name before any file is made.
     run.begin(0, &Action::AwaitChange)?;
     run.save()?;
@@ -120,7 +125,7 @@ impl Run {
             [("csv", record::to_csv(&self.entries)), ("html", page.into_bytes())]
         {
             let path = self.test.file(extension);
-            import::write_whole(&path, &content)
+            write_whole(&path, &content)
                 .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
         }
         Ok(())
@@ -159,12 +164,16 @@ impl Run {
             Action::AwaitChange => Trial::Watch { subject, sign: Sign::Change },
             Action::AwaitCommand => Trial::Watch { subject, sign: Sign::Command },
         };
-        Ok(self.ask(&trial)?.number)
+        Ok(self.interruption.undoing_with(self.release_of(index), || self.ask(&trial))?.number)
+    }
+
+    fn release_of(&self, index: usize) -> Trial {
+        let (station, group) = (self.test.station.clone(), Some(self.test.group.clone()));
+        Trial::Release { station, group, ioa: Some(self.entries[index].ioa) }
     }
 
     fn release(&self, index: usize) -> Result<(), String> {
-        let (station, group) = (self.test.station.clone(), Some(self.test.group.clone()));
-        self.ask(&Trial::Release { station, group, ioa: Some(self.entries[index].ioa) }).map(drop)
+        self.ask(&self.release_of(index)).map(drop)
     }
 
     fn prompt(&self, action: &Action, step: &str) -> String {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use crate::util::text::{FORMULA_STARTS, spreadsheet};
+use crate::util::text::{spreadsheet, unguarded};
 
 pub const HEADINGS: [&str; 15] = [
     "station",
@@ -129,11 +129,7 @@ pub fn resume(
     let places: BTreeMap<_, _> = entries.iter().map(Entry::identity).zip(0..).collect();
     for row in reader.records() {
         let row = row.map_err(unreadable)?;
-        let cells = row.iter().map(|it| {
-            it.strip_prefix('\'')
-                .filter(|it| it.trim_start().starts_with(FORMULA_STARTS))
-                .unwrap_or(it)
-        });
+        let cells = row.iter().map(unguarded);
         let earlier: Entry =
             csv::StringRecord::from_iter(cells).deserialize(None).map_err(unreadable)?;
         if (earlier.station.as_str(), earlier.group.as_str()) != (station, group) {

@@ -22,7 +22,7 @@ export function view(name, title) {
     if (offset > 0 && offset >= total) return turnTo(0);
     showRows(rows);
     const range = `${count(offset + 1)} to ${count(offset + rows.length)} of ${count(total)}, newest first.`;
-    setText(part("note"), total ? range : filters().search ? "Nothing matches." : "Nothing since the start.");
+    setText(part("note"), total ? range : filters().search ? "Nothing matches." : "Nothing yet.");
     part("previous").disabled = offset === 0;
     part("next").disabled = offset + PAGE >= total;
   }

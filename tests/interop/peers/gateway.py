@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 from peers.waiting import PATIENCE, wait_for
@@ -19,6 +20,7 @@ class Gateway:
         iec104: dict | None = None,
         web: dict | None = None,
         site: str = "",
+        old_masters: list[dict] | None = None,
     ) -> None:
         masters = [{"name": "centre", "allow": ["127.0.0.1"]}]
         config = {
@@ -31,13 +33,23 @@ class Gateway:
             config["web"] = web
         if site:
             config["site"] = site
+        if old_masters:
+            config["old_masters"] = old_masters
         file, self._log = folder / "gateway.yaml", folder / "stderr.log"
         # JSON is YAML.
         file.write_text(json.dumps(config, indent=1))
         self._file, self._config = file, config
+        self._start()
+
+    def _start(self) -> None:
         with self._log.open("w") as log:
-            command = [os.environ["GW104"], "run", "--config", str(file)]
+            command = [os.environ["GW104"], "run", "--config", str(self._file)]
             self._process = subprocess.Popen(command, stderr=log)
+
+    def restart(self, edit: Callable[[str], str]) -> None:
+        self.close()
+        self._file.write_text(edit(self._file.read_text()))
+        self._start()
 
     @property
     def pid(self) -> int:
