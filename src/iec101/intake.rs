@@ -85,6 +85,8 @@ impl Intake {
     /// The peer has sent the frame that was taken last once more.
     pub fn handle_repeat(&mut self) {
         self.owes_ack = true;
+        // Only the port was closed, and the peer has not given up.
+        self.overdue.iter_mut().for_each(|last| last.link_was_reset = false);
     }
 
     /// The peer has sent, or may have sent, another request. It would take an ACK for that one.

@@ -24,16 +24,21 @@ pub fn is_refusal(answer: &Asdu) -> bool {
     answer.negative || answer.cause.is_unknown()
 }
 
-fn is_switching(type_id: TypeId) -> bool {
+pub fn is_switching(type_id: TypeId) -> bool {
     (TypeId::SINGLE_COMMAND..=TypeId::STEP_COMMAND).contains(&type_id.family())
 }
 
-/// Whether it is the yes or no to just this switching command, by a qualifier that it had.
+/// Some outstations clear the select bit when they refuse.
+fn has_phase_of(said: &Asdu, sent: &Asdu) -> bool {
+    is_select(said) == is_select(sent) || (is_refusal(said) && is_select(sent))
+}
+
+/// Whether it answers just this switching command, by a qualifier that it had.
 pub fn names(said: &Asdu, sent: &Asdu) -> bool {
-    is_switching(said.type_id)
-        && said.cause == Cause::CONFIRMATION
+    matches!(said.cause, Cause::CONFIRMATION | Cause::TERMINATION)
         && said.qualifier() & QUALIFIER != 0
-        && (is_select(said), operation(said)) == (is_select(sent), operation(sent))
+        && has_phase_of(said, sent)
+        && operation(said) == operation(sent)
 }
 
 /// The places in the history of the commands that the answer fits, oldest first.
@@ -78,13 +83,11 @@ fn fit(command: &Command, answer: &Answer<'_>) -> Option<Fit> {
     let has_header =
         said.type_id.family() == sent.type_id.family() && said.test == sent.test && has_originator;
     let same_phase = is_select(said) == is_select(sent);
-    // Some outstations clear the select bit when they refuse.
-    let has_phase = same_phase || (is_refusal(said) && is_select(sent));
     // A refused parameter comes back with the value in force.
     let is_refused_parameter = is_refusal(said) && sent.type_id.role() != Role::Command;
     let has_content = sent.cause == Cause::DEACTIVATION
         || is_refused_parameter
-        || (has_phase && has_value_of(said, sent));
+        || (has_phase_of(said, sent) && has_value_of(said, sent));
     if !(is_awaited && has_header && has_content) {
         None
     } else if same_phase && operation(said) == operation(sent) {

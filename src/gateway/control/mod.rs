@@ -10,6 +10,7 @@
 //! | `object.rs` | Owns one object's selection, and its commands in their order |
 //! | `command.rs` | One command, and its stage |
 //! | `matching.rs` | Says whose an outstation's answer is |
+//! | `overdue.rs` | Knows the answers that a forgotten command's have displaced |
 //! | `operation.rs` | The writes, pulse and feedback of a command that the gateway carries out |
 
 mod checks;
@@ -18,6 +19,7 @@ mod commands;
 mod matching;
 mod object;
 mod operation;
+mod overdue;
 mod selection;
 pub mod timing;
 

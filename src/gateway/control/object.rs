@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::command::{Command, Fit, Stage};
 use super::matching::{self, Answer, is_refusal};
 use super::operation::Progress;
+use super::overdue::Overdue;
 use super::selection::Selection;
 use super::timing;
 use crate::asdu::{Asdu, Cause, Role};
@@ -30,8 +31,7 @@ pub struct Object {
     pub history: Vec<Command>,
     /// It fits two running commands, and waits until then for a second termination.
     termination: Option<(Asdu, Instant)>,
-    /// The last command that a confirmation with another qualifier has ended the wait for.
-    altered: Option<Asdu>,
+    overdue: Overdue,
 }
 
 /// Before a command has left.
@@ -179,20 +179,18 @@ impl Object {
         out: &mut Outputs,
     ) -> bool {
         let said = answer.asdu;
+        let has_its_qualifier =
+            |&(place, _): &(usize, Fit)| operation(&self.history[place].sent) == operation(said);
+        if !self.candidates(answer).iter().any(has_its_qualifier) && self.overdue.claims(said) {
+            return false;
+        }
         if said.cause == Cause::TERMINATION && self.handle_termination(answer, context, out) {
             return true;
         }
         let candidates = self.candidates(answer);
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
-        // So that confirmation was a forgotten command's. Each later answer would shift by one too.
-        let is_overdue = |sent: &mut Asdu| matching::names(said, sent);
-        let has_its_qualifier =
-            |&(place, _): &(usize, Fit)| operation(&self.history[place].sent) == operation(said);
-        if !candidates.iter().any(has_its_qualifier) && self.altered.take_if(is_overdue).is_some() {
-            return false;
-        }
         if fit == Fit::Altered && !is_refusal(said) {
-            self.altered = Some(self.history[place].sent.clone());
+            self.overdue.note(&self.history[place].sent, timing::late_answer_by(context));
         }
         // Cause 44 to 47 would be the answer to each of them.
         let rivals = if said.cause.is_unknown() { &[] } else { younger };
@@ -480,11 +478,11 @@ impl Object {
             true
         });
         let termination = self.termination.as_ref().map(|(_, until)| *until);
-        let own = [self.selection.proceed(context), termination];
+        let own = [self.selection.proceed(context), self.overdue.proceed(now), termination];
         earliest(self.history.iter().map(|command| command.deadline).chain(own))
     }
 
     pub fn is_idle(&self) -> bool {
-        self.history.is_empty() && self.selection.is_empty()
+        self.history.is_empty() && self.selection.is_empty() && self.overdue.is_empty()
     }
 }

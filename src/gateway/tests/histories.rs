@@ -455,3 +455,21 @@ fn a_selects_refusal_without_its_select_bit_is_not_the_last_executes() {
     bench.report(&with(said("47"), "05"));
     assert_eq!(bench.up(A), [with(on("47", 0), "85")]);
 }
+
+#[test]
+fn answers_that_forgotten_commands_have_displaced_are_known_after_the_terminations_too() {
+    let with = |text: String, qualifier: u8| {
+        format!("{}{:02X}", &text[..text.len() - 2], 1 | qualifier << 2)
+    };
+    let mut bench = Bench::outstation();
+    for (qualifier, forgotten) in [(5, 1), (3, 2)] {
+        bench.give(A, &with(on("06", 0), qualifier));
+        ["07", "0A"].into_iter().for_each(|cause| bench.report(&with(said(cause), forgotten)));
+    }
+    bench.up(A);
+    bench.give(A, &with(on("06", 0), 6));
+    for (cause, qualifier) in [("07", 5), ("4A", 5), ("07", 3), ("0A", 3), ("47", 6)] {
+        bench.report(&with(said(cause), qualifier));
+    }
+    assert_eq!(bench.up(A), [with(on("47", 0), 6)]);
+}

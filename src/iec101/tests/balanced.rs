@@ -426,3 +426,16 @@ fn a_frame_that_is_repeated_after_the_port_was_reopened_is_not_delivered_again()
     master.expect(ACK);
     assert_eq!(master.events, [received(), Event::Down(ONE, DownReason::Closed)]);
 }
+
+#[test]
+fn an_equal_frame_after_such_a_repeat_is_new_though_the_first_was_slow_to_store() {
+    let mut master = up();
+    master.confirms = false;
+    master.receive(EVENT_FCB_1);
+    master.pass(ms(300));
+    master.line.handle_open(master.now);
+    master.confirm(ONE);
+    master.answer("10 C9 01 CA 16", EVENT_FCB_1);
+    master.answer(ACK, EVENT_FCB_0);
+    assert_eq!(master.events, [received(), Event::Down(ONE, DownReason::Closed), received()]);
+}
