@@ -197,6 +197,13 @@ impl Commands {
         self.push(command).map(|_| ticket)
     }
 
+    /// What was sent of the oldest request of this type and object whose master still waits.
+    pub fn awaiting(&self, answer: &Asdu) -> Option<&Asdu> {
+        let history = self.objects.get(&answer.first().ioa)?.history.iter();
+        let mut sent = history.filter(|it| it.stage == Stage::Sent).map(|it| &it.sent);
+        sent.find(|sent| sent.type_id == answer.type_id)
+    }
+
     /// Whether the outstation's termination stands for a confirmation too.
     pub fn never_confirms(&self) -> bool {
         !self.has_confirmed

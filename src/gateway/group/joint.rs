@@ -120,7 +120,8 @@ impl Joint {
         let request = &self.request;
         let is_for_every_station =
             request.type_id == TypeId::INTERROGATION && request.qualifier() == WHOLE_STATION;
-        request.cause == Cause::DEACTIVATION
+        // Only the stations that are still answering have an interrogation to cancel.
+        (request.cause == Cause::DEACTIVATION && request.type_id == TypeId::INTERROGATION)
             || (refusal.cause == Cause::UNKNOWN_TYPE && !is_for_every_station)
     }
 

@@ -192,19 +192,16 @@ impl Parameters {
         Ok(())
     }
 
-    /// An outstation has confirmed this. If it was for all its parameters, it is for these too.
-    pub fn follow(&mut self, answer: &Asdu, scope: &mut Scope) -> bool {
-        let is_for_all = answer.type_id == TypeId::PARAMETER_ACTIVATION
-            && (answer.first().ioa, answer.qualifier()) == (Ioa::NONE, ALL_LOADED);
-        let on = answer.cause == Cause::CONFIRMATION;
-        let is_confirmed = (on || answer.cause == Cause::DEACTIVATION_CONFIRMATION)
-            && !(answer.negative || answer.test);
-        let applies = is_for_all && is_confirmed && !self.0.is_empty();
-        if applies {
-            self.0.values_mut().for_each(|tuning| tuning.operate(on));
-            scope.out.save_first("parameters", self.to_octets());
-        }
-        applies
+    /// Whether the request would activate or deactivate all of them, and there are any.
+    pub fn are_all_meant_by(&self, request: &Asdu) -> bool {
+        request.type_id == TypeId::PARAMETER_ACTIVATION
+            && (request.first().ioa, request.qualifier()) == (Ioa::NONE, ALL_LOADED)
+            && !(request.test || self.0.is_empty())
+    }
+
+    pub fn operate_all(&mut self, on: bool, scope: &mut Scope) {
+        self.0.values_mut().for_each(|tuning| tuning.operate(on));
+        scope.out.save_first("parameters", self.to_octets());
     }
 
     fn to_octets(&self) -> Vec<u8> {

@@ -82,3 +82,14 @@ fn one_contact_of_a_double_point_that_shows_as_single_is_blocked_too() {
     let expected = ["off @12:00:01", "off IV @12:00:02", "off BL @12:00:03"];
     assert_eq!(bench.told(), expected.map(|it| format!("30/3 1={it}.000")));
 }
+
+#[test]
+fn the_end_of_a_block_does_not_date_a_derived_point_back() {
+    let keys = format!("{FILTER}, derived: [{{ioa: 9, type: single, any_of: [1, 2]}}]");
+    let mut bench = Bench::shaping(&keys, &["01 02 14 01 01 00 00 02 00 01"]);
+    (1..=6).for_each(|second| bench.report(&contact(1, second as u8 % 2, second)));
+    bench.report(&contact(2, 0, 8));
+    bench.told();
+    bench.pass(seconds(10));
+    assert_eq!(bench.told(), ["30/3 1=off @12:00:06.000", "30/3 9=off @12:00:08.000"]);
+}

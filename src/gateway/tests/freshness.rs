@@ -241,3 +241,14 @@ fn present_values_overtake_events_that_a_hung_disk_does_not_give() {
         ["1E 01 03 00 01 02 01 00 00 00 39 30 22 0C 0F 06 18", "01 01 03 00 01 02 01 00 00 01"]
     );
 }
+
+#[test]
+fn an_interrogated_value_that_an_event_has_overtaken_is_asked_for_once_more() {
+    let mut bench = Bench::shaping("points: []", &["01 01 14 01 01 00 00"]);
+    bench.asked(INTERROGATE);
+    for is_asked_again in [true, true, false] {
+        bench.pass(seconds(5));
+        assert_eq!(bench.down().len(), usize::from(is_asked_again));
+        bench.answer_interrogation(&[&contact(1, 1, 0), "01 01 14 01 01 00 00"]);
+    }
+}

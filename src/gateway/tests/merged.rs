@@ -132,3 +132,12 @@ fn a_stopped_group_gets_the_present_values_of_both() {
     bench.gateway.handle_started(A);
     assert_eq!(bench.told(), ["1/3 1=on IV NT", "11/3 100=5 IV NT"]);
 }
+
+#[test]
+fn a_deactivation_of_parameters_that_one_source_refuses_is_refused() {
+    let mut bench = site();
+    bench.ask(A, "71 01 08 00 01 02 00 00 00 01");
+    bench.down();
+    bench.report("71 01 49 01 00 00 01");
+    assert_eq!(bench.up(A), ["71 01 49 00 01 02 00 00 00 01"]);
+}

@@ -184,3 +184,11 @@ fn a_reload_does_not_make_a_masters_answer_the_periods_reading() {
     bench.reload("", &format!("{keys}, points: [{{ioa: 9, source_ioa: 1}}]"));
     assert!(!bench.down().contains(&FREEZE.into()));
 }
+
+#[test]
+fn readings_under_the_cause_of_their_group_become_type_37_too() {
+    let mut bench = counting("");
+    bench.confirm_freeze();
+    assert_eq!(bench.down(), [READ]);
+    assert_eq!(bench.relayed(&reading("26", 7, 3)), ["37/3 5=7 sequence=3 @13:01:00.000"]);
+}

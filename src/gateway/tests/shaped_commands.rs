@@ -237,3 +237,41 @@ fn an_older_event_does_not_stand_for_a_mirror_that_cannot_be_read() {
     bench.answer_interrogation(&["01 01 14 01 01 00 01"]);
     assert_eq!(bench.told(), ["30/3 17=on @13:00:06.000"]);
 }
+
+#[test]
+fn an_interrogation_from_before_the_command_gives_no_mirror() {
+    let mut bench = mirrored("07");
+    bench.report("66 01 6C 01 01 00");
+    bench.pass(seconds(5));
+    assert_eq!(bench.down(), ["64 01 06 01 00 00 14"]);
+    bench.ask(A, ON);
+    bench.down();
+    bench.report("2D 01 07 01 07 00 01");
+    bench.down();
+    bench.report("66 01 6C 01 01 00");
+    bench.up(A);
+    bench.answer_interrogation(&["01 01 14 01 01 00 01"]);
+    assert_eq!(bench.told(), NOTHING);
+    bench.pass(seconds(5));
+    bench.down();
+    bench.answer_interrogation(&["01 01 14 01 01 00 00"]);
+    assert_eq!(bench.told(), ["30/3 17=off @13:00:11.000"]);
+}
+
+#[test]
+fn a_mirror_that_no_interrogation_gives_leaves_its_deadband_in_force() {
+    let points = "[{ioa: 7, type: scaled-setpoint}, {ioa: 17, type: scaled, deadband: 5}]";
+    let other = ["01 01 14 01 01 00 01"];
+    let mut bench = Bench::shaping(&format!("mirror_offset: 10, points: {points}"), &other);
+    bench.ask(A, "31 01 06 00 01 02 07 00 00 32 00 00");
+    bench.down();
+    bench.report("31 01 07 01 07 00 32 00 00");
+    bench.down();
+    bench.report("66 01 6C 01 11 00");
+    bench.pass(seconds(5));
+    bench.down();
+    bench.answer_interrogation(&other);
+    bench.up(A);
+    ["32", "33"].into_iter().for_each(|it| bench.report(&format!("0B 01 03 01 11 00 {it} 00 00")));
+    assert_eq!(bench.told(), ["11/3 17=50"]);
+}

@@ -218,11 +218,13 @@ fn a_group_that_was_away_hears_last_of_a_points_new_type() {
 }
 
 #[test]
-fn the_activation_of_all_parameters_includes_the_gateways_once_the_outstation_has_confirmed_it() {
-    for (cause, expected) in [("47", 1), ("07", 0)] {
+fn the_activation_of_all_parameters_includes_the_gateways_unless_the_outstation_refuses_it() {
+    for (cause, expected) in [("47", 1), ("07", 0), ("6C", 0)] {
         let mut bench = pressure("");
         // A threshold of 5 that is not in operation.
         bench.asked("70 01 06 00 01 02 D1 07 00 00 00 A0 40 81");
+        // Nobody has asked for this one.
+        bench.report("71 01 07 01 00 00 01");
         bench.ask(A, "71 01 06 00 01 02 00 00 00 01");
         assert_eq!(bench.down(), ["71 01 06 01 00 00 01"]);
         bench.relayed(&format!("71 01 {cause} 01 00 00 01"));

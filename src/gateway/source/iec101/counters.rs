@@ -114,8 +114,11 @@ impl Counters {
 
     /// Whether readings that come now are for the gateway's own interrogation.
     pub fn claims(&self, readings: &Asdu) -> bool {
-        readings.cause == Cause::COUNTERS_INTERROGATED
-            && self.round.as_ref().is_some_and(|round| round.has_left)
+        let Some(round) = self.round.as_ref().filter(|round| round.has_left) else { return false };
+        // Some outstations answer the read of all counters with the causes of their groups.
+        let is_of_a_group =
+            readings.cause > Cause::COUNTERS_INTERROGATED && readings.cause.is_interrogated();
+        readings.cause == Cause::COUNTERS_INTERROGATED || (is_of_a_group && round.qualifier == READ)
     }
 
     /// What the outstation sends of its own accord may be of any period, and goes up as it is.

@@ -167,6 +167,9 @@ impl Outstation {
         kept_since: Option<Timestamp>,
         scope: &mut Scope,
     ) {
+        if self.interrogations.is_answered_with(Cause::INTERROGATED) {
+            self.overtaking.handle_data(&asdu, &scope.image.points);
+        }
         if asdu.type_id.role() == Role::Counter && kept_since.is_some() {
             // Whoever asked for it has long stopped waiting.
             self.handle_unrequested(asdu, said, scope);

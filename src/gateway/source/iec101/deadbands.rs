@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 use std::time::Instant;
 
-use crate::asdu::{Asdu, Ioa, Role, TypeId};
+use crate::asdu::{Asdu, Cause, Ioa, Role, TypeId};
 use crate::gateway::image::{Key, Points, Value};
 use crate::gateway::message::{Refusal, Request};
 use crate::gateway::source::cycles::Cycles;
@@ -67,9 +67,18 @@ impl Deadbands {
         Ok(())
     }
 
-    /// Call it before the answer is passed on.
-    pub fn handle_answer(&mut self, answer: &Asdu, numbering: &Numbering, scope: &mut Scope) {
-        if self.parameters.follow(answer, scope) {
+    /// An activation of all parameters is for the gateway's too, unless the outstation refuses it.
+    /// One that knows no parameters has nothing to refuse, and its answer becomes a confirmation.
+    pub fn handle_answer(&mut self, answer: &mut Asdu, numbering: &Numbering, scope: &mut Scope) {
+        if !self.parameters.are_all_meant_by(answer) {
+            return;
+        }
+        let Some(asked) = scope.commands.awaiting(answer).map(|sent| sent.cause) else { return };
+        if answer.cause == Cause::UNKNOWN_TYPE {
+            *answer = answer.reply(asked.confirmation());
+        }
+        if answer.cause == asked.confirmation() && !answer.negative {
+            self.parameters.operate_all(asked == Cause::ACTIVATION, scope);
             self.send_held_back(.., numbering, scope);
         }
     }

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use crate::asdu::{Asdu, Cause, Ioa};
-use crate::gateway::image::Value;
+use crate::gateway::image::{Image, Value};
 use crate::gateway::message::{Order, Ticket};
 use crate::gateway::source::interface::Scope;
 use crate::iec101::Awaited;
@@ -16,11 +16,23 @@ const WAIT_FOR_READING: Duration = Duration::from_secs(1);
 /// Of one point. Commands beyond them share an interrogation.
 const MAX_READS: usize = 16;
 
+/// What stands in for a read that has failed.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Fallback {
+    #[default]
+    None,
+    /// One that is running may have taken its values before the command.
+    NextInterrogation,
+    ThisInterrogation,
+    /// The interrogation lacks the point, and has left nothing older in the outstation.
+    NextCycle,
+}
+
 #[derive(Default)]
 struct Debt {
     /// Oldest first.
     reads: VecDeque<Ticket>,
-    awaits_interrogation: bool,
+    fallback: Fallback,
     /// The outstation's own event since the last command. It need not be said again.
     told: Option<Value>,
 }
@@ -37,8 +49,11 @@ impl Mirrors {
     pub fn owe(&mut self, mirror: Ioa, scope: &mut Scope) -> Option<Ticket> {
         let debt = self.debts.entry(mirror).or_default();
         debt.told = None;
+        if debt.reads.len() >= MAX_READS || debt.fallback != Fallback::None {
+            debt.fallback = Fallback::NextInterrogation;
+            self.needs_interrogation = true;
+        }
         if debt.reads.len() >= MAX_READS {
-            (debt.awaits_interrogation, self.needs_interrogation) = (true, true);
             return None;
         }
         debt.reads.push_back(scope.ticket());
@@ -53,8 +68,26 @@ impl Mirrors {
     pub fn takes(&self, mirror: Ioa, cause: Cause) -> bool {
         self.debts.get(&mirror).is_some_and(|debt| match cause {
             Cause::REQUEST => !debt.reads.is_empty(),
-            _ => debt.awaits_interrogation && (cause.is_interrogated() || cause.is_repeated()),
+            Cause::INTERROGATED => debt.fallback == Fallback::ThisInterrogation,
+            _ => debt.fallback == Fallback::NextCycle && cause.is_repeated(),
         })
+    }
+
+    /// A station interrogation goes on the wire.
+    pub fn handle_interrogation_leaving(&mut self) {
+        let waiting = self.debts.values_mut().filter(|it| it.fallback != Fallback::None);
+        waiting.for_each(|debt| debt.fallback = Fallback::ThisInterrogation);
+    }
+
+    /// The outstation has given all that it gives to a station interrogation.
+    pub fn handle_interrogated(&mut self, image: &Image) {
+        for (&mirror, debt) in &mut self.debts {
+            if debt.fallback == Fallback::ThisInterrogation {
+                let is_cyclic = image.points.keys_at(mirror).any(|key| image.is_cyclic(key));
+                debt.fallback = if is_cyclic { Fallback::NextCycle } else { Fallback::None };
+            }
+        }
+        self.drop_settled();
     }
 
     pub fn take_need_for_interrogation(&mut self) -> bool {
@@ -79,7 +112,7 @@ impl Mirrors {
             if went_up_as_events {
                 debt.told = Some(value);
             } else if is_mirror && data.cause != Cause::REQUEST {
-                debt.awaits_interrogation = false;
+                debt.fallback = Fallback::None;
             } else if is_mirror && let Some(read) = debt.reads.pop_front() {
                 scope.out.order(read, Order::Withdraw);
             }
@@ -95,7 +128,8 @@ impl Mirrors {
             debt.reads = rest;
             failed.iter().for_each(|&read| scope.out.order(read, Order::Withdraw));
             if !failed.is_empty() {
-                (debt.awaits_interrogation, self.needs_interrogation) = (true, true);
+                debt.fallback = Fallback::NextInterrogation;
+                self.needs_interrogation = true;
             }
         }
         self.drop_settled();
@@ -108,7 +142,7 @@ impl Mirrors {
     }
 
     fn drop_settled(&mut self) {
-        self.debts.retain(|_, debt| debt.awaits_interrogation || !debt.reads.is_empty());
+        self.debts.retain(|_, debt| debt.fallback != Fallback::None || !debt.reads.is_empty());
     }
 }
 

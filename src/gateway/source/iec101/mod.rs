@@ -17,6 +17,7 @@ mod listed;
 mod mirrors;
 mod misfits;
 mod monitor;
+mod overtaking;
 mod quirks;
 mod reads;
 mod refresh;
@@ -38,6 +39,7 @@ pub use self::learned::learned_commands;
 use self::leftovers::Leftovers;
 use self::listed::Unmentioned;
 use self::mirrors::Mirrors;
+use self::overtaking::Overtaking;
 use self::quirks::Quirk;
 use self::reads::Reads;
 use self::refresh::Refresh;
@@ -76,6 +78,7 @@ pub struct Outstation {
     laps: Laps,
     deadbands: Deadbands,
     mirrors: Mirrors,
+    overtaking: Overtaking,
     /// With `source_select`: the objects to which a group has last given a select.
     selected_by_masters: BTreeSet<(GroupId, Ioa)>,
 }
@@ -101,6 +104,7 @@ impl Outstation {
             laps: Laps::restore(scope),
             deadbands: Deadbands::new(scope),
             mirrors: Mirrors::default(),
+            overtaking: Overtaking::default(),
             selected_by_masters: BTreeSet::new(),
         }
     }
@@ -269,6 +273,9 @@ impl Outstation {
             Err(_) if is_worth_repeating && self.refresh.try_again(was_disturbed, now) => return,
             Err(refusal) => scope.warn(format_args!("its interrogation failed: {refusal}")),
         }
+        if self.overtaking.handle_interrogated() {
+            self.refresh.request_another(now);
+        }
         let Scope { image, context, out, .. } = scope;
         let has_given_its_all = match &outcome {
             Ok(()) => true,
@@ -287,6 +294,7 @@ impl Outstation {
         }
         if has_given_its_all {
             self.unmentioned.handle_interrogated(scope);
+            self.mirrors.handle_interrogated(scope.image);
         }
         scope.image.complete(outcome, scope.context, scope.out);
     }
@@ -480,6 +488,9 @@ impl Source for Outstation {
         scope: &Scope,
     ) {
         self.interrogations.handle_leaving(ticket);
+        if asdu.type_id == TypeId::INTERROGATION && asdu.qualifier() == WHOLE_STATION {
+            self.mirrors.handle_interrogation_leaving();
+        }
         self.counter_interrogations.handle_leaving(ticket);
         if self.counter_interrogations.is_own(ticket) {
             self.counters.handle_leaving(scope);

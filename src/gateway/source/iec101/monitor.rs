@@ -69,7 +69,7 @@ impl Outstation {
         Some(asdu)
     }
 
-    fn dispatch(&mut self, asdu: Asdu, kept_since: Option<Timestamp>, scope: &mut Scope) {
+    fn dispatch(&mut self, mut asdu: Asdu, kept_since: Option<Timestamp>, scope: &mut Scope) {
         let is_for_command = convert::is_answer(asdu.cause) && is_passed_on(asdu.type_id);
         if !is_for_command {
             scope.commands.handle_other(convert::is_answer(asdu.cause));
@@ -83,6 +83,7 @@ impl Outstation {
                 .warn(format_args!("dropped an end of initialisation with {count} objects"));
         }
         if is_for_command {
+            self.deadbands.handle_answer(&mut asdu, &self.settings.numbering, scope);
             return self.handle_answer(&asdu, scope);
         }
         let arrived = kept_since.unwrap_or_else(|| scope.context.time());
@@ -114,7 +115,6 @@ impl Outstation {
     }
 
     fn handle_answer(&mut self, answer: &Asdu, scope: &mut Scope) {
-        self.deadbands.handle_answer(answer, &self.settings.numbering, scope);
         let is_too_long = answer.type_id.role() == Role::Unknown
             && answer.encoded_len(Sizes::IEC104) > scope.context.settings.max_asdu;
         if is_too_long || !convert::can_be_recoded(answer, &self.settings) {

@@ -25,6 +25,8 @@ type Ranked = (usize, Ioa);
 struct Input {
     /// `None` while it has not been heard.
     value: Option<Value>,
+    /// Of its last change.
+    tag: Option<Cp56>,
     users: Vec<Ranked>,
 }
 
@@ -66,7 +68,9 @@ impl Derivations {
                 let value = old
                     .get(&input)
                     .map_or_else(|| present(input, &scope.image.points), |it| it.value);
-                let entry = self.inputs.entry(input).or_insert(Input { value, users: Vec::new() });
+                let tag = old.get(&input).and_then(|it| it.tag);
+                let entry =
+                    self.inputs.entry(input).or_insert(Input { value, tag, users: Vec::new() });
                 entry.users.push((point.rank, ioa));
             }
         }
@@ -134,15 +138,29 @@ impl Derivations {
         };
         let mut together = BTreeSet::new();
         for object in news.asdu.objects() {
-            if news.tag(object) != origin.tag || together.contains(&object.ioa) {
+            let tag = self.time_of(object.ioa, news.tag(object), scope);
+            if tag != origin.tag || together.contains(&object.ioa) {
                 self.work_out(origin, scope);
                 together.clear();
             }
-            origin.tag = news.tag(object);
+            origin.tag = tag;
+            self.inputs.entry(object.ioa).and_modify(|input| input.tag = tag);
             together.insert(object.ioa);
             self.set(object.ioa, Some(Value::of(&news.asdu, object)));
         }
         self.work_out(origin, scope);
+    }
+
+    /// The change that ends a block of chatter is an old one. What it causes cannot be older than
+    /// the changes that the other inputs have had meanwhile.
+    fn time_of(&self, ioa: Ioa, tag: Option<Cp56>, scope: &Scope) -> Option<Cp56> {
+        let is_blocked =
+            |it: &&Input| it.value.is_some_and(|it| it.quality() & quality::BLOCKED != 0);
+        let Some(input) = self.inputs.get(&ioa).filter(is_blocked) else { return tag };
+        let rules = input.users.iter().filter_map(|it| scope.image.settings.derived.get(&it.1));
+        let fellows = rules.flat_map(|it| it.rule.inputs());
+        let tags = fellows.filter_map(|fellow| self.inputs.get(&fellow)?.tag).chain([tag?]);
+        tags.max_by_key(|&tag| moment(Some(tag), scope.context))
     }
 
     fn set(&mut self, ioa: Ioa, value: Option<Value>) {
