@@ -95,6 +95,7 @@ impl Engine {
         engine.configure_field(&empty, config);
         engine.configure_groups(config, &cursors);
         engine.retry_kept();
+        engine.context.gateway.announce_dry_runs();
         engine
     }
 

@@ -14,6 +14,8 @@ pub struct RecentEvent {
     pub record: Record,
     /// `None` if no station has the events now.
     pub station: Option<Arc<StationSettings>>,
+    /// Only then: the name of the one that had them.
+    pub former_station: String,
 }
 
 #[derive(Default)]

@@ -188,7 +188,11 @@ impl Router {
             describe(&asdu, said, (&image.identity.first_name, &image.settings), zone);
         let whole = Record { seq: self.next_seq, asdu, description: Some(Arc::new(description)) };
         let station = Some(Arc::clone(&image.settings));
-        self.recent.push(RecentEvent { record: whole.clone(), station });
+        self.recent.push(RecentEvent {
+            record: whole.clone(),
+            station,
+            former_station: String::new(),
+        });
         let is_polled = matches!(image.settings.source, SourceSettings::Modbus(_));
         let may_be_held =
             is_polled && whole.asdu.type_id.role() == Role::Measurement && !context.is_stopping;

@@ -32,6 +32,8 @@ pub struct StationPoints {
     pub tags: BTreeMap<Key, Cp56>,
     /// Those that its outstation has confirmed, by their own IOAs.
     pub commands: Vec<(Ioa, TypeId)>,
+    /// Its port, and its addresses there.
+    pub place: String,
 }
 
 impl Gateway {
@@ -83,14 +85,17 @@ impl Gateway {
     pub fn restate_recent_events(&mut self, earlier: Vec<Record>) {
         let Context { register, settings, .. } = &self.context;
         for record in earlier.into_iter().chain(self.router.recent.take()) {
+            let unknown = || format!("common address {}", record.asdu.common_address);
+            let former_station = register.station_of(&record).map_or_else(unknown, String::from);
             let Ok(Some(record)) = register.restate(record.clone(), &settings.time_zone) else {
-                self.router.recent.push(RecentEvent { record, station: None });
+                self.router.recent.push(RecentEvent { record, station: None, former_station });
                 continue;
             };
             let owner = self.stations.owner(record.asdu.common_address, record.asdu.first().ioa);
             for record in register.reshape(&record).unwrap_or_else(|| vec![record]) {
                 let station = owner.map(|image| Arc::clone(&image.settings));
-                self.router.recent.push(RecentEvent { record, station });
+                let former_station = if owner.is_none() { &former_station } else { "" }.into();
+                self.router.recent.push(RecentEvent { record, station, former_station });
             }
         }
     }
@@ -126,6 +131,7 @@ impl Gateway {
                 points,
                 tags: image.points.copy_tags(),
                 commands: learned_commands(image.identity.number, &self.context),
+                place: self.context.register.place_of(&image.identity).into(),
             });
             if count >= enough {
                 break;

@@ -50,6 +50,8 @@ pub enum Trial {
     Watch {
         subject: Subject,
         sign: Sign,
+        /// The only one that counts.
+        value: Option<String>,
     },
     Receipt {
         group: String,
@@ -67,17 +69,23 @@ pub struct Evidence {
     pub sent: String,
     pub sent_at: String,
     pub acknowledged_at: String,
+    pub is_terminated: bool,
+    /// Of the station that is watched, so that a reload cannot put another in its place unseen.
+    pub common_address: u16,
+    pub place: String,
 }
 
 /// The audit line of a test value, or without a point that of a dry run.
-fn audit(station: &str, point: Option<(&str, Ioa)>, outcome: fmt::Arguments<'_>) {
-    let (group, ioa) = point.map(|(group, ioa)| (group, ioa.0)).unzip();
-    let subject = point.map_or(String::new(), |(group, ioa)| format!(", group {group}, IOA {ioa}"));
+fn audit(station: &str, point: Option<(&str, Ioa, &str)>, outcome: fmt::Arguments<'_>) {
+    let (group, ioa) = point.map(|(group, ioa, _)| (group, ioa.0)).unzip();
+    let subject = point.map(|(group, ioa, _)| format!(", group {group}, IOA {ioa}"));
+    let (subject, point) = (subject.unwrap_or_default(), point.map(|(.., name)| name));
     tracing::warn!(
         event = "audit",
         station,
         group,
         ioa,
+        point,
         "audit: station {station}{subject}: {outcome}"
     );
 }
@@ -128,7 +136,11 @@ impl Gateway {
                     false => self.handle_trial(Trial::DryRun { station, lasts: Some(lasts) }, user),
                 }
             }
-            Trial::Watch { subject, sign } => self.watch(&subject, sign, None),
+            Trial::Watch { subject, sign, value } => {
+                let key = self.image_named(&subject.station)?.points.key_at(Ioa(subject.ioa));
+                let value = key.zip(value).map(|(key, text)| Value::parse(key.family(), &text));
+                self.watch(&subject, sign, value.transpose()?)
+            }
             Trial::Receipt { group, number } => self.receipt(&group, number),
         }
     }
@@ -176,8 +188,10 @@ impl Gateway {
         let is_timed = own_choice.unwrap_or(image.settings.device().is_none_or(|it| it.timed));
         let now = self.context.now;
         let began_at = is_timed.then(|| self.context.clock.read(Some(station.address), now).time);
+        let point = image.settings.name_of(key.ioa(), false).to_owned();
         let force = Force {
             station: name.clone(),
+            point: point.clone(),
             value,
             began: now.instant,
             began_at,
@@ -194,7 +208,7 @@ impl Gateway {
         }
         let outcome =
             format_args!("forced to {value} for {}, by user {user}", show_duration(lasts));
-        audit(name, Some((&subject.group, key.ioa())), outcome);
+        audit(name, Some((&subject.group, key.ioa(), &point)), outcome);
         Ok(value)
     }
 
@@ -207,12 +221,21 @@ impl Gateway {
         let mut count = 0;
         for (&id, group) in &mut self.router.groups {
             for ((_, key), force) in group.end_forces(|place, force| chosen(id, place, force)) {
-                let point = Some((group.settings.name.as_str(), key.ioa()));
+                let point = Some((group.settings.name.as_str(), key.ioa(), force.point.as_str()));
                 audit(&force.station, point, format_args!("the test value has ended: {why}"));
                 count += 1;
             }
         }
         count
+    }
+
+    /// Ends the start.
+    pub fn announce_dry_runs(&self) {
+        for image in
+            self.stations.among(..).filter(|it| self.dry_run_of(it.settings.id()).is_some())
+        {
+            audit(&image.settings.name, None, format_args!("its dry run goes on"));
+        }
     }
 
     /// Ends a reload. A test value stays only if it is still of the same point.
@@ -268,11 +291,16 @@ impl Gateway {
         let ((station, group), now) = (self.resolve(subject)?, self.context.now);
         // A number from before a restart must not name another receipt.
         let least = now.wall.as_microsecond().unsigned_abs();
+        let (Image { points, identity, .. }, ioa) =
+            (&self.stations[&station].image, Ioa(subject.ioa));
+        let can_change = |&key: &Key| sign == Sign::Change && !key.is_counter();
+        let heard = points.key_at(ioa).filter(can_change).filter(|&key| !points.is_unheard(key));
+        let wanted = (sign, value, heard.and_then(|key| points.unblocked(key)));
         let receipts = self.router.groups.get_mut(&group).map(|it| &mut it.receipts);
-        let number = receipts.map_or(0, |it| {
-            it.open((station.address, Ioa(subject.ioa)), (sign, value), least, now.instant)
-        });
-        Ok(Evidence { number, ..Evidence::default() })
+        let number =
+            receipts.map_or(0, |it| it.open((station.address, ioa), wanted, least, now.instant));
+        let place = self.context.register.place_of(identity).into();
+        Ok(Evidence { number, common_address: station.address.0, place, ..Evidence::default() })
     }
 
     fn receipt(&self, group: &str, number: u64) -> Result<Evidence, String> {
@@ -282,6 +310,14 @@ impl Gateway {
         let (sent, sent_at) =
             receipt.sent.clone().map(|(words, at)| (words, time(at))).unwrap_or_default();
         let acknowledged_at = receipt.acknowledged.map(time).unwrap_or_default();
-        Ok(Evidence { number, ended: 0, sent, sent_at, acknowledged_at })
+        let is_terminated = receipt.is_terminated;
+        Ok(Evidence {
+            number,
+            sent,
+            sent_at,
+            acknowledged_at,
+            is_terminated,
+            ..Evidence::default()
+        })
     }
 }

@@ -50,9 +50,9 @@ impl Notation {
             return Err(sheet::ERROR.into());
         }
         if matches!(key, "name" | "unit") {
-            let is_guarded = unguarded(&text).len() < text.len();
-            return Ok(Some(Value::Text(if is_guarded {
-                text[1..].to_owned().into()
+            let may_be_guarded = text.contains('\'');
+            return Ok(Some(Value::Text(if may_be_guarded {
+                unguarded(&text).into()
             } else {
                 text
             })));

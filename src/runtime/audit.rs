@@ -19,6 +19,7 @@ struct Stored {
     is_warning: bool,
     station: String,
     ioa: Option<u32>,
+    point: String,
     message: String,
 }
 
@@ -33,11 +34,12 @@ pub struct AuditKeeper {
 impl AuditKeeper {
     pub fn restore(stored: Option<&Vec<u8>>) -> Self {
         let lines: Option<Vec<Stored>> = stored.and_then(|it| serde_json::from_slice(it).ok());
-        for Stored { time, is_warning, station, ioa, message } in lines.into_iter().flatten().rev()
+        for Stored { time, is_warning, station, ioa, point, message } in
+            lines.into_iter().flatten().rev()
         {
             let (level, time) = (if is_warning { "WARN" } else { "INFO" }, time.parse());
             let time = time.unwrap_or_default();
-            log::remember(Line { time, level, message, is_audit: true, station, ioa });
+            log::remember(Line { time, level, message, is_audit: true, station, ioa, point });
         }
         Self::default()
     }
@@ -67,6 +69,7 @@ fn newest() -> Vec<Stored> {
             is_warning: line.level != "INFO",
             station: line.station.clone(),
             ioa: line.ioa,
+            point: line.point.clone(),
             message: line.message.clone(),
         };
         octets += serde_json::to_vec(&line).map_or(0, |it| it.len() + 1);

@@ -30,6 +30,13 @@ impl<'a> Labels<'a> {
 }
 
 impl StationSettings {
+    /// Of one object. For many, `Labels` is quicker.
+    pub fn name_of(&self, ioa: Ioa, is_command: bool) -> &str {
+        let mut points = self.device().into_iter().flat_map(|device| device.points.iter());
+        let point = points.find(|it| (it.ioa, it.control) == (ioa, is_command));
+        point.map_or_else(|| self.labels_beside_device(ioa).0, |it| &it.name)
+    }
+
     /// The name and the unit of any object but a Modbus device's own.
     pub fn labels_beside_device(&self, ioa: Ioa) -> (&str, &str) {
         let listed = self.outstation().and_then(|own| own.numbering.listed(ioa));

@@ -44,6 +44,8 @@ pub struct Line {
     pub is_audit: bool,
     pub station: String,
     pub ioa: Option<u32>,
+    /// Its name at the time.
+    pub point: String,
 }
 
 /// Keeps the newest lines for the page and the support bundle.
@@ -54,6 +56,7 @@ impl Visit for Line {
         match field.name() {
             "event" => self.is_audit = value == "audit",
             "station" => self.station = value.into(),
+            "point" => self.point = value.into(),
             _ => {}
         }
     }

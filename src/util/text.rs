@@ -70,13 +70,19 @@ fn needs_guard(text: &str) -> bool {
 }
 
 /// A cell that no spreadsheet takes for a formula or an error. A negative number stays one.
+/// In many countries a spreadsheet begins a new cell at each semicolon, whatever the quotes.
 pub fn guarded(text: &str) -> String {
-    let is_number = text.parse::<f64>().is_ok_and(f64::is_finite) && text.starts_with('-');
-    if needs_guard(text) && !is_number { format!("'{text}") } else { text.to_owned() }
+    let guard = |part: &str| {
+        let is_number = part.parse::<f64>().is_ok_and(f64::is_finite) && part.starts_with('-');
+        if needs_guard(part) && !is_number { format!("'{part}") } else { part.to_owned() }
+    };
+    Vec::from_iter(text.split(';').map(guard)).join(";")
 }
 
-pub fn unguarded(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|text| needs_guard(text)).unwrap_or(cell)
+pub fn unguarded(cell: &str) -> String {
+    let parts = cell.split(';');
+    let bare = parts.map(|it| it.strip_prefix('\'').filter(|text| needs_guard(text)).unwrap_or(it));
+    Vec::from_iter(bare).join(";")
 }
 
 /// The first row has the headings. The byte-order mark tells Excel that it is UTF-8.
@@ -92,9 +98,14 @@ pub fn spreadsheet<Row: IntoIterator<Item = impl AsRef<str>>>(
 
 #[test]
 fn every_text_comes_back_from_its_guard() {
-    for (text, cell) in
-        [("=A1", "'=A1"), ("'=A1", "''=A1"), ("#REF!", "'#REF!"), ("-5", "-5"), ("'s #1", "'s #1")]
-    {
-        assert_eq!((guarded(text).as_str(), unguarded(cell)), (cell, text));
+    for (text, cell) in [
+        ("=A1", "'=A1"),
+        ("'=A1", "''=A1"),
+        ("#REF!", "'#REF!"),
+        ("-5", "-5"),
+        ("a;=1;b", "a;'=1;b"),
+        ("'s #1", "'s #1"),
+    ] {
+        assert_eq!([guarded(text), unguarded(cell)], [cell, text]);
     }
 }

@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::query::{Query, Source};
 use super::snapshots::Failure;
-use crate::asdu::{Cp56, Ioa, Object};
+use crate::asdu::{Cp56, Object};
 use crate::gateway::RecentEvent;
 use crate::journal::{Class, Record};
-use crate::settings::{Config, Labels};
+use crate::settings::Labels;
 use crate::util::log;
 use crate::util::text::spreadsheet;
 
@@ -64,7 +64,7 @@ impl Records {
         events.sort_by_key(|event| std::cmp::Reverse(event.record.seq));
         let (mut labels, mut rows, mut counts) = (HashMap::new(), Vec::new(), HashMap::new());
 
-        for RecentEvent { record: Record { asdu, .. }, station } in &events {
+        for RecentEvent { record: Record { asdu, .. }, station, former_station } in &events {
             let count = counts.entry(Class::of(asdu.type_id) as usize).or_insert(0);
             *count += asdu.count();
             if *count > MAX_ROWS / 2 {
@@ -82,10 +82,9 @@ impl Records {
                 let parts = [number, unit, flags, if asdu.test { "test" } else { "" }];
                 rows.push(Row {
                     time: tag.map(|tag| tag.to_string()).unwrap_or_default(),
-                    station: station.as_ref().map_or_else(
-                        || format!("common address {}", asdu.common_address),
-                        |it| it.name.clone(),
-                    ),
+                    station: station
+                        .as_ref()
+                        .map_or_else(|| former_station.clone(), |it| it.name.clone()),
                     ioa: Some(object.ioa.0),
                     name: name.into(),
                     text: Vec::from_iter(parts.into_iter().filter(|it| !it.is_empty())).join(" "),
@@ -95,27 +94,13 @@ impl Records {
         Ok(Self(rows))
     }
 
-    pub fn of_audit(config: &Config) -> Self {
-        let stations: HashMap<_, _> =
-            config.stations.iter().map(|it| (&it.settings.name, &it.settings)).collect();
-        let mut labels = HashMap::new();
-        let row = |line: Arc<log::Line>| {
-            let labels = stations
-                .get_key_value(&line.station)
-                .map(|(&name, it)| &*labels.entry(name).or_insert_with(|| Labels::of(it)));
-            let name = labels.zip(line.ioa).map(|(labels, ioa)| {
-                // Test values are of monitored points, and a master's requests mostly commands.
-                let is_request = line.message.starts_with("audit: group");
-                let names = [is_request, !is_request].map(|it| labels.get(Ioa(ioa), it).0);
-                names.into_iter().find(|name| !name.is_empty()).unwrap_or_default()
-            });
-            Row {
-                time: format!("{:.3}", line.time),
-                station: line.station.clone(),
-                ioa: line.ioa,
-                name: name.unwrap_or_default().into(),
-                text: line.message.trim_start_matches("audit: ").into(),
-            }
+    pub fn of_audit() -> Self {
+        let row = |line: Arc<log::Line>| Row {
+            time: format!("{:.3}", line.time),
+            station: line.station.clone(),
+            ioa: line.ioa,
+            name: line.point.clone(),
+            text: line.message.trim_start_matches("audit: ").into(),
         };
         Self(log::recent().into_iter().rev().filter(|line| line.is_audit).map(row).collect())
     }

@@ -121,7 +121,7 @@ async fn events(site: Site, Query(filter): Query<records::Filter>) -> Answer {
 }
 
 async fn audit(site: Site, Query(filter): Query<records::Filter>) -> Answer {
-    let audit = async { Ok(Records::of_audit(&site.source.config.load())) };
+    let audit = async { Ok(Records::of_audit()) };
     Ok(site.audit.get(audit).await?.answer(&filter))
 }
 

@@ -15,6 +15,7 @@ use crate::settings::{Labels, Listed, Numbering, Point, Shape, SourceSettings};
 pub struct SignalList {
     pub station: String,
     pub common_address: u16,
+    pub place: String,
     /// `None` for a Modbus station.
     pub ioa_offset: Option<i32>,
     pub signals: Vec<Signal>,
@@ -70,6 +71,7 @@ impl SignalList {
         Self {
             station: station.name.clone(),
             common_address: station.common_address.0,
+            place: copy.place.clone(),
             ioa_offset,
             signals,
         }

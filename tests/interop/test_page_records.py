@@ -81,10 +81,11 @@ def test_events_and_the_audit_outlive_a_restart_and_take_the_new_names(page, sit
     page.goto(address + "#events")
     expect(rows(page, "events-table")).to_have_count(2)
     gateway.expect_log("audit: group centre")
-    gateway.restart(lambda text: text.replace("=Breaker", "Disconnector"))
+    gateway.restart(lambda text: text.replace("=Breaker", "Disconnector").replace(": 7,", ": 8,"))
 
     address = gateway.expect_log(r"status page at (http://\S+/)")[1]
     page.goto(address + "#events")
-    expect(rows(page, "events-table")).to_contain_text(["Disconnectoron", MARKUP])
+    expect(rows(page, "events-table")).to_contain_text(["Disconnectoron", "7–on"])
     page.goto(address + "#audit")
     expect(rows(page, "audit-table").first).to_contain_text("group centre")
+    expect(rows(page, "audit-table").first).to_contain_text(MARKUP)

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::window::Kind;
-use crate::asdu::{Asdu, Cause, CommonAddress, Cp56};
+use crate::asdu::{Asdu, Cause, CommonAddress, Cp56, Role};
 use crate::gateway::image::{Key, Value};
 use crate::util::concerns::Concern;
 use crate::util::text::{counted, show_duration};
@@ -20,6 +20,8 @@ pub type Place = (CommonAddress, Key);
 
 pub struct Force {
     pub station: String,
+    /// Its name.
+    pub point: String,
     /// With SB.
     pub value: Value,
     pub began: Instant,
@@ -98,11 +100,16 @@ impl Forces {
         if self.all.is_empty() || !asdu.type_id.is_monitored() || kind == Kind::Farewell {
             return;
         }
-        let (mut shown, is_event) =
-            (asdu.header_as(asdu.type_id), matches!(kind, Kind::Event(_) | Kind::History(_)));
+        let mut shown = asdu.header_as(asdu.type_id);
+        // An outstation without a clock has no other events than these.
+        let is_change_of_state =
+            kind == Kind::Change && asdu.type_id.role() == Role::State && !asdu.cause.is_repeated();
         for object in asdu.objects() {
             let mut data = object.data.to_vec();
             let key = Key::of(asdu.type_id, object.ioa);
+            let is_real = Value::of(asdu, object).quality() == 0;
+            let is_event = matches!(kind, Kind::Event(_) | Kind::History(_))
+                || (is_change_of_state && is_real);
             match key.and_then(|key| self.all.get_mut(&(asdu.common_address, key))) {
                 Some(force) if is_event || force.value.type_id != asdu.type_id.family() => {
                     force.is_due = true

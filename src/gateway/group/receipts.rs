@@ -9,6 +9,7 @@ use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Object, Role, quality};
 use crate::gateway::image::Value;
 use crate::gateway::message::is_select;
 
+const ALL_FLAGS: u8 = 0xF0;
 const MAX_RECEIPTS: usize = 256;
 /// Each costs a little for every frame, so none stays for good.
 const KEPT_FOR: Duration = Duration::from_secs(2 * 3600);
@@ -29,7 +30,10 @@ pub struct Receipt {
     sign: Sign,
     /// Once this is known, no other value counts.
     data: Option<Vec<u8>>,
+    /// For a change: the value that it must differ from. `None` once one has, or if any will do.
+    before: Option<Value>,
     opened: Instant,
+    pub is_terminated: bool,
     /// In words, and when.
     pub sent: Option<(String, Instant)>,
     pub acknowledged: Option<Instant>,
@@ -62,9 +66,16 @@ impl Sign {
 impl Receipt {
     fn handle_sent(&mut self, asdu: &Asdu, object: Object<'_>, position: usize, now: Instant) {
         let data = object.untimed(asdu.type_id);
-        if self.data.as_ref().is_some_and(|own| own != data) {
+        // The present value also goes up after a test value, an outage or a switchover.
+        let differs = |before: &mut Value| {
+            let [before, now] = [*before, Value::of(asdu, object)].map(|it| it.flagged(ALL_FLAGS));
+            self.sign.is_in(asdu, object) && !before.says_the_same(&now)
+        };
+        self.before.take_if(differs);
+        if self.before.is_some() || self.data.as_ref().is_some_and(|own| own != data) {
             return;
         }
+        self.is_terminated |= self.sent.is_some() && asdu.cause == Cause::TERMINATION;
         let refused = if asdu.negative { " refused" } else { "" };
         match &mut self.sent {
             Some((words, _)) if asdu.cause == Cause::TERMINATION && !words.ends_with(refused) => {
@@ -83,11 +94,11 @@ impl Receipt {
 }
 
 impl Receipts {
-    /// Returns its number, which is `least` or more.
+    /// Returns its number, which is `least` or more. `value` is the one that is wanted.
     pub fn open(
         &mut self,
         point: (CommonAddress, Ioa),
-        (sign, value): (Sign, Option<Value>),
+        (sign, value, before): (Sign, Option<Value>, Option<Value>),
         least: u64,
         now: Instant,
     ) -> u64 {
@@ -101,7 +112,9 @@ impl Receipts {
                 point,
                 sign,
                 data: value.map(|it| it.data().to_vec()),
+                before,
                 opened: now,
+                is_terminated: false,
                 sent: None,
                 acknowledged: None,
                 position: 0,

@@ -54,6 +54,7 @@ macro_rules! log {
             station = $request.station.as_ref().map(|it| it.name.as_str()),
             common_address = $request.asdu.common_address.0,
             ioa = $request.asdu.first().ioa.0,
+            point = $request.point_name(),
             type_id = $request.asdu.type_id.0,
             "{}: {}",
             $request,
@@ -80,6 +81,12 @@ impl Request {
     /// Logs what has gone wrong with it.
     pub fn warn(&self, outcome: impl fmt::Display) {
         log!(Level::WARN, self, outcome);
+    }
+
+    fn point_name(&self) -> Option<&str> {
+        let is_command = self.asdu.type_id.role() == Role::Command;
+        let name = self.station.as_ref()?.name_of(self.asdu.first().ioa, is_command);
+        Some(name).filter(|name| !name.is_empty())
     }
 
     fn kind(&self) -> &'static str {

@@ -42,7 +42,7 @@ fn only_its_group_sees_a_test_value_and_the_field_hears_nothing() {
     assert_eq!((bench.up(B), bench.down()), (vec![], vec![]));
     assert_eq!(bench.asked(INTERROGATE)[1], "1/20 1=off SB");
     assert_eq!(bench.answers(B, INTERROGATE)[1], "01 01 14 00 01 02 01 00 00 01");
-    assert_eq!(bench.relayed("01 01 03 01 01 00 01"), ["1/3 1=off SB"]);
+    assert_eq!(bench.relayed("01 01 03 01 01 00 01"), ["1/3 1=on", "30/3 1=off SB @13:00:01.000"]);
     assert_eq!(Vec::from_iter(bench.gateway.group_concerns(A).map(|it| it.code)), ["forced"]);
 }
 
@@ -136,7 +136,7 @@ fn a_dry_run_checks_and_answers_a_command_and_sends_nothing() {
         bench.gateway.handle_online(STATION);
         bench.down();
         bench.dry_run(Some(seconds(60)));
-        let watch = Trial::Watch { subject: subject(7), sign: Sign::Command };
+        let watch = Trial::Watch { subject: subject(7), sign: Sign::Command, value: None };
         let number = bench.gateway.handle_trial(watch, 0).unwrap().number;
 
         assert_eq!(bench.answers(A, ON), ["87", "8A"].map(|cause| ON.replacen("06", cause, 1)));
@@ -196,7 +196,11 @@ fn a_receipt_is_not_given_the_next_steps_frame() {
 fn a_receipt_takes_no_outage_for_a_change_and_shows_a_failed_command() {
     let mut bench = Bench::outstation();
     let [change, command] = [(1, Sign::Change), (7, Sign::Command)].map(|(ioa, sign)| {
-        bench.gateway.handle_trial(Trial::Watch { subject: subject(ioa), sign }, 0).unwrap().number
+        bench
+            .gateway
+            .handle_trial(Trial::Watch { subject: subject(ioa), sign, value: None }, 0)
+            .unwrap()
+            .number
     });
     bench.ask(A, ON);
     bench.down();
@@ -215,4 +219,26 @@ fn a_point_test_does_not_shorten_a_dry_run() {
     bench.gateway.handle_trial(trial, 0).unwrap();
     bench.pass(seconds(59));
     assert!(bench.concerns().contains(&"dry_run"));
+}
+
+#[test]
+fn only_a_change_to_the_wanted_state_is_a_real_change() {
+    let mut bench = Bench::shaping("points: []", &["01 01 14 01 01 00 01"]);
+    let watch = Trial::Watch { subject: subject(1), sign: Sign::Change, value: Some("on".into()) };
+    let number = bench.gateway.handle_trial(watch, 0).unwrap().number;
+    for state in [1, 0] {
+        bench.relayed(&format!("01 01 03 01 01 00 0{state}"));
+        assert_eq!(bench.receipt(number)[0], "");
+    }
+    bench.relayed("01 01 03 01 01 00 01");
+    assert_eq!(bench.receipt(number)[0], "M_SP_NA_1(1) on");
+}
+
+#[test]
+fn an_untimed_change_of_state_gets_past_a_test_value() {
+    let mut bench = Bench::shaping("points: []", &["01 01 14 01 01 00 01"]);
+    let force = Trial::Force { subject: subject(1), value: "on".into(), lasts: seconds(60) };
+    bench.gateway.handle_trial(force, 0).unwrap();
+    bench.told();
+    assert_eq!(bench.relayed("01 01 03 01 01 00 00"), ["1/3 1=off", "30/3 1=on SB @13:00:01.000"]);
 }

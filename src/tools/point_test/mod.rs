@@ -48,7 +48,9 @@ struct Run {
     test: PointTest,
     gateway: Overview,
     entries: Vec<Entry>,
-    /// The entries that wait for their acknowledgement, each with its receipt.
+    /// The station's common address and place, for which the steps were planned.
+    planned_for: (u16, String),
+    /// The entries that wait for an acknowledgement or a termination, each with its receipt.
     ticked: Vec<(usize, u64)>,
     interruption: Interruption,
 }
@@ -78,7 +80,8 @@ pub fn run(test: PointTest) -> Result<bool, String> {
         ));
     }
     let interruption = Interruption::watch(test.state_dir.clone());
-    let mut run = Run { test, gateway, entries, ticked: Vec::new(), interruption };
+    let planned_for = (list.common_address, list.place);
+    let mut run = Run { test, gateway, entries, planned_for, ticked: Vec::new(), interruption };
     // It shows a wrong name before any file is made.
     run.begin(0, &Action::AwaitChange)?;
     run.save()?;
@@ -86,7 +89,7 @@ pub fn run(test: PointTest) -> Result<bool, String> {
     say(format_args!("{}: {}.\n{HELP}", run.test.station, record::summary(&run.entries)));
     let outcome = run.go_through(actions);
     run.finish()?;
-    outcome.map(|()| run.entries.iter().all(|it| it.result == Verdict::Passed))
+    outcome.map(|()| run.entries.iter().all(|it| it.result.is_settled()))
 }
 
 /// Keeps a second run off the record. The name is abstract, so it goes with the process.
@@ -161,10 +164,18 @@ impl Run {
             Action::Force(value) => {
                 Trial::Force { subject, value: value.clone(), lasts: FORCED_FOR }
             }
-            Action::AwaitChange => Trial::Watch { subject, sign: Sign::Change },
-            Action::AwaitCommand => Trial::Watch { subject, sign: Sign::Command },
+            Action::AwaitChange => {
+                let state =
+                    Some(&self.entries[index].step).filter(|it| *it == "on" || *it == "off");
+                Trial::Watch { subject, sign: Sign::Change, value: state.cloned() }
+            }
+            Action::AwaitCommand => Trial::Watch { subject, sign: Sign::Command, value: None },
         };
-        Ok(self.interruption.undoing_with(self.release_of(index), || self.ask(&trial))?.number)
+        let begun = self.interruption.undoing_with(self.release_of(index), || self.ask(&trial))?;
+        if (begun.common_address, begun.place) != self.planned_for {
+            return Err("a reload has moved the station; run the test again".into());
+        }
+        Ok(begun.number)
     }
 
     fn release_of(&self, index: usize) -> Trial {
@@ -315,15 +326,21 @@ impl Run {
 
     fn collect_acknowledgements(&mut self) {
         for (index, number) in std::mem::take(&mut self.ticked) {
-            let Ok(Evidence { sent_at, acknowledged_at, .. }) = self.receipt(number) else {
-                continue;
-            };
+            let Ok(evidence) = self.receipt(number) else { continue };
             let entry = &mut self.entries[index];
-            if acknowledged_at.is_empty() {
+            if evidence.sent.ends_with(" refused") {
+                say(format_args!("The command to IOA {} has failed after all.", entry.ioa));
+                (entry.result, entry.sent) = (Verdict::Failed, evidence.sent);
+                continue;
+            }
+            let may_yet_fail =
+                self.test.is_live && entry.step == "command" && !evidence.is_terminated;
+            if evidence.acknowledged_at.is_empty() || may_yet_fail {
                 self.ticked.push((index, number));
-            } else {
+            }
+            if !evidence.acknowledged_at.is_empty() {
                 (entry.result, entry.sent_at, entry.acknowledged_at) =
-                    (Verdict::Passed, sent_at, acknowledged_at);
+                    (Verdict::Passed, evidence.sent_at, evidence.acknowledged_at);
             }
         }
     }

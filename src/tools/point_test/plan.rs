@@ -38,7 +38,8 @@ pub fn of(list: &SignalList, group: &str) -> (Vec<Entry>, Vec<Action>) {
             .cells
             .iter()
             .filter(|(key, _)| !["ioa", "name", "unit", "poll"].contains(&key.as_str()));
-        let source = Vec::from_iter(keys.map(|(key, text)| format!("{key}={text}"))).join(" ");
+        let keys = Vec::from_iter(keys.map(|(key, text)| format!("{key}={text}"))).join(" ");
+        let source = format!("{} {keys}", list.place);
         let entry = |iec_type, step: &str| Entry {
             station: list.station.clone(),
             common_address: list.common_address,

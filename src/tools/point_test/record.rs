@@ -34,6 +34,8 @@ pub enum Verdict {
     Unacknowledged,
     Passed,
     Failed,
+    /// The station no longer has the point, under this address and in this type.
+    Obsolete,
 }
 
 #[derive(Clone, Default, Deserialize)]
@@ -52,11 +54,16 @@ pub struct Entry {
     pub ticked_at: String,
     pub tester: String,
     pub remark: String,
-    /// The point's keys, but for its name and unit.
+    /// The way to the station, and the point's keys but for its name and unit.
     pub source: String,
 }
 
 impl Verdict {
+    /// Nothing is left to do.
+    pub fn is_settled(self) -> bool {
+        matches!(self, Self::Passed | Self::Obsolete)
+    }
+
     pub fn word(self) -> String {
         format!("{self:?}").to_lowercase()
     }
@@ -141,11 +148,18 @@ pub fn resume(
         match places.get(&earlier.identity()).map(|&place| &mut entries[place]) {
             // What has passed under another name, or from another source, must be seen again.
             Some(entry) if earlier.result == Verdict::Passed && !earlier.is_of_point_of(entry) => {}
+            Some(_) if earlier.result == Verdict::Obsolete => {}
             Some(entry) => {
                 *entry = Entry { name: entry.name.clone(), source: entry.source.clone(), ..earlier }
             }
             None if earlier.result == Verdict::Open => {}
-            None => entries.push(earlier),
+            None if earlier.result == Verdict::Obsolete => entries.push(earlier),
+            None => {
+                let (was, address) = (earlier.result.word(), earlier.common_address);
+                let remark = format!("was {was} at common address {address}. {}", earlier.remark);
+                let remark = remark.trim().into();
+                entries.push(Entry { result: Verdict::Obsolete, remark, ..earlier });
+            }
         }
     }
     Ok(())

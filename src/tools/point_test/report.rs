@@ -31,7 +31,7 @@ fn row(entry: &Entry) -> String {
         entry.tester.clone(),
         entry.remark.clone(),
     ];
-    let class = if entry.result == Verdict::Passed { "passed" } else { "unfinished" };
+    let class = if entry.result.is_settled() { "passed" } else { "unfinished" };
     let cells: String = cells.iter().map(|cell| format!("<td>{}</td>", escape(cell))).collect();
     format!("<tr class=\"{class}\">{cells}</tr>\n")
 }
@@ -67,8 +67,10 @@ pub fn to_html(entries: &[Entry], gateway: &Overview, (station, group): (&str, &
     let (place, group, version) = (escape(&place), escape(group), escape(&gateway.version));
     let address = entries.first().map_or(0, |entry| entry.common_address);
     let summary = summary(entries);
-    let open =
-        table("Failed or still open", entries.iter().filter(|it| it.result != Verdict::Passed));
+    let open = table("Failed or still open", entries.iter().filter(|it| !it.result.is_settled()));
+    let mut obsolete = entries.iter().filter(|it| it.result == Verdict::Obsolete).peekable();
+    let obsolete = obsolete.peek().is_some().then(|| table("Points that are gone", obsolete));
+    let obsolete = obsolete.unwrap_or_default();
     let passed = table("Passed", entries.iter().filter(|it| it.result == Verdict::Passed));
     format!(
         r#"<!doctype html>
@@ -77,7 +79,7 @@ pub fn to_html(entries: &[Entry], gateway: &Overview, (station, group): (&str, &
 <p>Common address {address}, to the group {group}, through gw104 {version}. <strong>{summary}.</strong></p>
 <p>Times are in UTC. A value with SB was forced in the gateway, and a command with "test" was answered in
 a dry run: those steps do not test the wiring in the field.</p>
-{open}{passed}<div class="signatures"><p>On site: name, date, signature</p><p>Control centre: name, date, signature</p></div>
+{open}{passed}{obsolete}<div class="signatures"><p>On site: name, date, signature</p><p>Control centre: name, date, signature</p></div>
 </body></html>
 "#
     )
