@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 use super::lines::Lines;
 use super::masters::dial::Surroundings;
 use super::network::{IEC104_PORT, TLS_PORT, listen_address, overlap};
-use super::{masters, stations, tls};
+use super::{masters, old_masters, stations, tls};
 use crate::keys::node::Node;
 use crate::keys::problems::Report;
 use crate::keys::section::Section;
@@ -43,6 +43,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     let line_entries = root.named("lines");
     let station_sections = root.sections("stations", "station", "name");
     let web = super::web::read(root.section("web"), root.has("web"));
+    let old_sections = root.sections("old_masters", "old master", "name").collect();
     root.close();
 
     let listen = listeners(&mut upstream, IEC104_PORT, &[]);
@@ -90,6 +91,16 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
         let message = "port 2404 still admits masters without TLS; add `listen: none` to close it";
         upstream.notice(upstream.line_of("tls"), message);
     }
+    let addresses = listen.iter().chain(&tls_listen).chain(&web.listen).copied().collect();
+    let old_masters = old_masters::Reader {
+        lines: &mut lines,
+        stations: &stations,
+        directory: &directory,
+        groups: &masters,
+        addresses,
+        folder,
+    }
+    .read(old_sections);
     let lines = lines.into_used(&root);
     if stations.is_empty() {
         root.notice(root.line_of("stations"), "there are no stations, so masters will see nothing");
@@ -108,6 +119,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
         masters,
         lines,
         stations,
+        old_masters,
         notices,
     }
 }

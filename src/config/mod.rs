@@ -4,6 +4,7 @@ mod document;
 mod lines;
 mod masters;
 mod network;
+mod old_masters;
 mod points;
 mod stations;
 #[cfg(test)]

@@ -136,6 +136,9 @@ impl Engine {
                 .chain(gateway.group_concerns(id))
                 .for_each(|it| add("group", name, it));
         }
+        for (name, concern) in self.old_masters.concerns(gateway, now) {
+            add("group", name, &concern);
+        }
         for (peer, (_, concerns)) in &own.refused {
             concerns.iter(now).for_each(|it| add("master", &peer.to_string(), it));
         }

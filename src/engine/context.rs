@@ -8,6 +8,7 @@ use tracing::trace;
 use super::dial;
 use super::holds::Holds;
 use super::io::Output;
+use super::relays::Relays;
 use super::traffic::{FRAMES, Traffic};
 use crate::gateway::Gateway;
 
@@ -15,6 +16,7 @@ pub struct Context {
     pub gateway: Gateway,
     pub holds: Holds,
     pub callers: dial::Callers,
+    pub relays: Relays,
     pub outputs: VecDeque<Output>,
     pub now: Instant,
     pub watched: bool,

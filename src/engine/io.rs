@@ -19,6 +19,10 @@ pub enum Input {
     Discarded(LineId),
     /// The answer to `Output::FindAlias`, if there is one: the configured port's name.
     Alias(LineId, String),
+    /// The answer to `Output::AddListener`, with the address that it has got.
+    Listening(LineId, SocketAddr),
+    /// A connection to that listener.
+    Called(LineId, ConnectionId, SocketAddr),
     Accepted(ConnectionId, SocketAddr),
     /// Accepted, after a TLS handshake.
     Authenticated(ConnectionId, SocketAddr, Box<Identity>),
@@ -43,6 +47,20 @@ pub enum Input {
     Shutdown,
 }
 
+impl Input {
+    /// The port, listener or open connection that it comes from.
+    pub fn channel(&self) -> Option<Channel> {
+        match *self {
+            Self::Opened(id)
+            | Self::Listening(id, _)
+            | Self::Called(id, ..)
+            | Self::Spoiled(id, _) => Some(Channel::Line(id)),
+            Self::Bytes(channel, _) | Self::Closed(channel, _) => Some(channel),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub enum Output {
     Bytes(Channel, Bytes),
@@ -50,6 +68,8 @@ pub enum Output {
     Close(Channel),
     /// Keep this port open, from now on.
     AddPort(LineId, Box<Port>),
+    /// Keep listening here for an old master. It counts as a port.
+    AddListener(LineId, SocketAddr),
     RemovePort(LineId),
     /// Find out whether the configuration has this port under another name.
     FindAlias(LineId, Box<Endpoint>),

@@ -7,14 +7,15 @@ use tracing::{debug, info};
 use super::channel::{Channel, LineId};
 use super::context::Context;
 use super::iec101_line::Iec101Line;
-use super::io::Output;
+use super::io::{Input, Output};
+use super::listening_line::ListeningLine;
 use super::modbus_line::ModbusLine;
 use super::overview::LineStatus;
 use super::pace::{Pace, Timing};
 use super::port::{Discard, PortState};
 use super::traffic::Wire;
 use crate::gateway::{Gateway, Order, Ticket};
-use crate::iec101::{LinkAddress, Mode};
+use crate::iec101::{self, LinkAddress, Mode};
 use crate::modbus::{Client, Span};
 use crate::settings::StationId;
 use crate::settings::{self, Endpoint, Protocol};
@@ -24,6 +25,7 @@ use crate::util::throttle::Throttle;
 
 enum Driver {
     Iec101(Box<Iec101Line>),
+    Listening(Box<ListeningLine>),
     Modbus(Box<ModbusLine>),
 }
 
@@ -45,7 +47,10 @@ impl Line {
         let modbus =
             |client, wire| Driver::Modbus(Box::new(ModbusLine::new(client, wire, is_passive)));
         let driver = match &settings.protocol {
-            Protocol::Iec101(own) => Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo))),
+            Protocol::Iec101(own) => match &settings.listening {
+                Some(listening) => Driver::Listening(Box::new(ListeningLine::new(own, listening))),
+                None => Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo))),
+            },
             Protocol::ModbusTcp => modbus(Client::tcp(), Wire::ModbusTcp),
             Protocol::ModbusRtu(own) if own.ascii => modbus(Client::rtu(*own), Wire::ModbusAscii),
             Protocol::ModbusRtu(own) => modbus(Client::rtu(*own), Wire::ModbusRtu),
@@ -74,6 +79,7 @@ impl Line {
     pub fn watch(&mut self, watched: bool) {
         match &mut self.driver {
             Driver::Iec101(line) => line.link.watch(watched),
+            Driver::Listening(line) => line.overhearer.watched = watched,
             Driver::Modbus(line) => line.client.watch(watched),
         }
     }
@@ -84,6 +90,10 @@ impl Line {
             Driver::Iec101(line) => {
                 let counted = line.link.counters();
                 (counted.frames_sent, counted.frames_received, counted.timeouts)
+            }
+            Driver::Listening(line) => {
+                let counted = line.overhearer.counters;
+                (0, counted.frames_received, counted.timeouts)
             }
             Driver::Modbus(line) => {
                 let counted = line.client.counters();
@@ -126,6 +136,7 @@ impl Line {
             frames_received,
             timeouts,
             load_percent,
+            gaps: if let Driver::Listening(line) = &self.driver { Some(line.gaps) } else { None },
             faults,
         }
     }
@@ -133,13 +144,15 @@ impl Line {
     pub fn attach(&mut self, station: &settings::Station, now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.attach(station, now),
+            Driver::Listening(line) => line.attach(station, now),
             Driver::Modbus(line) => line.attach(station, now),
         }
     }
 
     pub fn detach(&mut self, station: StationId, now: Instant) {
         match &mut self.driver {
-            Driver::Iec101(line) => line.detach(station),
+            Driver::Iec101(line) => line.routes.detach(station),
+            Driver::Listening(line) => line.routes.detach(station),
             Driver::Modbus(line) => line.detach(station, now),
         }
     }
@@ -154,15 +167,26 @@ impl Line {
         self.settings = settings.clone();
         self.port.pace.forget_polls();
         self.port.name.clone_from(&settings.name);
-        if let Driver::Iec101(line) = &mut self.driver {
-            line.remove_unused_links();
-            added.iter().for_each(|&station| line.introduce(station, gateway));
+        match &mut self.driver {
+            Driver::Iec101(line) => {
+                line.link.retain_links(|link| line.routes.has(link));
+                let state_of = |link| line.link.state(link);
+                added.iter().for_each(|&it| line.routes.introduce(it, state_of, gateway));
+            }
+            Driver::Listening(line) => {
+                line.overhearer.retain_links(|link| line.routes.has(link));
+                let state_of = |link| line.overhearer.state(link);
+                added.iter().for_each(|&it| line.routes.introduce(it, state_of, gateway));
+            }
+            Driver::Modbus(_) => {}
         }
     }
 
     pub fn retry_kept(&self, gateway: &mut Gateway) {
-        if let Driver::Iec101(line) = &self.driver {
-            line.retry_kept(gateway);
+        match &self.driver {
+            Driver::Iec101(line) => line.routes.retry_kept(gateway),
+            Driver::Listening(line) => line.routes.retry_kept(gateway),
+            Driver::Modbus(_) => {}
         }
     }
 
@@ -206,6 +230,7 @@ impl Line {
         }
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_open(now),
+            Driver::Listening(line) => line.review_ports(&self.port, false, now),
             Driver::Modbus(line) => line.client.handle_open(now),
         }
     }
@@ -222,6 +247,7 @@ impl Line {
         }
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_close(now),
+            Driver::Listening(line) => line.review_ports(&self.port, true, now),
             Driver::Modbus(line) => line.client.handle_close(now),
         }
     }
@@ -242,6 +268,9 @@ impl Line {
     pub fn handle_bytes(&mut self, octets: &[u8], now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_bytes(octets, now),
+            Driver::Listening(line) => {
+                line.overhearer.handle_bytes(iec101::Wire::First, octets, now)
+            }
             Driver::Modbus(line) => line.client.handle_bytes(octets, now),
         }
         self.port.pace.handle_octets(octets.len(), true, now);
@@ -251,6 +280,9 @@ impl Line {
     pub fn handle_spoiled(&mut self, octet: u8, now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_spoiled(octet, now),
+            Driver::Listening(line) => {
+                line.overhearer.handle_spoiled(iec101::Wire::First, octet, now)
+            }
             Driver::Modbus(line) => line.client.handle_spoiled(octet, now),
         }
     }
@@ -258,6 +290,7 @@ impl Line {
     pub fn handle_timeout(&mut self, now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.link.handle_timeout(now),
+            Driver::Listening(line) => line.overhearer.handle_timeout(now),
             Driver::Modbus(line) => line.client.handle_timeout(now),
         }
         self.note_counts(now);
@@ -267,6 +300,7 @@ impl Line {
         match &self.driver {
             _ if self.port.discard == Discard::Ordered => None,
             Driver::Iec101(line) => line.link.next_deadline(),
+            Driver::Listening(line) => line.overhearer.next_deadline(),
             Driver::Modbus(line) => line.client.next_deadline(),
         }
     }
@@ -284,6 +318,7 @@ impl Line {
     pub fn carry_out(&mut self, ticket: Ticket, order: Order, now: Instant) {
         match &mut self.driver {
             Driver::Iec101(line) => line.carry_out(ticket, order, &mut self.port, now),
+            Driver::Listening(line) => line.carry_out(ticket, &order),
             Driver::Modbus(line) => line.carry_out(ticket, order, &mut self.port, now),
         }
     }
@@ -292,6 +327,7 @@ impl Line {
     pub fn report(&mut self, id: LineId, context: &mut Context) -> bool {
         let any = match &mut self.driver {
             Driver::Iec101(line) => line.report(id, &mut self.port, context),
+            Driver::Listening(line) => line.report(&mut self.port, context),
             Driver::Modbus(line) => line.report(id, &mut self.port, context),
         };
         // Before any master can be told of the refusal.
@@ -313,6 +349,7 @@ impl Line {
                     });
                     frame.inspect(|frame| line.note_pace(frame, pace, *now))
                 }
+                Driver::Listening(_) => None,
                 Driver::Modbus(line) => line.client.poll_transmit(*now).inspect(|frame| {
                     line.client
                         .unit_in(frame)
@@ -326,10 +363,43 @@ impl Line {
     }
 }
 
+/// With a second port, on which it hears the outstations.
+impl Line {
+    pub fn handle_reply_port(&mut self, input: Input, now: Instant) {
+        let (Driver::Listening(line), port) = (&mut self.driver, &mut self.port) else { return };
+        let wire = iec101::Wire::Replies;
+        match input {
+            Input::Bytes(_, octets) => {
+                line.overhearer.handle_bytes(wire, &octets, now);
+                port.pace.handle_octets(octets.len(), true, now);
+            }
+            Input::Spoiled(_, octet) => line.overhearer.handle_spoiled(wire, octet, now),
+            Input::Closed(_, reason) => {
+                if !port.concerns.has("reply_port") {
+                    port.warn(now, &format_args!("{reason}; retrying"));
+                }
+                let remedy = "check its `reply_port`, and the adapter or the network behind it";
+                port.concerns.raise("reply_port", reason, remedy, now);
+                line.hears_replies = false;
+                line.review_ports(port, true, now);
+            }
+            _ => {
+                port.concerns.clear("reply_port");
+                line.hears_replies = true;
+                line.review_ports(port, false, now);
+            }
+        }
+    }
+}
+
 /// As one of several connections to a Modbus device.
 impl Line {
     fn modbus(&self) -> Option<&ModbusLine> {
         if let Driver::Modbus(line) = &self.driver { Some(line) } else { None }
+    }
+
+    pub fn client(&mut self) -> Option<&mut Client> {
+        if let Driver::Modbus(line) = &mut self.driver { Some(&mut line.client) } else { None }
     }
 
     /// What it reads, if it is passive.

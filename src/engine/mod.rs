@@ -14,12 +14,16 @@ mod holds;
 mod iec101_line;
 mod io;
 mod line;
+mod listening_line;
 mod modbus_line;
 mod off_writes;
+mod old_masters;
 mod overview;
 mod pace;
 mod port;
+mod relays;
 mod reload;
+mod routes;
 mod sessions;
 mod status;
 mod takeover;
@@ -35,12 +39,13 @@ pub use self::channel::{Channel, ConnectionId, LineId};
 use self::context::Context;
 pub use self::io::{Input, Output};
 use self::line::Line;
+use self::old_masters::OldMasters;
 pub use self::overview::{Attention, GroupOverview, LineStatus, Overview, StationOverview};
 use self::sessions::Sessions;
 pub use self::traffic::{FRAMES, Traffic, Wire};
 use crate::gateway::{Action, Gateway, Now, Order};
 use crate::journal::{self, Recovered};
-use crate::modbus::WriteError;
+use crate::modbus::{DeviceId, Relayed, WriteError};
 use crate::settings::Config;
 use crate::settings::StationId;
 use crate::tls::Identity;
@@ -57,12 +62,15 @@ pub struct Engine {
     borrowed: BTreeSet<LineId>,
     /// The names of borrowed ports that have turned out to be those of configured lines.
     aliases: BTreeMap<String, LineId>,
+    /// The second ports of lines that only listen, each with its line.
+    reply_ports: BTreeMap<LineId, LineId>,
     line_of: BTreeMap<StationId, LineId>,
     line_deadlines: Deadlines<LineId>,
     sets: takeover::Sets,
     /// Lines that may have something to send or report.
     stirred: BTreeSet<LineId>,
     sessions: Sessions,
+    old_masters: OldMasters,
     journal: journal::Status,
     /// The overflow and the fault, as the gateway knows them.
     alarms: (bool, bool),
@@ -73,19 +81,29 @@ impl Engine {
     pub fn new(config: &Config, mut recovered: Recovered, now: Now) -> Self {
         let cursors = std::mem::take(&mut recovered.cursors);
         let gateway = Gateway::new(config.gateway.clone(), recovered, now);
-        let (holds, callers, outputs) = Default::default();
+        let (holds, callers, relays, outputs) = Default::default();
         let mut engine = Self {
-            context: Context { gateway, holds, callers, outputs, now: now.instant, watched: false },
+            context: Context {
+                gateway,
+                holds,
+                callers,
+                relays,
+                outputs,
+                now: now.instant,
+                watched: false,
+            },
             lines: BTreeMap::new(),
             line_ids: Vec::new(),
             lines_made: 0,
             borrowed: BTreeSet::new(),
             aliases: BTreeMap::new(),
+            reply_ports: BTreeMap::new(),
             line_of: BTreeMap::new(),
             line_deadlines: Deadlines::default(),
             sets: takeover::Sets::new(),
             stirred: BTreeSet::new(),
             sessions: Sessions::default(),
+            old_masters: OldMasters::default(),
             journal: journal::Status::default(),
             alarms: (false, false),
             attention: OwnConcerns::default(),
@@ -106,8 +124,25 @@ impl Engine {
 
     pub fn handle(&mut self, input: Input, now: Now) {
         self.advance(now);
-        let now = now.instant;
+        let reply_port = |channel| {
+            if let Channel::Line(id) = channel { self.reply_ports.get(&id) } else { None }
+        };
+        if let Some(&id) = input.channel().and_then(reply_port) {
+            self.stir(id, |line| line.handle_reply_port(input, now.instant));
+        } else if let Some(input) = self.old_masters.handle(input, &mut self.context) {
+            self.dispatch(input, now.instant);
+        }
+        self.update_alarms();
+        self.settle();
+    }
+
+    fn dispatch(&mut self, input: Input, now: Instant) {
         match input {
+            // A reload has just removed their listener.
+            Input::Listening(..) => {}
+            Input::Called(_, id, _) => {
+                self.context.outputs.push_back(Output::Close(Channel::Connection(id)));
+            }
             Input::Opened(id) => self.stir(id, |line| line.handle_open(now)),
             Input::Discarded(id) => self.stir(id, |line| line.handle_discarded(now)),
             Input::Bytes(Channel::Line(id), octets) => {
@@ -140,19 +175,21 @@ impl Engine {
                     self.stir(id, |line| line.handle_timeout(now));
                 }
                 self.sessions.handle_timeout(&mut self.context);
+                self.old_masters.handle_timeout(&mut self.context);
                 self.context.gateway.handle_timeout();
                 self.context.holds.handle_timeout(now);
             }
             Input::Ntp(is_synchronised) => self.context.gateway.handle_ntp(is_synchronised),
-            Input::Shutdown => self.context.gateway.handle_shutdown(),
+            Input::Shutdown => {
+                self.context.gateway.handle_shutdown();
+                self.old_masters.handle_shutdown(&mut self.context);
+            }
         }
-        self.update_alarms();
-        self.settle();
     }
 
     /// After `Input::Shutdown`: nothing is left to do but to send the last outputs.
     pub fn is_stopped(&self) -> bool {
-        self.context.gateway.is_stopped()
+        self.context.gateway.is_stopped() && !self.old_masters.holds_up_the_stop()
     }
 
     /// Whether a line has nothing under way, and a link of it waits for the journal.
@@ -169,6 +206,7 @@ impl Engine {
             let wanted = self.context.wants_traffic();
             self.lines.values_mut().for_each(|line| line.watch(wanted));
             self.sessions.watch(wanted);
+            self.old_masters.watch(wanted);
         }
     }
 
@@ -180,6 +218,7 @@ impl Engine {
         earliest([
             self.line_deadlines.next(),
             self.sessions.next_deadline(),
+            self.old_masters.next_deadline(),
             self.context.holds.next_deadline(),
             self.context.callers.next_deadline(),
             self.context.gateway.next_deadline(),
@@ -245,7 +284,13 @@ impl Engine {
                 self.lines.entry(id).and_modify(|line| _ = line.report(id, &mut self.context));
                 self.review_takeover(id);
                 reported.insert(id);
-            } else if self.sessions.transmit(&mut self.context) {
+            } else if let Some((ticket, step)) = self.context.relays.steps.pop_front() {
+                self.old_masters.handle_relayed(ticket, step, &mut self.context);
+            } else if let Some((station, ticket, order)) = self.context.relays.orders.pop_front() {
+                self.relay(station, ticket, order);
+            } else if self.sessions.transmit(&mut self.context)
+                || self.old_masters.transmit(&mut self.context)
+            {
                 continue;
             } else if let Some(id) = reported.pop_first() {
                 let Some(line) = self.lines.get_mut(&id) else { continue };
@@ -259,6 +304,24 @@ impl Engine {
             }
         }
         self.return_borrowed_ports();
+    }
+
+    fn relay(&mut self, station: StationId, ticket: u128, order: relays::Order) {
+        let line = self.line_of.get(&station).copied();
+        let Some(client) = line.and_then(|id| self.lines.get_mut(&id)?.client()) else {
+            let gone = Relayed::Ended(Err(WriteError::UnknownDevice));
+            // One that was with a line gets its end from that.
+            let is_new = matches!(order, relays::Order::Relay(..));
+            return self.context.relays.steps.extend(is_new.then_some((ticket, gone)));
+        };
+        match order {
+            relays::Order::Relay(request, expires) => {
+                client.relay(DeviceId(station.to_bits()), ticket, request, expires);
+            }
+            relays::Order::Permit => client.permit_relay(ticket, self.context.now),
+            relays::Order::Withdraw => client.withdraw_relay(ticket),
+        }
+        self.stirred.extend(line);
     }
 
     fn ask_journal(&mut self, request: journal::Request) {

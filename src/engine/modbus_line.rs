@@ -8,7 +8,7 @@ use super::io::Output;
 use super::port::{Discard, PortState};
 use super::traffic::{FRAMES, Traffic, Wire};
 use crate::gateway::{FromLine, Order, Ticket};
-use crate::modbus::{Client, DeviceId, Event, Failure, OfflineReason, Span, WriteError};
+use crate::modbus::{Client, DeviceId, Event, Failure, OfflineReason, Relayed, Span, WriteError};
 use crate::settings::StationId;
 use crate::settings::{self, Attachment, SourceSettings};
 
@@ -132,6 +132,15 @@ impl ModbusLine {
                         port.want_discard();
                     }
                     gateway.handle_written(Ticket(ticket), result);
+                }
+                Event::Relayed(ticket, step) => {
+                    let is_lost = |failure| matches!(failure, Failure::Timeout | Failure::BadReply);
+                    if matches!(step, Relayed::Ended(Err(WriteError::Unconfirmed(it))) if is_lost(it))
+                        && context.relays.is_write(ticket)
+                    {
+                        port.want_discard();
+                    }
+                    context.relays.steps.push_back((ticket, step));
                 }
                 Event::Fault(fault) => port.warn(context.now, &fault),
                 Event::Reconnect => {

@@ -89,6 +89,9 @@ pub struct LineStatus {
     /// The share of the time in which a serial line carries octets.
     #[serde(default)]
     pub load_percent: Option<u8>,
+    /// Of a line that only listens: how often it is known to have missed a frame.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gaps: Option<u64>,
     #[serde(flatten)]
     pub faults: faults::Report,
 }

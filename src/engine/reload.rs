@@ -14,7 +14,9 @@ use crate::asdu::CommonAddress;
 use crate::gateway::{Enrolment, Now, Origin};
 use crate::iec101::{self, LinkAddress};
 use crate::journal;
-use crate::settings::{self, Attachment, Config, Protocol, SourceSettings, Station, StationId};
+use crate::settings::{
+    self, Attachment, Config, Port, Protocol, SourceSettings, Station, StationId,
+};
 
 /// What a station is, on its line.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -68,11 +70,17 @@ fn lines_on_same_ports(old: &Config, new: &Config) -> Vec<Option<usize>> {
     new.lines.iter().map(|line| old.remove(&identity(line))).collect()
 }
 
+fn new_id(made: &mut usize) -> LineId {
+    *made += 1;
+    LineId(*made - 1)
+}
+
 impl Engine {
     /// Returns how many lines start anew.
     pub fn reload(&mut self, old: &Config, new: &Config, now: Now) -> usize {
         self.advance(now);
         self.context.gateway.configure(new.gateway.clone());
+        self.old_masters.retire(new, &mut self.context);
         let started = self.configure_field(old, new);
         self.configure_groups(new, &BTreeMap::new());
         self.context.gateway.review_forces();
@@ -90,6 +98,7 @@ impl Engine {
             on_same_port[index].filter(|&was| {
                 let (a, b) = (&old.lines[was], &new.lines[index]);
                 (&a.port, a.echo, &a.protocol) == (&b.port, b.echo, &b.protocol)
+                    && a.listening == b.listening
                     && balanced_link(old, was) == balanced_link(new, index)
             })
         };
@@ -182,17 +191,23 @@ impl Engine {
     }
 
     pub(super) fn add_line(&mut self, settings: &settings::Line) -> LineId {
-        let (id, mut line) = (LineId(self.lines_made), Line::new(settings));
+        let (id, mut line) = (new_id(&mut self.lines_made), Line::new(settings));
         line.watch(self.context.wants_traffic());
         self.lines.insert(id, Box::new(line));
-        self.lines_made += 1;
         self.context.outputs.push_back(Output::AddPort(id, Box::new(settings.port.clone())));
+        if let Some(first) = settings.listening.as_ref().and_then(|it| it.reply_port.clone()) {
+            let (second, port) = (new_id(&mut self.lines_made), Port { first, standby: None });
+            self.reply_ports.insert(second, id);
+            self.context.outputs.push_back(Output::AddPort(second, Box::new(port)));
+        }
         id
     }
 
     pub(super) fn remove_line(&mut self, id: LineId) {
         let Some(mut line) = self.lines.remove(&id) else { return };
         self.context.outputs.push_back(Output::RemovePort(id));
+        let second = self.reply_ports.extract_if(.., |_, line| *line == id);
+        self.context.outputs.extend(second.map(|(second, _)| Output::RemovePort(second)));
         line.give_up_writes(self.context.now);
         line.report(id, &mut self.context);
         self.sets.remove(&id);
@@ -232,7 +247,13 @@ impl Engine {
         }
         self.context.callers.configure(config, &ids, gateway, self.context.now);
         gateway.handle_journal_alarms(self.alarms.0, self.alarms.1);
-        let readers = journal::Request::Readers(gateway.readers());
+        self.old_masters.configure(
+            config,
+            stored,
+            || new_id(&mut self.lines_made),
+            &mut self.context,
+        );
+        let readers = journal::Request::Readers(self.context.gateway.readers());
         self.ask_journal(readers);
     }
 }

@@ -13,6 +13,8 @@ impl Engine {
         let attention = self.attention(config, now);
         let gateway = &self.context.gateway;
         let stalled = self.context.holds.is_stalled().then(|| "the disk does not answer".into());
+        let mut groups = self.sessions.overview(&self.context);
+        groups.extend(self.old_masters.overview(&self.context));
         Overview {
             version: env!("CARGO_PKG_VERSION").into(),
             site: config.site.clone(),
@@ -30,7 +32,7 @@ impl Engine {
             },
             lines: self.line_overviews(config).collect(),
             stations: self.station_overviews(config).collect(),
-            groups: self.sessions.overview(&self.context),
+            groups,
         }
     }
 

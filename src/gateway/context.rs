@@ -23,6 +23,8 @@ pub struct Context {
     pub register: Register,
     /// The way to the device of each station that takes writes.
     pub units: BTreeMap<StationId, Arc<Unit>>,
+    /// The stations that an old master has, each with whether it is the first on its link.
+    pub stood_in: BTreeMap<StationId, bool>,
     /// The gateway has run before, so masters may hold values from then.
     pub is_warm_start: bool,
     /// Unlike `is_warm_start`, a reload does not set it.

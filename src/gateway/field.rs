@@ -12,10 +12,12 @@ use crate::settings::StationId;
 impl Gateway {
     pub fn handle_online(&mut self, station: StationId) {
         self.with_station(station, Parts::handle_online);
+        self.review_stand_ins();
     }
 
     pub fn handle_offline(&mut self, station: StationId, reason: &str) {
         self.with_station(station, |parts, scope| parts.handle_offline(reason, scope));
+        self.review_stand_ins();
     }
 
     pub fn handle_line(&mut self, station: StationId, message: FromLine<'_, '_>) {

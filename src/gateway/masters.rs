@@ -39,6 +39,10 @@ impl Gateway {
     }
 
     pub fn handle_batch(&mut self, id: GroupId, batch: Batch) {
+        if self.router.stand_ins.contains_key(&id) {
+            self.with_stand_in(id, |it, now, _| it.handle_batch(batch, now.instant));
+            return;
+        }
         let mut first_loss = false;
         self.with_group(id, |group| first_loss = group.handle_batch(batch));
         if first_loss {

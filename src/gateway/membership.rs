@@ -208,6 +208,8 @@ impl Gateway {
     /// Each group with its name, and the first record that it still needs.
     pub fn readers(&self) -> Vec<(GroupId, String, u64)> {
         let reader = |(&id, group): (_, &Group)| (id, group.settings.name.clone(), group.cursor());
-        self.router.groups.iter().map(reader).collect()
+        let links = self.router.stand_ins.iter();
+        let links = links.map(|(&id, it)| (id, it.settings.cursor_name(), it.cursor()));
+        self.router.groups.iter().map(reader).chain(links).collect()
     }
 }

@@ -3,7 +3,7 @@
 //! This facade hands each input to a station or a group, and routes what comes out. The two never
 //! touch each other. The calls are sorted by who makes them: `field.rs` for the lines below,
 //! `masters.rs` and `requests.rs` for the connections above, `dialling.rs`, `membership.rs`, `misfits.rs`,
-//! `outcomes.rs`, `status.rs` and `trials.rs`.
+//! `old_masters.rs`, `outcomes.rs`, `status.rs` and `trials.rs`.
 
 mod clock;
 mod context;
@@ -18,6 +18,7 @@ mod masters;
 mod membership;
 mod message;
 mod misfits;
+mod old_masters;
 mod outcomes;
 mod pulses;
 mod recent;
@@ -25,6 +26,7 @@ mod register;
 mod requests;
 mod routing;
 mod source;
+mod stand_in;
 mod station;
 mod status;
 mod storing;
@@ -48,7 +50,7 @@ pub use self::image::{Key, Presence};
 pub use self::membership::Origin;
 use self::message::{DroppedFile, Outputs};
 pub use self::message::{
-    FromLine, GroupId, Misfit, Order, Refusal, Sent, Ticket, accepted_causes, is_select,
+    FromLine, GroupId, Misfit, Order, Peer, Refusal, Sent, Ticket, accepted_causes, is_select,
 };
 use self::outcomes::Life;
 use self::pulses::Pulses;
@@ -59,6 +61,7 @@ use self::routing::Router;
 pub use self::routing::{Action, Written};
 use self::source::Scope;
 pub use self::source::describe_reading;
+pub use self::stand_in::{StandIn, StandInSettings};
 pub use self::station::{BearerEvent, DialPolicy};
 use self::station::{Parts, Station};
 pub use self::status::StationPoints;
@@ -82,6 +85,7 @@ pub struct Gateway {
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
     dry_runs: DryRuns,
+    stand_ins_made: usize,
     life: Life,
 }
 
@@ -98,6 +102,7 @@ impl Gateway {
             station: StationId::FIRST,
             pulses: Pulses::restore(pulses, now.instant),
             units: BTreeMap::new(),
+            stood_in: BTreeMap::new(),
             clock: Clock::new(settings.clock.clone()),
             settings,
             now,
@@ -116,6 +121,7 @@ impl Gateway {
             retired: BTreeMap::new(),
             departed: BTreeMap::new(),
             dry_runs,
+            stand_ins_made: 0,
             life: Life::Running,
         }
     }
@@ -171,6 +177,7 @@ impl Gateway {
     pub fn next_deadline(&self) -> Option<Instant> {
         let now = self.context.now.instant;
         let groups = self.router.groups.values().map(|group| group.next_deadline(now));
+        let groups = groups.chain(self.router.stand_ins.values().map(StandIn::next_deadline));
         let Router { storing, held, .. } = &self.router;
         let own = [
             storing.next_deadline(),
@@ -193,6 +200,7 @@ impl Gateway {
         self.release_waiters();
         self.end_pulses();
         self.end_overdue_trials();
+        self.serve_stand_ins();
     }
 
     /// The station that has this object; for IOA 0, the first at the common address.

@@ -150,12 +150,15 @@ impl Gateway {
     }
 
     fn owes_answers(&self) -> bool {
+        let (patience, now) = (self.context.settings.command_timeout, self.context.now.instant);
         self.router.storing.next_deadline().is_some()
+            || self.router.stand_ins.values().any(|it| it.owes_answer_to_command(patience, now))
             || self.router.groups.values().any(|group| group.owes_answer_to_command())
     }
 
     fn save_all(&mut self) {
         self.with_each_station(Parts::save);
         self.readers().into_iter().for_each(|(id, ..)| self.with_group(id, |_| {}));
+        self.serve_stand_ins();
     }
 }

@@ -192,6 +192,7 @@ impl Register {
     /// it is for those that saw it last.
     pub fn is_for(&self, record: &Record, group: &GroupSettings) -> bool {
         match group.stations.as_ref().and_then(|_| self.entry_of(record)) {
+            _ if record.is_verbatim() => false,
             Some(gone) if !self.holds_address(gone) => gone.seen_by.contains(&group.name),
             Some(entry) => group.sees(CommonAddress(entry.common_address)),
             None => group.sees(record.asdu.common_address),

@@ -1,5 +1,6 @@
 //! A master's request: whether it is admitted, and which stations get it.
 
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use super::Gateway;
 use super::clock::Now;
 use super::control;
 use super::group::Images;
-use super::message::{self, Asker, GroupId, Output, Refusal, Request};
+use super::message::{self, Asker, GroupId, Output, Peer, Refusal, Request};
 use super::station::Parts;
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Role, TypeId};
 use crate::settings::{StationId, StationSettings};
@@ -53,7 +54,8 @@ impl Gateway {
             group_name: group.settings.name.clone(),
             group_is_behind: false,
             is_rehearsed: false,
-            peer,
+            is_verbatim: false,
+            peer: Peer::Network(peer),
             station,
             asdu,
         };
@@ -74,7 +76,8 @@ impl Gateway {
             return;
         }
         let (asdu, context) = (&request.asdu, &self.context);
-        let time = (asdu.type_id == TypeId::CLOCK).then(|| control::time_in(asdu, context));
+        let zone = &context.settings.time_zone;
+        let time = (asdu.type_id == TypeId::CLOCK).then(|| control::time_in(asdu, zone));
         let permitted = match &time {
             _ if forbidden => Err(Refusal::ReadOnly),
             _ if context.is_stopping && request.is_audited() => Err(Refusal::Stopping),
@@ -89,7 +92,8 @@ impl Gateway {
         self.release_waiters();
         // Only now, because the confirmation holds the time before.
         if let (Ok(()), Some(Ok(time))) = (permitted, time) {
-            self.synchronise(&request, time, &stations);
+            let seen = self.router.groups.get(&id).and_then(|it| it.settings.stations.clone());
+            self.synchronise(&request, time, seen, &stations);
         }
     }
 
@@ -124,14 +128,15 @@ impl Gateway {
         }
     }
 
-    fn synchronise(
+    /// `stations` are those whose time the master keeps; `None` for all.
+    pub(super) fn synchronise(
         &mut self,
         request: &Request,
         time: Timestamp,
+        stations: Option<BTreeSet<CommonAddress>>,
         addressed: &[Arc<StationSettings>],
     ) {
-        let Some(group) = self.router.groups.get(&request.asker.group) else { return };
-        let (stations, now) = (group.settings.stations.clone(), self.context.now);
+        let now = self.context.now;
         let first = addressed.first().map(|it| it.common_address);
         let read = |gateway: &Self| gateway.context.clock.read(first, now);
         let before = read(self);

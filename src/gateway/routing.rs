@@ -4,20 +4,22 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::context::{Context, saved_key};
 use super::group::Group;
 use super::held::Held;
 use super::image::Image;
-use super::message::{Asker, DroppedFile, GroupId, Order, Output, Outputs, Ticket, file};
+use super::message::{Asker, DroppedFile, GroupId, Order, Output, Outputs, Ticket, Verbatim, file};
 use super::pulses::{OffWrite, SAVED_PULSES};
 use super::recent::{Recent, RecentEvent};
+use super::stand_in::StandIn;
 use super::station::Station;
 use super::storing::{Storing, Waiter};
-use super::terms::describe;
+use super::terms::{describe, file_in_own_terms};
 use super::unused::{Frame, Unused};
 use crate::asdu::{Asdu, CommonAddress, Role, Sizes};
-use crate::journal::{self, Class, Record};
+use crate::journal::{self, Class, Description, Record};
 use crate::settings::SourceSettings;
 
 /// What the gateway wants done.
@@ -36,6 +38,8 @@ pub struct Written {
 
 pub struct Router {
     pub groups: BTreeMap<GroupId, Group>,
+    /// The links of old masters.
+    pub stand_ins: BTreeMap<GroupId, StandIn>,
     pub actions: VecDeque<Action>,
     /// The number of the next record.
     pub next_seq: u64,
@@ -65,6 +69,7 @@ impl Router {
         let stored_seq = next_seq - 1;
         Self {
             groups,
+            stand_ins: BTreeMap::new(),
             actions,
             next_seq,
             held: Held::default(),
@@ -112,7 +117,21 @@ impl Router {
                         self.groups.values_mut().for_each(|it| it.push_change(&asdu, is_urgent));
                     }
                 }
+                Output::Verbatim(kind, asdu) => self.pass_verbatim(kind, asdu, &station.image, now),
                 Output::Initialisation(asdu) => self.announce(asdu),
+                Output::Reply(asker, asdu)
+                    if asdu.type_id.role() == Role::File
+                        && self.stand_ins.contains_key(&asker.group) =>
+                {
+                    self.pass_file_to_stand_in(asker, asdu, &station.image, context);
+                }
+                Output::File { asker, asdu, if_dropped }
+                    if self.stand_ins.contains_key(&asker.group) =>
+                {
+                    if !self.pass_file_to_stand_in(asker, asdu, &station.image, context) {
+                        dropped = Some(if_dropped);
+                    }
+                }
                 Output::Reply(asker, asdu) if awaits_saves => {
                     self.storing.push(Waiter::Reply(asker, asdu), now);
                 }
@@ -134,6 +153,9 @@ impl Router {
                     }
                 }
                 Output::DropFile(id) => {
+                    let own = station.image.settings.outstation().map(|it| it.common_address);
+                    let is_kept = |it: &Asdu| Some(it.common_address) != own;
+                    self.stand_ins.entry(id).and_modify(|it| it.files.retain(is_kept));
                     _ = self.groups.entry(id).and_modify(|it| it.drop_file(&station.image.settings))
                 }
                 Output::DropEvents(id) => {
@@ -201,11 +223,48 @@ impl Router {
             let record = Record { seq: self.next_seq, ..part };
             self.next_seq += 1;
             self.groups.values_mut().for_each(|group| group.push_event(&record, is_urgent));
+            self.stand_ins.values_mut().for_each(|it| it.push_record(&record, context.now.instant));
             match hold.filter(|_| self.held.can_take(&record, &self.groups)) {
                 Some(hold) => self.held.push(record, context.now.instant + hold),
                 None => self.write(record),
             }
         }
+    }
+
+    fn pass_verbatim(&mut self, kind: Verbatim, asdu: Asdu, image: &Image, now: Instant) {
+        match kind {
+            Verbatim::Answer(asker) => {
+                self.stand_ins.entry(asker.group).and_modify(|it| it.push_answer(asker, asdu, now));
+            }
+            Verbatim::Value => {
+                let having = self.stand_ins.values_mut().filter(|it| it.has(image.settings.id()));
+                having.for_each(|stand_in| stand_in.push_value(asdu.clone(), now));
+            }
+            Verbatim::Event(since) => {
+                let station = Arc::clone(&image.identity.first_name);
+                let description =
+                    Description { station, verbatim_since: Some(since), ..Description::default() };
+                let description = Some(Arc::new(description));
+                let record = Record { seq: self.next_seq, asdu: Arc::new(asdu), description };
+                self.next_seq += 1;
+                self.groups.values_mut().for_each(|group| group.push_event(&record, false));
+                self.stand_ins.values_mut().for_each(|it| it.push_record(&record, now));
+                self.write(record);
+            }
+        }
+    }
+
+    /// Tells whether there was room.
+    fn pass_file_to_stand_in(
+        &mut self,
+        asker: Asker,
+        asdu: Asdu,
+        image: &Image,
+        context: &Context,
+    ) -> bool {
+        let asdu = file_in_own_terms(asdu, &image.settings, &context.settings.time_zone);
+        let both = self.stand_ins.get_mut(&asker.group).zip(asdu);
+        both.is_none_or(|(stand_in, asdu)| stand_in.push_file(asker, asdu))
     }
 
     fn write(&mut self, record: Record) {
@@ -239,7 +298,9 @@ impl Router {
     }
 
     pub fn reply(&mut self, asker: Asker, asdu: Asdu, context: &Context) {
-        if let Some(group) = self.groups.get_mut(&asker.group) {
+        if let Some(stand_in) = self.stand_ins.get_mut(&asker.group) {
+            stand_in.push_answer(asker, asdu, context.now.instant);
+        } else if let Some(group) = self.groups.get_mut(&asker.group) {
             parts(asdu, context).for_each(|it| group.push_reply(asker, it, context.now.instant));
             self.undelivering
                 .extend((!group.answers.undelivered.is_empty()).then_some(asker.group));

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use super::Gateway;
 use super::context::Context;
-use super::group::Images;
+use super::group::{Group, Images};
 use super::image::{Key, Misfits, Presence, Value};
 use super::message::GroupId;
 use super::recent::RecentEvent;
 use super::source::learned_commands;
+use super::stand_in::StandIn;
 use crate::asdu::{Cp56, Ioa, TypeId};
 use crate::journal::Record;
 use crate::settings::{StationId, StationSettings};
@@ -114,10 +115,9 @@ impl Gateway {
 
     /// Records that the group has not acknowledged, or that were not for it.
     pub fn backlog(&self, group: GroupId) -> u64 {
-        self.router
-            .groups
-            .get(&group)
-            .map_or(0, |group| self.router.next_seq.saturating_sub(group.cursor()))
+        let of_link = || self.stand_in(group).map(StandIn::cursor);
+        let cursor = self.router.groups.get(&group).map(Group::cursor).or_else(of_link);
+        cursor.map_or(0, |cursor| self.router.next_seq.saturating_sub(cursor))
     }
 
     /// Copies stations from `first` on until `enough` points are reached, to keep the pause short.

@@ -84,6 +84,10 @@ pub enum DownReason {
     Expired,
     #[error("{}", Fault::Looped)]
     Looped,
+    #[error("nothing of it is heard within `silent_after`")]
+    Unheard,
+    #[error("no answer to its master's requests is heard")]
+    NotAnswering,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

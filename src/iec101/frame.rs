@@ -79,6 +79,10 @@ impl Control {
         self.with(Self::DIR, dir)
     }
 
+    pub(super) fn with_dfc(self, dfc: bool) -> Self {
+        self.with(Self::FCV_OR_DFC, dfc)
+    }
+
     fn with(self, bit: u8, set: bool) -> Self {
         Self(if set { self.0 | bit } else { self.0 & !bit })
     }

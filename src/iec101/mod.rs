@@ -3,6 +3,8 @@
 //! A `Line` is the master of one serial line. `Links` holds a `Primary` machine for each
 //! outstation, and the one `Exchange` that may be open. What is sent next is decided by the
 //! `Scheduler` on an unbalanced line, and by `Balanced` on a balanced one.
+//!
+//! A `StandIn` is the other end of a line, and an `Overhearer` follows one without sending.
 
 mod balanced;
 mod classes;
@@ -18,6 +20,7 @@ mod line;
 mod links;
 mod outbox;
 mod outstation;
+mod overhearing;
 mod polled;
 mod primary;
 mod queues;
@@ -26,6 +29,7 @@ mod requests;
 mod scheduler;
 mod secondary;
 mod settings;
+mod stand_in;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -39,5 +43,7 @@ pub use frame::{Class, Control, Frame, head_of, reply, request};
 pub use line::{Line, LinkState};
 pub use outbox::{Departure, Outgoing, Urgency};
 pub use outstation::Outstation;
+pub use overhearing::{Overhearer, Wire};
 pub use settings::{LinkAddress, Mode, Settings};
+pub use stand_in::{Outstations, StandIn};
 pub use waits::Awaited;

@@ -23,6 +23,8 @@ pub(super) struct Secondary {
     /// Stay silent until the link is reset, so that a master notices an outstation's restart.
     pub needs_reset: bool,
     pub acknowledges_with_e5: bool,
+    /// Its replies carry DFC.
+    pub is_full: bool,
     was_reset: bool,
     /// The last request that counted frames, without its DIR bit.
     last: Option<(Control, Vec<u8>)>,
@@ -77,7 +79,9 @@ impl Secondary {
 
     /// A reply without user data.
     pub fn reply(&self, control: Control, address: LinkAddress) -> Frame {
-        let is_plain = matches!(control.function(), reply::ACK | reply::NO_DATA) && !control.acd();
+        let control = control.with_dfc(control.dfc() || self.is_full);
+        let is_plain = matches!(control.function(), reply::ACK | reply::NO_DATA)
+            && !(control.acd() || control.dfc());
         if self.acknowledges_with_e5 && is_plain {
             Frame::Single
         } else {

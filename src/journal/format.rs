@@ -26,6 +26,7 @@ pub mod field {
     pub const OFFSETS: u8 = 2;
     pub const SAID: u8 = 3;
     pub const CURSORS: u8 = 4;
+    pub const VERBATIM: u8 = 5;
 }
 /// No journal counts this far, and sums below it cannot overflow.
 pub const MAX_NUMBER: u64 = 1 << 62;

@@ -81,8 +81,8 @@ impl<D: Disk> Journal<D> {
         Ok((records, until))
     }
 
-    /// Up to `count` records of each class, needed or not, oldest first. It passes over what it
-    /// cannot read.
+    /// Up to `count` of the groups' records of each class, needed or not, oldest first. It passes
+    /// over what it cannot read.
     pub fn newest(&mut self, count: usize) -> Vec<Record> {
         let mut newest = Vec::new();
         for series in &self.series {
@@ -90,7 +90,7 @@ impl<D: Disk> Journal<D> {
             let mut records = VecDeque::new();
             while let Ok(Some(entry)) = series.seek(&mut walker, &mut self.disk, from) {
                 from = entry.seq + 1;
-                records.push_back(entry.record);
+                records.extend(Some(entry.record).filter(|record| !record.is_verbatim()));
                 records.drain(..records.len().saturating_sub(count));
             }
             newest.extend(records);

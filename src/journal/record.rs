@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::format::field::{OFFSETS, SAID, STATION};
+use jiff::Timestamp;
+
+use super::format::field::{OFFSETS, SAID, STATION, VERBATIM};
 use super::format::{put_field, take_field};
 use crate::asdu::{Asdu, Sizes};
 
@@ -24,6 +26,9 @@ pub struct Description {
     pub offsets: Vec<i32>,
     /// The same objects in the outstation's own words. `None` if the gateway made the events.
     pub said: Option<Arc<Asdu>>,
+    /// Only of a record for old masters, whose ASDU is as the outstation sent it: when its oldest
+    /// event happened, by the system clock.
+    pub verbatim_since: Option<Timestamp>,
 }
 
 impl Description {
@@ -37,11 +42,17 @@ impl Description {
             station: Arc::clone(&self.station),
             offsets: positions.iter().filter_map(|&at| self.offset(at)).collect(),
             said: self.said.as_ref().and_then(|said| said.only(positions)).map(Arc::new),
+            verbatim_since: self.verbatim_since,
         }
     }
 }
 
 impl Record {
+    /// Whether it is for old masters alone.
+    pub fn is_verbatim(&self) -> bool {
+        self.description.as_ref().is_some_and(|it| it.verbatim_since.is_some())
+    }
+
     /// The same events in as many records as it takes to stay within `max_len` octets.
     pub fn split(self, max_len: usize) -> Vec<Self> {
         if !self.asdu.sequence && self.asdu.encoded_len(Sizes::IEC104) <= max_len {
@@ -59,7 +70,9 @@ impl Record {
 
     /// The fields that follow the ASDU.
     pub(super) fn fields(&self) -> Vec<u8> {
-        let Some(Description { station, offsets, said }) = self.description.as_deref() else {
+        let Some(Description { station, offsets, said, verbatim_since }) =
+            self.description.as_deref()
+        else {
             return Vec::new();
         };
         let mut octets = Vec::new();
@@ -75,6 +88,9 @@ impl Record {
                 said.encode_104(&mut content);
             }
             put(SAID, &content);
+        }
+        if let Some(since) = verbatim_since {
+            put(VERBATIM, &since.as_millisecond().to_le_bytes());
         }
         octets
     }
@@ -93,6 +109,10 @@ impl Record {
                 }
                 SAID if content.is_empty() => description.said = Some(Arc::clone(&asdu)),
                 SAID => description.said = decode(content),
+                VERBATIM => {
+                    let since = i64::from_le_bytes(content.try_into().ok()?);
+                    description.verbatim_since = Some(Timestamp::from_millisecond(since).ok()?);
+                }
                 _ => {}
             }
         }

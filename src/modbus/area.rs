@@ -45,7 +45,7 @@ impl Area {
         u32::from(self.address) + u32::from(self.len)
     }
 
-    pub(super) fn overlaps(self, other: Self) -> bool {
+    pub fn overlaps(self, other: Self) -> bool {
         self.table == other.table
             && u32::from(self.address) < other.end()
             && u32::from(other.address) < self.end()

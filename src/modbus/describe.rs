@@ -34,8 +34,7 @@ pub fn serial(line: RtuSettings, octets: &[u8], sent: bool) -> impl fmt::Display
 
 fn request(f: &mut fmt::Formatter, pdu: &[u8]) -> fmt::Result {
     match Request::decode(pdu).ok().or_else(|| Request::decode_wide_write(pdu)) {
-        Some(Request::Read(area)) => write!(f, "read {area}"),
-        Some(Request::Write { area, values, .. }) => write!(f, "write {area} = {values:?}"),
+        Some(request) => write!(f, "{request}"),
         None => f.write_str("unknown request"),
     }
 }

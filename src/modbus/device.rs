@@ -78,6 +78,10 @@ impl Device {
         self.is_polled() && self.status == Status::Online && self.failures == 0
     }
 
+    pub fn is_offline(&self) -> bool {
+        self.status == Status::Offline
+    }
+
     /// It has used up its retries.
     pub fn is_dead(&self) -> bool {
         self.failures > self.settings.retries

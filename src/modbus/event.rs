@@ -3,7 +3,7 @@
 use thiserror::Error;
 
 use super::area::Area;
-use super::pdu::Exception;
+use super::pdu::{Exception, Reply};
 use super::plan::Reading;
 use super::settings::DeviceId;
 
@@ -36,6 +36,8 @@ pub enum Event {
         ticket: u128,
         result: Result<(), WriteError>,
     },
+    /// With the ticket of `Client::relay`.
+    Relayed(u128, Relayed),
     Fault(Fault),
     /// Close the socket and open a new one.
     Reconnect,
@@ -45,6 +47,15 @@ pub enum Event {
     },
     /// Traffic too: the adapter has heard our own request.
     Echo(Vec<u8>),
+}
+
+/// What becomes of another master's request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Relayed {
+    /// It is a write, and its turn has come. Permit or withdraw it at once.
+    IsNext,
+    Leaving,
+    Ended(Result<Reply, WriteError>),
 }
 
 /// Why a request got no usable answer.

@@ -25,7 +25,8 @@ pub use area::{Area, Table};
 #[cfg(any(test, fuzzing))]
 pub use ascii::ascii_frame;
 pub use client::Client;
-pub use event::{Event, Failure, Fault, OfflineReason, Unread, WriteError};
+pub use describe::tcp as describe_tcp;
+pub use event::{Event, Failure, Fault, OfflineReason, Relayed, Unread, WriteError};
 pub use format::{Coding, Format, Order};
 pub use pdu::{Exception, Reply, Request};
 pub use plan::plan;

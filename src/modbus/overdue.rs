@@ -57,6 +57,11 @@ impl Overdue {
         })
     }
 
+    pub fn bars_even_a_repeat(&self, unit: u8, request: &Request) -> bool {
+        self.guards(unit)
+            || self.0.iter().any(|debt| debt.unit == unit && debt.request.reply_passes_for(request))
+    }
+
     /// Whether `pdu` may be an overdue reply, which is then no longer expected.
     pub fn settle(&mut self, unit: u8, pdu: &[u8]) -> bool {
         let answered = |debt: &Debt| debt.unit == unit && debt.request.decode_reply(pdu).is_some();

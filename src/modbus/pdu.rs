@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::area::{Area, Table};
+use super::settings::WideRegisters;
 
 const READ_COILS: u8 = 1;
 const READ_DISCRETE_INPUTS: u8 = 2;
@@ -28,6 +29,11 @@ impl Exception {
     pub const BUSY: Self = Self(6);
     pub const NO_PATH: Self = Self(10);
     pub const TARGET_SILENT: Self = Self(11);
+
+    /// The reply that refuses the request in `pdu`.
+    pub fn encode_for(self, pdu: &[u8]) -> Vec<u8> {
+        vec![pdu.first().copied().unwrap_or_default() | EXCEPTION_FLAG, self.0]
+    }
 
     /// The same read may succeed in a moment.
     pub(super) fn asks_for_patience(self) -> bool {
@@ -218,14 +224,41 @@ impl Request {
         }
     }
 
+    /// Like `decode`, for a device with these wide registers.
+    pub fn decode_with(pdu: &[u8], wide: &WideRegisters) -> Result<Self, Exception> {
+        let is_wide = |area: Area| wide.has(area.table, area.address);
+        let request = match Self::decode_wide_write(pdu).filter(|write| is_wide(write.area())) {
+            Some(write) => write,
+            None => match Self::decode(pdu)? {
+                Self::Read(area) => Self::Read(Area { is_wide: is_wide(area), ..area }),
+                write => write,
+            },
+        };
+        request.is_within_limits().then_some(request).ok_or(Exception::ILLEGAL_VALUE)
+    }
+
+    pub fn encode_reply(&self, reply: &Reply) -> Vec<u8> {
+        match reply {
+            Reply::Values(values) => [vec![self.function()], self.area().pack(values)].concat(),
+            Reply::Written => self.head(),
+            Reply::Refused(exception) => exception.encode_for(&[self.function()]),
+        }
+    }
+
     /// A device's answer to the request in `pdu`; `serve` sees only well-formed requests.
     pub fn answer(pdu: &[u8], serve: impl FnOnce(&Self) -> Reply) -> Vec<u8> {
-        let function = pdu.first().copied().unwrap_or_default();
-        let refusal = |Exception(code)| vec![function | EXCEPTION_FLAG, code];
-        Self::decode(pdu).map_or_else(refusal, |request| match serve(&request) {
-            Reply::Values(values) => [vec![function], request.area().pack(&values)].concat(),
-            Reply::Written => request.head(),
-            Reply::Refused(exception) => refusal(exception),
-        })
+        match Self::decode(pdu) {
+            Ok(request) => request.encode_reply(&serve(&request)),
+            Err(exception) => exception.encode_for(pdu),
+        }
+    }
+}
+
+impl fmt::Display for Request {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Read(area) => write!(f, "read {area}"),
+            Self::Write { area, values, .. } => write!(f, "write {area} = {values:?}"),
+        }
     }
 }

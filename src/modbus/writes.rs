@@ -44,6 +44,13 @@ impl Write {
         (u32::from(*address)..).zip(masks).map(|(address, mask)| (table, address, mask)).collect()
     }
 
+    pub fn touches(&self, area: Area) -> bool {
+        let addresses = u32::from(area.address)..area.end();
+        self.targets()
+            .into_iter()
+            .any(|(table, at, _)| table == area.table && addresses.contains(&at))
+    }
+
     pub fn overlaps(&self, other: &Self) -> bool {
         let others = other.targets();
         self.targets().into_iter().any(|(table, address, mask)| {

@@ -114,7 +114,7 @@ fn describe(error: &io::Error) -> String {
 async fn serve(id: JobId, mut stream: Box<dyn Stream>, peer: SocketAddr, inbox: &Inbox) -> Input {
     let channel = Channel::Connection(ConnectionId(id.0));
     let opening = Input::Dial(Report::Connected(id, peer));
-    let reason = relay(&mut stream, None, channel, opening, inbox).await;
+    let reason = relay(&mut stream, None, (channel, opening), None, inbox).await;
     _ = timeout(FAREWELL, stream.shutdown()).await;
     Input::Closed(channel, reason)
 }

@@ -14,7 +14,7 @@ use super::dial::Dialler;
 use super::inbox::{Inbox, Live, Message};
 use super::outbox::{Ending, Outbox};
 use super::storage::Storage;
-use super::{alias, port};
+use super::{alias, old_listener, port};
 use crate::engine::{Attention, Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
 use crate::journal::{Recovered, Request};
@@ -104,6 +104,10 @@ impl Driver {
                     // Tasks run in turn, so one that was aborted has closed its port by then.
                     self.ports
                         .insert(id, tokio::spawn(port::keep_open(id, *port, self.inbox.clone())));
+                }
+                Output::AddListener(id, address) => {
+                    let listening = old_listener::keep_listening(id, address, self.inbox.clone());
+                    self.ports.insert(id, tokio::spawn(listening));
                 }
                 Output::RemovePort(id) => {
                     self.ports.remove(&id).inspect(JoinHandle::abort);

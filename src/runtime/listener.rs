@@ -115,14 +115,14 @@ async fn serve(id: ConnectionId, stream: TcpStream, peer: SocketAddr, inbox: Inb
     let mut stream = tokio::io::join(reader, writer.clone());
     let channel = Channel::Connection(id);
     let reason =
-        relay(&mut stream, Some(&writer), channel, Input::Accepted(id, peer), &inbox).await;
+        relay(&mut stream, Some(&writer), (channel, Input::Accepted(id, peer)), None, &inbox).await;
     _ = inbox.send((Input::Closed(channel, reason), None)).await;
 }
 
 async fn serve_tls(id: ConnectionId, secured: Secured, peer: SocketAddr, inbox: Inbox) {
     let (Secured { mut stream, identity }, channel) = (secured, Channel::Connection(id));
     let opening = Input::Authenticated(id, peer, Box::new(identity));
-    let reason = relay(&mut stream, None, channel, opening, &inbox).await;
+    let reason = relay(&mut stream, None, (channel, opening), None, &inbox).await;
     _ = inbox.send((Input::Closed(channel, reason), None)).await;
     _ = tokio::time::timeout(FAREWELL, stream.shutdown()).await;
 }

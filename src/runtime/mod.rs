@@ -11,6 +11,7 @@ mod listener;
 pub mod names;
 mod notify;
 mod ntp;
+mod old_listener;
 mod outbox;
 mod port;
 mod relay;

@@ -1,6 +1,7 @@
 //! Moves octets between one open stream and the engine.
 
 use std::io;
+use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
@@ -18,8 +19,8 @@ const WRITE_SIZE: usize = 4096;
 pub async fn relay(
     stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
     direct: Option<&Writer>,
-    channel: Channel,
-    opening: Input,
+    (channel, opening): (Channel, Input),
+    between_reads: Option<Duration>,
     inbox: &Inbox,
 ) -> String {
     let (outbox, Outgoing { frames: mut outgoing, waiting, .. }) = Outbox::new(direct);
@@ -43,6 +44,9 @@ pub async fn relay(
                     read => {
                         let input = Input::Bytes(channel, read);
                         inbox.send((input, None)).await.map_err(io::Error::other)?;
+                        if let Some(pause) = between_reads {
+                            tokio::time::sleep(pause).await;
+                        }
                     }
                 },
             }
@@ -70,7 +74,7 @@ async fn write(
     };
     let abandoned = async {
         while !outgoing.is_closed() {
-            tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+            tokio::time::sleep(Duration::from_secs(1)).await;
         }
     };
     tokio::select! {

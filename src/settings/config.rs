@@ -9,6 +9,7 @@ use jiff::tz::TimeZone;
 
 use super::lines::{Line, Unit};
 use super::masters::{Master, Network};
+use super::old_masters::OldMaster;
 use super::stations::{Attachment, SourceSettings, Station};
 use crate::tls::Tls;
 use crate::{iec104, journal};
@@ -29,6 +30,7 @@ pub struct Config {
     /// The lines in use, and one for each Modbus TCP address.
     pub lines: Vec<Line>,
     pub stations: Vec<Station>,
+    pub old_masters: Vec<OldMaster>,
     /// What is legal but probably not meant, one line each.
     pub notices: Vec<String>,
 }

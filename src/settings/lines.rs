@@ -18,6 +18,17 @@ pub struct Line {
     pub echo: bool,
     pub protocol: Protocol,
     pub redundancy: Option<Redundancy>,
+    #[serde(skip)]
+    pub listening: Option<Listening>,
+}
+
+/// Of a 101 line that another master polls, and on which the gateway never sends.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Listening {
+    /// Where each direction has a wire, the outstations' one.
+    pub reply_port: Option<Endpoint>,
+    /// A link that is not heard for this long is offline.
+    pub silent_after: Duration,
 }
 
 /// Of a line that is one of several connections to a Modbus TCP device. These follow each other in
@@ -106,6 +117,9 @@ pub struct SerialPort {
     pub seven_bits: bool,
     pub character_time: Duration,
     pub rts: Option<Rts>,
+    /// Nothing is sent, so RTS is held off.
+    #[serde(skip)]
+    pub only_listens: bool,
 }
 
 /// How RTS switches a transmitter on around each frame.

@@ -7,6 +7,7 @@ mod labels;
 mod lines;
 mod masters;
 mod numbering;
+mod old_masters;
 mod point;
 mod shape;
 mod stations;
@@ -15,11 +16,12 @@ pub use self::config::{ClockSettings, ClockSource, Config, GatewaySettings, WEB_
 pub use self::derived::{Derived, Rule};
 pub use self::labels::Labels;
 pub use self::lines::{
-    Endpoint, Line, Parity, Port, Protocol, Redundancy, Rts, RtsControl, SerialPort, Standby, Unit,
-    character_time,
+    Endpoint, Line, Listening, Parity, Port, Protocol, Redundancy, Rts, RtsControl, SerialPort,
+    Standby, Unit, character_time,
 };
 pub use self::masters::{GroupSettings, Master, Network, Pacing, masked, master_for, range_for};
 pub use self::numbering::{Listed, Numbering, Unmapped, shifted};
+pub use self::old_masters::{Access, OldMaster, Served};
 pub use self::point::{
     Chatter, Codes, CounterMode, Counting, Extras, Kind, Monitored, NO_EXTRAS, Output, Point,
     Pulse, ReadBack, Report, SerialNumber,

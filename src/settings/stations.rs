@@ -238,6 +238,8 @@ pub struct OutstationSettings {
     pub sizes: Sizes,
     /// The longest ASDU that its line carries.
     pub max_asdu: usize,
+    /// Its line only listens, so nothing can be asked of it.
+    pub is_overheard: bool,
     /// Pass station interrogations down instead of answering from the image.
     pub forward_interrogation: bool,
     /// `None` for never.

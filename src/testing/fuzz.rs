@@ -145,6 +145,7 @@ pub fn saved_files(data: &[u8]) {
 
 fn wake_up() -> WakeUp {
     let port = SerialPort {
+        only_listens: false,
         path: "modem".into(),
         baud: 9600,
         parity: Parity::Even,

@@ -77,6 +77,7 @@ pub fn encode(overview: &Overview) -> String {
     all.counter("line_frames_sent", "Frames sent", lines(|it| it.frames_sent));
     all.counter("line_frames_received", "Frames received", lines(|it| it.frames_received));
     all.counter("line_timeouts", "Requests with no answer", lines(|it| it.timeouts));
+    all.counter("line_gaps", "Frames missed while listening", lines(|it| it.gaps.unwrap_or(0)));
     all.counter("line_errors", "Bad frames and port failures", lines(|it| it.faults.errors));
     all.gauge("station_online", "1 if it answers", stations(|it| (it.state == "online").into()));
     all.gauge("station_points", "Monitored points", stations(|it| it.points as u64));

@@ -1,61 +1,32 @@
 //! `lines`, and the lines that Modbus TCP addresses imply.
 
 mod hardware;
+mod listening;
 pub mod passive;
 pub mod timing;
+pub mod wiring;
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::Path;
 
 use self::timing::Timing;
-use super::network::endpoint;
-use crate::asdu::Sizes;
+use self::wiring::{IEC101_KEYS, Kind, PROTOCOLS, Target, Wiring, target};
 use crate::iec101::{self, Mode};
 use crate::keys::claims::Claims;
 use crate::keys::node::Entry;
 use crate::keys::problems::unknown_name;
 use crate::keys::section::Section;
-use crate::keys::values::{self, HOUR, boolean, duration, integer, millis, seconds, word};
+use crate::keys::values::{self, word};
 use crate::modbus::{RtuSettings, Span};
-use crate::settings::{
-    Endpoint, Line, Parity, Port, Protocol, Redundancy, SerialPort, Standby, character_time,
-};
+use crate::settings::{Endpoint, Line, Listening, Port, Protocol, Redundancy, Standby};
 use crate::util::text::{quoted, shortened};
-
-const PARITIES: [(&str, Parity); 3] =
-    [("even", Parity::Even), ("odd", Parity::Odd), ("none", Parity::None)];
-
-const PROTOCOLS: [(&str, Kind); 4] = [
-    ("iec101-unbalanced", Kind::Iec101(Mode::Unbalanced)),
-    ("iec101-balanced", Kind::Iec101(Mode::Balanced)),
-    ("modbus-rtu", Kind::ModbusRtu),
-    ("modbus-ascii", Kind::ModbusAscii),
-];
-const IEC101_KEYS: [&str; 8] = [
-    "link_address_size",
-    "cot_size",
-    "common_address_size",
-    "ioa_size",
-    "max_frame_length",
-    "dir",
-    "link_test_every",
-    "ack_with_e5",
-];
-
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Iec101(Mode),
-    ModbusRtu,
-    ModbusAscii,
-}
 
 /// The lines that stations can attach to.
 pub struct Lines {
     declared: BTreeMap<String, Declared>,
     /// No line is absent from `declared` through a mistake.
     complete: bool,
-    ports: Claims<Target>,
+    pub ports: Claims<Target>,
     used: Vec<Line>,
     /// Indices into `used`.
     modbus_endpoints: HashMap<Vec<String>, usize>,
@@ -65,15 +36,9 @@ struct Declared {
     line_in_file: usize,
     /// `None` if its addressing is in doubt.
     line: Option<Line>,
-    timing: Timing,
+    wiring: Wiring,
     /// Into `used`, once a station is on it.
     index: Option<usize>,
-}
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum Target {
-    Device(PathBuf),
-    Tcp(String),
 }
 
 impl Lines {
@@ -82,15 +47,14 @@ impl Lines {
         let mut declared = BTreeMap::new();
         for entry in entries {
             let name = entry.key.as_ref();
-            let mut section = root.nested(&entry.node, &format!("line {}", shortened(name)));
+            let section = root.nested(&entry.node, &format!("line {}", shortened(name)));
             if let Err(advice) = values::name(name) {
                 section.problem(entry.line, format!("the name is not usable; {advice}"));
             }
-            let timing = Timing::read(&mut section, Timing::LINE);
-            let line = line(name, section, timing, folder, &mut ports);
+            let (wiring, line) = line(name, section, folder, &mut ports);
             declared.insert(
                 name.into(),
-                Declared { line_in_file: entry.line, line, timing, index: None },
+                Declared { line_in_file: entry.line, line, wiring, index: None },
             );
         }
         let complete = root.trusts(&["lines"]);
@@ -115,10 +79,18 @@ impl Lines {
         Some((index, settings.clone()))
     }
 
+    pub fn only_listens(&self, index: usize) -> bool {
+        self.used[index].listening.is_some()
+    }
+
+    pub fn wiring_of(&self, name: &str) -> Option<&Wiring> {
+        self.declared.get(name).map(|declared| &declared.wiring)
+    }
+
     /// The index of the Modbus RTU line that a station's `line` key names, and its defaults.
     pub fn attach_rtu(&mut self, name: &str, section: &mut Section<'_>) -> Option<(usize, Timing)> {
         let index = self.index_of(name, section)?;
-        let timing = self.declared.get(name)?.timing;
+        let timing = self.declared.get(name)?.wiring.timing;
         if !matches!(self.used[index].protocol, Protocol::ModbusRtu(_)) {
             let message = format!(
                 "line {} is a 101 line; name one with `protocol: modbus-rtu`",
@@ -169,7 +141,7 @@ impl Lines {
             let redundancy =
                 probe.map(|probe| Redundancy { endpoints: endpoints.to_vec(), position, probe });
             let protocol = Protocol::ModbusTcp;
-            self.used.push(Line { name, port, echo: false, protocol, redundancy });
+            self.used.push(Line { name, port, echo: false, protocol, redundancy, listening: None });
         }
         self.modbus_endpoints.insert(endpoints.to_vec(), first);
         Some(first)
@@ -187,153 +159,52 @@ impl Lines {
 fn line(
     name: &str,
     mut section: Section<'_>,
-    timing: Timing,
     folder: &Path,
     ports: &mut Claims<Target>,
-) -> Option<Line> {
+) -> (Wiring, Option<Line>) {
     let first = section.required("port", "a device such as /dev/ttyS1, or tcp://host:port", target);
     let kind = section.required(
         "protocol",
         "iec101-unbalanced, iec101-balanced, modbus-rtu or modbus-ascii",
         word(&PROTOCOLS),
     );
-    let baud = section.or("baud", 9600, integer(50..=4_000_000));
-    let parity = section.or("parity", Parity::Even, parity);
-    let ascii = kind == Some(Kind::ModbusAscii);
-    let data_bits = section.or("data_bits", if ascii { 7 } else { 8 }, integer(7..=8));
-    let stop_bits = section.or("stop_bits", 1, integer(1..=2));
-    let echo = section.or("echo", false, boolean);
-    let character_time = character_time(baud, data_bits, parity, stop_bits);
-    let mode = if let Some(Kind::Iec101(mode)) = kind { mode } else { Mode::Balanced };
+    let mut wiring = Wiring::read(&mut section, kind, &Wiring::usual());
+    let iec101::Settings { lead, character_time, .. } = wiring.link;
     let standby = section.optional("standby_port", target);
-    let rts = hardware::rts(&mut section, echo);
-    let (lead, tail) = rts.map(|rts| (rts.lead, rts.tail)).unwrap_or_default();
-    let after = hardware::standby_after(&mut section, timing, lead, character_time);
-    // The next frame cannot start while the transmitter is still on for the last.
-    let timing = Timing { pause: timing.pause.max(tail), ..timing };
-    let settings = link(&mut section, mode, character_time, lead, timing);
+    let after = hardware::standby_after(&mut section, wiring.timing, lead, character_time);
+    let listening = listening::read(&mut section, kind);
     section.close();
 
-    if data_bits == 7 && kind.is_some() && !ascii {
-        section
-            .reject("data_bits", "only `protocol: modbus-ascii` works with 7 `data_bits`; use 8");
-    }
+    wiring.check(&mut section);
+    wiring.only_listens = listening.is_some();
     if matches!(kind, Some(Kind::ModbusRtu | Kind::ModbusAscii)) {
         section.forbid(&IEC101_KEYS, "on a Modbus line");
+    } else if kind == Some(Kind::Iec101(Mode::Unbalanced)) {
+        section.forbid(&["ack_with_e5"], "on an unbalanced line");
     }
-    if settings.mode == Mode::Unbalanced {
-        section.forbid(&["dir", "link_test_every", "ack_with_e5"], "on an unbalanced line");
-        if settings.link_address_size == 0 {
-            let message = "`link_address_size` cannot be 0 on an unbalanced line; use 1 or 2";
-            section.reject("link_address_size", message);
-        }
-    }
-    let mut claim = |target, key| match target {
-        Target::Tcp(endpoint) => {
-            ports.unique(Target::Tcp(endpoint.clone()), &mut section, key);
-            Endpoint::Tcp(endpoint)
-        }
-        Target::Device(path) => {
-            if is_windows_port(&path) && !folder.join(&path).exists() {
-                let message = format!(
-                    "`{key}` has a Windows name; here a serial port is such as /dev/ttyS1 or /dev/ttyUSB0"
-                );
-                section.notice(section.line_of(key), &message);
-            }
-            let (path, seven_bits) = (folder.join(path), data_bits == 7);
-            // A link under /dev/serial and the device behind it are one port.
-            let device = path.canonicalize().unwrap_or_else(|_| path.clone());
-            ports.unique(Target::Device(device), &mut section, key);
-            Endpoint::Serial(SerialPort {
-                path,
-                baud,
-                parity,
-                stop_bits,
-                seven_bits,
-                character_time,
-                rts,
-            })
-        }
-    };
-    let first = claim(first?, "port");
+    let Some(first) = first else { return (wiring, None) };
+    let mut claim = |target, key| wiring.claim(target, key, &mut section, ports, folder);
+    let first = claim(first, "port");
     let standby = standby.map(|target| Standby { endpoint: claim(target, "standby_port"), after });
+    let listening = listening.map(|(replies, silent_after)| Listening {
+        reply_port: replies.map(|target| claim(target, "reply_port")),
+        silent_after,
+    });
     let last = standby.as_ref().map_or(&first, |standby| &standby.endpoint);
     let are_remote = [&first, last].map(|endpoint| matches!(endpoint, Endpoint::Tcp(_)));
     if are_remote == [true; 2] {
         section.forbid(&["rs485", "rts_keying"], "behind a terminal server");
     }
-    let (port, remote) = (Port { first, standby }, are_remote.contains(&true));
-    let protocol = match kind? {
-        Kind::Iec101(_) => Protocol::Iec101(settings),
+    let (port, remote, echo) = (Port { first, standby }, are_remote.contains(&true), wiring.echo);
+    let protocol = kind.map(|kind| match kind {
+        Kind::Iec101(_) => Protocol::Iec101(wiring.link.clone()),
         Kind::ModbusRtu | Kind::ModbusAscii => {
+            let ascii = kind == Kind::ModbusAscii;
             Protocol::ModbusRtu(RtuSettings { character_time, lead, echo, remote, ascii })
         }
-    };
-    let line = Line { name: name.to_owned(), port, echo, protocol, redundancy: None };
-    section.trusts(&["protocol", "link_address_size", "common_address_size"]).then_some(line)
-}
-
-fn link(
-    section: &mut Section<'_>,
-    mode: Mode,
-    character_time: Duration,
-    lead: Duration,
-    timing: Timing,
-) -> iec101::Settings {
-    iec101::Settings {
-        mode,
-        link_address_size: section.or("link_address_size", 1, integer(0..=2)),
-        sizes: Sizes {
-            cause: section.or("cot_size", 1, integer(1..=2)),
-            common_address: section.or("common_address_size", 1, integer(1..=2)),
-            ioa: section.or("ioa_size", 2, integer(1..=3)),
-        },
-        character_time,
-        lead,
-        response_timeout: timing.response_timeout,
-        retries: timing.retries,
-        max_frame_length: section.or("max_frame_length", 255, integer(32..=255)),
-        pause: timing.pause,
-        dir: section.or("dir", 1_u8, integer(0..=1)) == 1,
-        acknowledges_with_e5: section.or("ack_with_e5", false, boolean),
-        link_test_every: section.or("link_test_every", seconds(5), duration(millis(10)..=HOUR)),
-    }
-}
-
-/// Manuals write the whole character as `8E1`.
-fn parity(text: &str) -> Result<Parity, String> {
-    let by_letter = |letter: &u8| {
-        PARITIES
-            .iter()
-            .map(|it| it.0)
-            .find(|name| name.as_bytes()[0] == letter.to_ascii_lowercase())
-    };
-    let advice = match text.replace(['-', ',', ' ', '/'], "").as_bytes() {
-        [data @ (b'7' | b'8'), letter, stop @ (b'1' | b'2')] => by_letter(letter).map(|name| {
-            let (data, stop) =
-                (if *data == b'7' { ", `data_bits: 7`" } else { "" }, char::from(*stop));
-            format!("write `parity: {name}`{data} and `stop_bits: {stop}`")
-        }),
-        [letter] => by_letter(letter).map(|name| format!("write `parity: {name}`")),
-        _ => None,
-    };
-    advice.map_or_else(|| word(&PARITIES)(text), Err)
-}
-
-fn is_windows_port(path: &Path) -> bool {
-    let name = path.to_string_lossy().to_ascii_lowercase();
-    let name = name.trim_start_matches(['\\', '.']).trim_end_matches(':');
-    name.strip_prefix("com").is_some_and(values::is_digits)
-}
-
-fn target(text: &str) -> Result<Target, String> {
-    let advice = || "use a device such as /dev/ttyS1, or tcp://host:port".to_owned();
-    match text.split_once("://") {
-        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("tcp") => {
-            endpoint(rest.trim_end_matches('/'), None).map(Target::Tcp).ok_or_else(advice)
-        }
-        Some(_) => Err(advice()),
-        None if endpoint(text, None).is_some() => Err(advice()),
-        None => values::path(text).map(|path| Target::Device(path.into())),
-    }
+    });
+    let is_sure = section.trusts(&["protocol", "link_address_size", "common_address_size"]);
+    let line =
+        |protocol| Line { name: name.into(), port, echo, protocol, redundancy: None, listening };
+    (wiring, protocol.filter(|_| is_sure).map(line))
 }

@@ -162,6 +162,7 @@ fn wake_up(mut section: Section<'_>, folder: &Path) -> WakeUp {
     let (path, parity) = (folder.join(device.unwrap_or_default()), Parity::None);
     let character_time = character_time(baud, 8, parity, 1);
     let port = SerialPort {
+        only_listens: false,
         path,
         baud,
         parity,

@@ -193,6 +193,14 @@ impl Reader<'_> {
 
         let (index, line) = self.lines.attach(&line?, &mut section)?;
         let link = self.link_address(link_address, index, &line, &mut section);
+        let is_overheard = self.lines.only_listens(index);
+        // A trial keeps the keys that the cut-over will need.
+        let asks = forward_interrogation || delay_acquisition || counters_every.is_some();
+        if is_overheard && asks {
+            let message = "its line only listens, so `interrogation: forward`, `delay_acquisition` \
+                           and `counters_every` have no effect yet";
+            section.notice(section.line_of("line"), message);
+        }
         let common_address = own.or(upstream)?;
         check_common_address(common_address, line.sizes, &mut section);
         if section.trusts(&["link_address", "common_address"]) {
@@ -211,11 +219,12 @@ impl Reader<'_> {
             sizes: line.sizes,
             // The length octet also counts the control field and the link address.
             max_asdu: line.max_frame_length - 1 - line.link_address_size,
-            forward_interrogation,
+            is_overheard,
+            forward_interrogation: forward_interrogation && !is_overheard,
             interrogate_every,
             delay_acquisition,
             stamp_events,
-            counters_every,
+            counters_every: counters_every.filter(|_| !is_overheard),
             freezes_counters,
             mirror_offset: None,
             numbering: self.lists.numbering(

@@ -1,5 +1,7 @@
 //! What is refused before a command reaches its source: a value that means nothing, or an old one.
 
+use jiff::tz::TimeZone;
+
 use crate::asdu::{Asdu, Cp56, TypeId};
 use crate::gateway::context::Context;
 use crate::gateway::message::Refusal;
@@ -16,14 +18,15 @@ pub fn check_command(command: &Asdu, context: &Context) -> Result<(), Refusal> {
     if command.type_id.tag().is_none() {
         return Ok(());
     }
-    let age = context.time().duration_since(time_in(command, context)?).unsigned_abs();
+    let given = time_in(command, &context.settings.time_zone)?;
+    let age = context.time().duration_since(given).unsigned_abs();
     if age > context.settings.max_command_age { Err(Refusal::Age(age)) } else { Ok(()) }
 }
 
 /// The moment in a request's time tag.
-pub fn time_in(request: &Asdu, context: &Context) -> Result<jiff::Timestamp, Refusal> {
+pub fn time_in(request: &Asdu, zone: &TimeZone) -> Result<jiff::Timestamp, Refusal> {
     Cp56::at_end_of(request.first().data)
         .filter(|tag| !tag.is_invalid())
-        .and_then(|tag| tag.timestamp(&context.settings.time_zone))
+        .and_then(|tag| tag.timestamp(zone))
         .ok_or(Refusal::InvalidTime)
 }

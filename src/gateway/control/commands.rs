@@ -290,6 +290,11 @@ impl Commands {
             .any(|it| it.is_open() && it.operation.as_ref().is_some_and(|it| it.takes_two_writes))
     }
 
+    /// Whether a group has the object selected, or is operating it.
+    pub fn is_in_use(&self, ioa: Ioa, now: Instant) -> bool {
+        self.objects.get(&ioa).is_some_and(|it| it.selection.holds(now) || !it.history.is_empty())
+    }
+
     pub fn execute(
         &mut self,
         request: &Request,

@@ -84,6 +84,10 @@ impl Selection {
         self.0 = None;
     }
 
+    pub fn holds(&self, now: Instant) -> bool {
+        self.0.as_ref().is_some_and(|hold| hold.lapses.is_none_or(|lapses| now < lapses))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_none()
     }

@@ -28,6 +28,7 @@ use self::answers::{Answers, is_counter_reading, outlives_connection};
 use self::backlog::Backlog;
 use self::calls::Calls;
 use self::farewells::Farewells;
+pub use self::feed::Feed;
 use self::forces::Forces;
 pub use self::forces::{Force, MAX_FORCES, Place};
 use self::interrogation::Interrogation;
@@ -207,7 +208,7 @@ impl Group {
     }
 
     pub fn push_event(&mut self, record: &Record, is_urgent: bool) {
-        if !self.settings.sees(record.asdu.common_address) {
+        if !self.settings.sees(record.asdu.common_address) || record.is_verbatim() {
             return self.stream.events.skip(record);
         }
         if is_urgent {

@@ -92,7 +92,10 @@ impl Image {
             "{points} flagged because it does not give them, the first IOA {}",
             first.ioa()
         );
-        let remedy = "put them into the outstation's interrogation, or hide them in `points`";
+        let remedy = match self.settings.outstation().is_some_and(|it| it.is_overheard) {
+            true => "have its old master interrogate it",
+            false => "put them into the outstation's interrogation, or hide them in `points`",
+        };
         self.concerns.raise("stale", cause, remedy, now);
     }
 }

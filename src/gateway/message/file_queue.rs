@@ -28,6 +28,10 @@ impl FileQueue {
         octets <= MAX_OCTETS
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.asdus.is_empty()
+    }
+
     pub fn pop(&mut self) -> Option<Asdu> {
         self.asdus.pop_front().inspect(|asdu| self.octets -= size(asdu))
     }

@@ -9,9 +9,9 @@ mod request;
 
 pub use self::field::{FromLine, Misfit, Order, PulseEnd, Sent, Ticket};
 pub use self::file_queue::FileQueue;
-pub use self::outputs::{DroppedFile, Output, Outputs, end_of_initialisation};
+pub use self::outputs::{DroppedFile, Output, Outputs, Verbatim, end_of_initialisation};
 pub use self::refusal::Refusal;
 pub use self::request::{
-    Asker, GroupId, Request, WHOLE_STATION, accepted_causes, check_form, is_select,
+    Asker, GroupId, Peer, Request, WHOLE_STATION, accepted_causes, check_form, is_select,
     may_be_broadcast, only_reads, operation, select_for,
 };

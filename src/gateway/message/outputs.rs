@@ -1,23 +1,31 @@
 //! All that a station can cause. It only lists them, and the facade routes them in that order.
 
 use std::collections::VecDeque;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use jiff::Timestamp;
 
 use super::field::{Order, Ticket};
 use super::refusal::Refusal;
-use super::request::{Asker, GroupId, Request, is_select};
+use super::request::{Asker, GroupId, Peer, Request, is_select};
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, TypeId};
 use crate::modbus::Write;
 use crate::settings::StationId;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum DroppedFile {
     OfTransfer,
     /// A directory or a late answer, for this master.
-    Other(SocketAddr),
+    Other(Peer),
+}
+
+/// What becomes of an ASDU that old masters get as the outstation sent it.
+pub enum Verbatim {
+    /// For the journal. Its oldest event happened then, by the system clock.
+    Event(Timestamp),
+    /// Only the newest matters.
+    Value,
+    Answer(Asker),
 }
 
 /// `is_urgent`: a group that the gateway dials is called for it.
@@ -38,6 +46,7 @@ pub enum Output {
         asdu: Asdu,
         is_urgent: bool,
     },
+    Verbatim(Verbatim, Asdu),
     Initialisation(Asdu),
     Reply(Asker, Asdu),
     /// The image, as the group's window opens, and the termination of `request`.
@@ -125,6 +134,10 @@ impl Outputs {
     }
 
     pub fn reply(&mut self, request: &Request, mut asdu: Asdu) {
+        // An old master gets the outstation's own data instead, and none of the gateway's.
+        if request.is_verbatim && asdu.cause.is_interrogated() {
+            return;
+        }
         asdu.originator = request.asdu.originator;
         asdu.test |= request.is_rehearsed;
         self.push(Output::Reply(request.asker, asdu));

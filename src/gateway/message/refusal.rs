@@ -22,6 +22,8 @@ pub enum Refusal {
     ObjectCount,
     #[error("the group is read-only")]
     ReadOnly,
+    #[error("the station's line only listens")]
+    OnlyListening,
     #[error("the station is offline")]
     Offline,
     #[error("the qualifier is not supported")]

@@ -8,7 +8,7 @@ use tracing::Level;
 
 use super::file;
 use super::refusal::Refusal;
-use crate::asdu::{Asdu, Cause, Ioa, Role, TypeId};
+use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Role, TypeId};
 use crate::journal;
 use crate::settings::StationSettings;
 
@@ -28,6 +28,32 @@ pub struct Asker {
     pub joint: Option<u64>,
 }
 
+/// Where a request comes from.
+#[derive(Clone, Debug)]
+pub enum Peer {
+    Network(SocketAddr),
+    /// The name of an old master's port.
+    Port(Arc<str>),
+}
+
+impl Peer {
+    fn host(&self) -> String {
+        match self {
+            Self::Network(address) => address.ip().to_canonical().to_string(),
+            Self::Port(name) => name.to_string(),
+        }
+    }
+}
+
+impl fmt::Display for Peer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Network(address) => address.fmt(f),
+            Self::Port(name) => name.fmt(f),
+        }
+    }
+}
+
 /// Shown as who asked what of whom, for the log.
 #[derive(Clone, Debug)]
 pub struct Request {
@@ -37,7 +63,9 @@ pub struct Request {
     pub group_is_behind: bool,
     /// It would alter a station that is in a dry run.
     pub is_rehearsed: bool,
-    pub peer: SocketAddr,
+    /// It is an old master's: in the outstation's own terms, to which `points` does not apply.
+    pub is_verbatim: bool,
+    pub peer: Peer,
     /// `None` for an address that the group does not have.
     pub station: Option<Arc<StationSettings>>,
     pub asdu: Asdu,
@@ -50,10 +78,10 @@ macro_rules! log {
             $level,
             event = $request.kind(),
             group = $request.group_name,
-            peer = %$request.peer.ip().to_canonical(),
+            peer = $request.peer.host(),
             station = $request.station.as_ref().map(|it| it.name.as_str()),
-            common_address = $request.asdu.common_address.0,
-            ioa = $request.asdu.first().ioa.0,
+            common_address = $request.common_address().0,
+            ioa = $request.ioa().map(|ioa| ioa.0),
             point = $request.point_name(),
             type_id = $request.asdu.type_id.0,
             "{}: {}",
@@ -83,9 +111,24 @@ impl Request {
         log!(Level::WARN, self, outcome);
     }
 
+    /// As the groups have it.
+    fn common_address(&self) -> CommonAddress {
+        let station = self.station.as_ref().filter(|_| self.is_verbatim);
+        station.map_or(self.asdu.common_address, |station| station.common_address)
+    }
+
+    /// As the groups have it, if they do.
+    fn ioa(&self) -> Option<Ioa> {
+        let ioa = self.asdu.first().ioa;
+        match self.is_verbatim {
+            true => self.station.as_ref()?.outstation()?.numbering.ioa_upward(ioa).ok()?,
+            false => Some(ioa),
+        }
+    }
+
     fn point_name(&self) -> Option<&str> {
         let is_command = self.asdu.type_id.role() == Role::Command;
-        let name = self.station.as_ref()?.name_of(self.asdu.first().ioa, is_command);
+        let name = self.station.as_ref()?.name_of(self.ioa()?, is_command);
         Some(name).filter(|name| !name.is_empty())
     }
 
@@ -103,7 +146,8 @@ impl fmt::Display for Request {
             None => write!(f, "common address {}", asdu.common_address)?,
         }
         let object = asdu.first();
-        write!(f, ", IOA {}, {} {}", object.ioa, asdu.type_id, asdu.cause)?;
+        let whose = if self.is_verbatim { "source " } else { "" };
+        write!(f, ", {whose}IOA {}, {} {}", object.ioa, asdu.type_id, asdu.cause)?;
         write!(f, "{}{}", object.fields(asdu.type_id), if asdu.test { " test" } else { "" })?;
         f.write_str(if self.is_rehearsed { " (dry run)" } else { "" })
     }

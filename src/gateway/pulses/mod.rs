@@ -14,7 +14,7 @@ use tracing::{error, info};
 pub use self::stored::{OffWrite, SAVED_PULSES};
 use super::message::{Order, Outputs, PulseEnd, Ticket};
 use crate::asdu::{CommonAddress, Ioa};
-use crate::modbus::{Failure, Write, WriteError};
+use crate::modbus::{Area, Failure, Write, WriteError};
 use crate::settings::{Endpoint, StationId, StationSettings, Unit};
 
 const RETRY: Duration = Duration::from_secs(1);
@@ -114,6 +114,10 @@ impl Pulses {
             (is_its_point && *end != PulseEnd::Stuck)
                 || (off.unit.is_same_device(unit) && (is_its_point || crosses()))
         })
+    }
+
+    pub fn are_on_in(&self, unit: &Unit, area: Area) -> bool {
+        self.iter().any(|off| off.unit.is_same_device(unit) && off.write.touches(area))
     }
 
     pub fn is_stuck(&self, station: &StationSettings) -> bool {

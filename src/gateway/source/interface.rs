@@ -11,6 +11,7 @@ use crate::gateway::message::{
     DroppedFile, FromLine, GroupId, Misfit, Order, Outputs, Refusal, Request, Ticket,
 };
 use crate::iec101::{Awaited, Departure};
+use crate::modbus::Area;
 use crate::settings::{Report, StationSettings};
 
 /// One station's own state, the read-only context, and the list of its outputs.
@@ -69,6 +70,11 @@ pub trait Source: Send {
 
     /// The group that asked for these counter readings will not get them.
     fn handle_undelivered(&mut self, _readings: Asdu, _scope: &mut Scope) {}
+
+    /// Whether another master may write these addresses of the device now.
+    fn check_foreign_write(&self, _area: Area, _scope: &Scope) -> Result<(), Refusal> {
+        Ok(())
+    }
 
     /// The group has no connection left.
     fn handle_group_left(&mut self, _group: GroupId) {}

@@ -168,28 +168,14 @@ impl Parts {
     pub fn handle_request(&mut self, request: &Request, scope: &mut Scope) -> Result<(), Refusal> {
         let asdu = &request.asdu;
         let is_command = asdu.type_id.role() == Role::Command
-            && !scope.image.settings.is_service_object(asdu.first().ioa);
+            && (request.is_verbatim || !scope.image.settings.is_service_object(asdu.first().ioa));
         if request.is_rehearsed && !is_command {
             return Err(Refusal::DryRun);
         }
-        if let Some(service) = &mut self.service
-            && let Some(outcome) = service.handle_request(request, scope)
+        if !request.is_verbatim
+            && let Some(outcome) = self.handle_own_request(request, scope)
         {
             return outcome;
-        }
-        if self.reporting.is_choice(asdu) {
-            return self.reporting.choose(request, scope);
-        }
-        if asdu.type_id == TypeId::CLOCK {
-            let time_before = asdu.header_as(asdu.type_id).with(Ioa::NONE, &scope.context.tag().0);
-            scope.out.confirm_with(request, time_before.reply(Cause::CONFIRMATION));
-            return Ok(());
-        }
-        let is_standard_activation =
-            asdu.type_id == TypeId::PARAMETER_ACTIVATION && matches!(asdu.qualifier(), 1 | 2);
-        // The companion standard uses only the qualifier for cyclic data.
-        if is_standard_activation && scope.context.settings.strict {
-            return Err(Refusal::Qualifier);
         }
         if asdu.type_id.role() == Role::Command && asdu.cause == Cause::ACTIVATION {
             control::check_command(asdu, scope.context)?;
@@ -201,6 +187,32 @@ impl Parts {
             }
             Handling::FromImage => self.waiting.push(request, scope),
         }
+    }
+
+    /// `None` if it is the source's.
+    fn handle_own_request(
+        &mut self,
+        request: &Request,
+        scope: &mut Scope,
+    ) -> Option<Result<(), Refusal>> {
+        let asdu = &request.asdu;
+        if let Some(outcome) =
+            self.service.as_mut().and_then(|it| it.handle_request(request, scope))
+        {
+            return Some(outcome);
+        }
+        if self.reporting.is_choice(asdu) {
+            return Some(self.reporting.choose(request, scope));
+        }
+        if asdu.type_id == TypeId::CLOCK {
+            let time_before = asdu.header_as(asdu.type_id).with(Ioa::NONE, &scope.context.tag().0);
+            scope.out.confirm_with(request, time_before.reply(Cause::CONFIRMATION));
+            return Some(Ok(()));
+        }
+        let is_standard_activation =
+            asdu.type_id == TypeId::PARAMETER_ACTIVATION && matches!(asdu.qualifier(), 1 | 2);
+        // The companion standard uses only the qualifier for cyclic data.
+        (is_standard_activation && scope.context.settings.strict).then_some(Err(Refusal::Qualifier))
     }
 
     pub fn refuse(&self, request: &Request, refusal: &Refusal, scope: &mut Scope) {
@@ -242,9 +254,14 @@ impl Parts {
     pub fn proceed(&mut self, scope: &mut Scope) -> Option<Instant> {
         self.waiting.serve(scope);
         scope.image.review(scope.context);
+        let commands = scope.commands.proceed(&scope.image.points, scope.context, scope.out);
+        let (was_gathering, source) = (scope.image.is_gathering(), self.source.proceed(scope));
+        if was_gathering && !scope.image.is_gathering() {
+            self.waiting.serve(scope);
+        }
         earliest([
-            scope.commands.proceed(&scope.image.points, scope.context, scope.out),
-            self.source.proceed(scope),
+            commands,
+            source,
             self.refinery.as_mut().and_then(|refinery| refinery.proceed(scope)),
             self.service.as_mut().and_then(|service| service.proceed(scope)),
             self.waiting.next_deadline(),

@@ -31,8 +31,12 @@ fn record(seq: u64, type_id: TypeId, objects: usize) -> Record {
 
 fn described(seq: u64) -> Record {
     let said = Asdu::new(TypeId(2), Cause(3), CommonAddress(9)).with(Ioa(7), &[1, 2, 3, 4]);
-    let description =
-        Description { station: "bay".into(), offsets: vec![3600], said: Some(said.into()) };
+    let description = Description {
+        station: "bay".into(),
+        offsets: vec![3600],
+        said: Some(said.into()),
+        verbatim_since: None,
+    };
     Record { description: Some(description.into()), ..record(seq, STATE, 1) }
 }
 

@@ -2,6 +2,7 @@
 
 mod closing;
 mod receiving;
+mod relays;
 mod sending;
 mod takeover;
 mod units;
@@ -10,6 +11,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use self::closing::Closing;
+use self::relays::Relays;
 use self::takeover::Takeover;
 use super::device::Device;
 use super::event::{Counters, Event, Failure, Fault, OfflineReason, WriteError};
@@ -53,6 +55,8 @@ enum Purpose {
     /// A poll from before its device was changed or removed.
     Outdated,
     Write(Owner),
+    /// Another master's, with its ticket.
+    Relay(u128),
 }
 
 /// The request that awaits its reply.
@@ -77,6 +81,7 @@ pub struct Client {
     devices: Vec<Device>,
     turns: Turns,
     writes: Writes,
+    relays: Relays,
     /// Until then, writes to units that keep failing leave the connection to the others.
     failing_writes_rest: Option<Instant>,
     events: VecDeque<Event>,
@@ -106,6 +111,7 @@ impl Client {
             devices: Vec::new(),
             turns: Turns::default(),
             writes: Writes::default(),
+            relays: Relays::default(),
             failing_writes_rest: None,
             events: VecDeque::new(),
             counters: Counters::default(),
@@ -300,6 +306,10 @@ impl Client {
                 device.handle_failure(failure, now, &mut self.events);
             }
             (Purpose::EchoTest | Purpose::Outdated, _) => {}
+            (Purpose::Relay(ticket), outcome) => {
+                let relay = (exchange.device, &exchange.request, exchange.sent);
+                self.conclude_relay(ticket, relay, outcome, now);
+            }
             (Purpose::OtherBits, outcome) => {
                 if let Some((owner, error)) = self.writes.handle_other_bits(outcome, now) {
                     self.report_written(owner, Err(error));
@@ -379,6 +389,7 @@ impl Client {
         while let Some(owner) = self.writes.pop_expired(now) {
             self.report_written(owner, Err(error));
         }
+        self.expire_relays(now);
     }
 
     fn index_of(&self, id: DeviceId) -> Option<usize> {

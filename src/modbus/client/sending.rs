@@ -15,8 +15,11 @@ impl Client {
             _ if self.link != Link::Open => self.grace_ends(),
             Some(exchange) => Some(exchange.deadline),
             None => {
-                let read =
-                    || self.next_read(None).map(|(device, at)| at.max(self.ready_at(device)));
+                let read = || {
+                    let poll =
+                        self.next_read(None).map(|(device, at)| at.max(self.ready_at(device)));
+                    earliest([poll, self.next_relay().map(|(_, at)| at)])
+                };
                 match self
                     .next_write()
                     .map(|(owner, _)| (self.writable_at(owner.device), self.rests_until(owner)))
@@ -29,10 +32,15 @@ impl Client {
                 }
             }
         };
-        [next_step, self.writes.next_expiry(), self.overdue.next_deadline()]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            next_step,
+            self.writes.next_expiry(),
+            self.relays.next_expiry(),
+            self.overdue.next_deadline(),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Vec<u8>> {
@@ -46,6 +54,7 @@ impl Client {
         let (octets, wire_time) = self.frame(unit, &request);
         let deadline = now + wire_time + response_timeout;
         self.exchange = Some(Exchange { device, purpose, request, sent: now, deadline });
+        self.relays.went_last = self.is_relaying();
         self.silent_since.get_or_insert(now);
         self.counters.requests += 1;
         self.trace(true, || octets.clone());
@@ -74,7 +83,7 @@ impl Client {
         free.map_or(device.quiet_until(), |free| free.max(device.quiet_until()))
     }
 
-    fn writable_at(&self, device: usize) -> Instant {
+    pub(super) fn writable_at(&self, device: usize) -> Instant {
         let ready = self.ready_at(device);
         self.closing.writable_at().map_or(ready, |at| at.max(ready))
     }
@@ -85,10 +94,16 @@ impl Client {
         let Some((owner, echo_test)) = self.next_write().filter(has_rested) else {
             let ready = |&(device, at): &(usize, Instant)| at.max(self.ready_at(device)) <= now;
             // A read-back that must still wait does not hold up the read that `next_deadline` named.
-            let (device, _) = self
+            let read = self
                 .next_read(Some(now))
                 .filter(ready)
-                .or_else(|| self.next_read(None).filter(ready))?;
+                .or_else(|| self.next_read(None).filter(ready));
+            if let Some((place, _)) = self.next_relay().filter(|&(_, at)| at <= now)
+                && !(self.relays.went_last && read.is_some())
+            {
+                return self.start_relay(place, now);
+            }
+            let (device, _) = read?;
             let area = self.devices[device].start_read(now);
             return Some((device, Purpose::Poll, Request::Read(area)));
         };

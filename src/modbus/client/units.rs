@@ -36,6 +36,7 @@ impl Client {
         if let Some(index) = self.index_of(id) {
             let settings = self.devices[index].settings.clone();
             self.devices[index] = Device::new(DeviceId::GUEST, settings, &[], now);
+            self.withdraw_relays(Some(index));
             self.ignore_poll_of(index);
         }
     }
@@ -86,9 +87,11 @@ impl Client {
 
     /// The line is going away. Every write ends.
     pub fn give_up_all(&mut self, now: Instant) {
-        if let Some(Exchange { purpose: Purpose::Write(_), .. }) = self.exchange {
+        if let Some(Exchange { purpose: Purpose::Write(_) | Purpose::Relay(_), .. }) = self.exchange
+        {
             self.fail_exchange(Failure::Closed, now);
         }
+        self.withdraw_relays(None);
         while let Some(owner) = self.writes.withdraw(|_| true) {
             self.report_written(owner, Err(WriteError::Withdrawn));
         }

@@ -192,6 +192,12 @@ impl Bench {
                 let doubt = if error.may_have_happened() { " in doubt," } else { "" };
                 format!("write {ticket}{doubt} {error}")
             }
+            Event::Relayed(ticket, Relayed::IsNext) => format!("relay {ticket} is next"),
+            Event::Relayed(ticket, Relayed::Leaving) => format!("relay {ticket} leaves"),
+            Event::Relayed(ticket, Relayed::Ended(Ok(reply))) => {
+                format!("relay {ticket} {reply:?}")
+            }
+            Event::Relayed(ticket, Relayed::Ended(Err(error))) => format!("relay {ticket} {error}"),
             Event::Fault(fault) => fault.to_string(),
             Event::Reconnect => "reconnect".into(),
             Event::Traffic { sent, octets } => self.client.describe(&octets, sent),

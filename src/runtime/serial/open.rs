@@ -58,6 +58,10 @@ pub fn open(settings: &SerialPort) -> io::Result<OpenPort> {
         .map_err(|error| advice::not_opened(&settings.path, error))?;
     let control = File::from(sys::descriptor(&port).try_clone_to_owned()?);
     control.try_lock().map_err(|_| advice::busy(&settings.path))?;
+    // The kernel raises RTS as it opens a port, unless its driver keeps it for RS-485.
+    if settings.only_listens && !rs485::is_enabled(&control) {
+        _ = sys::set_rts(&control, false);
+    }
     // A pseudo-terminal has no parity, and would stay exclusive after the gateway was killed.
     if !is_pseudo_terminal(&control)? {
         port.set_exclusive(true)?;

@@ -323,6 +323,7 @@ impl World {
                 | Output::Dial(..)
                 | Output::FindAlias(..)
                 | Output::AddPort(..)
+                | Output::AddListener(..)
                 | Output::RemovePort(_) => {}
                 // No frame waits in these ports, so there is nothing to take back.
                 Output::Discard(line) => {

@@ -11,6 +11,7 @@ use crate::testing::ms;
 fn call(steps: &[(u64, &str, &str)]) -> Option<CommonAddress> {
     let (path, parity, character_time) = ("tty".into(), Parity::None, ms(1));
     let port = SerialPort {
+        only_listens: false,
         path,
         baud: 9600,
         parity,

@@ -20,6 +20,7 @@ impl Outstation {
     ) -> Result<(), Refusal> {
         let Scope { commands, context, out, .. } = scope;
         let shape = self.settings.numbering.command(request.asdu.first().ioa);
+        let shape = shape.filter(|_| !request.is_verbatim);
         let mut sent = match shape {
             Some(shape) => converted(&asdu, shape)?,
             None => asdu,

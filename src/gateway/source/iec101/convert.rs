@@ -109,20 +109,21 @@ pub fn stamped(asdu: Asdu, kept_since: Option<Timestamp>, scope: &Scope) -> Asdu
 
 /// A master's request as the outstation takes it.
 pub fn downward(request: &Asdu, outstation: &OutstationSettings) -> Result<Asdu, Refusal> {
-    let asdu = match request.type_id {
+    let own = request.clone().renumbered(|ioa| outstation.numbering.ioa_downward(ioa));
+    let asdu = for_the_line(&own.ok_or(Refusal::UnknownObject)?, outstation)?;
+    can_be_recoded(&asdu, outstation).then_some(asdu).ok_or(Refusal::ObjectCount)
+}
+
+/// The same for one that has the outstation's own IOAs.
+pub fn for_the_line(request: &Asdu, outstation: &OutstationSettings) -> Result<Asdu, Refusal> {
+    let mut asdu = match request.type_id {
         TypeId::TIMED_TEST => {
             request.header_as(TypeId::TEST).with(request.first().ioa, &TEST_PATTERN)
         }
         _ => request.clone().untimed(),
     };
-    let numbering = &outstation.numbering;
-    let mut asdu =
-        asdu.renumbered(|ioa| numbering.ioa_downward(ioa)).ok_or(Refusal::UnknownObject)?;
     asdu.common_address = outstation.common_address;
     asdu.check_addresses(outstation.sizes).map_err(|_| Refusal::IoaTooWide)?;
-    if !can_be_recoded(&asdu, outstation) {
-        return Err(Refusal::ObjectCount);
-    }
     if asdu.encoded_len(outstation.sizes) > outstation.max_asdu {
         return Err(Refusal::Field("it is longer than the line's max_frame_length".into()));
     }

@@ -187,7 +187,7 @@ impl Outstation {
     }
 
     /// Whether data has the cause of an interrogation that is not running, and is more than values.
-    fn are_events_in_disguise(&self, data: &Asdu) -> bool {
+    pub fn are_events_in_disguise(&self, data: &Asdu) -> bool {
         let is_value = matches!(data.type_id.role(), Role::State | Role::Measurement);
         let is_interrogated =
             data.cause.is_interrogated() && data.cause < Cause::COUNTERS_INTERROGATED;

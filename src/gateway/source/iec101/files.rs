@@ -45,8 +45,11 @@ impl Claim {
 
 fn relay(request: &Request, mut asdu: Asdu, is_of_transfer: bool, scope: &mut Scope) {
     asdu.originator = request.asdu.originator;
-    let if_dropped =
-        if is_of_transfer { DroppedFile::OfTransfer } else { DroppedFile::Other(request.peer) };
+    let if_dropped = if is_of_transfer {
+        DroppedFile::OfTransfer
+    } else {
+        DroppedFile::Other(request.peer.clone())
+    };
     scope.out.push(Output::File { asker: request.asker, asdu, if_dropped });
 }
 
@@ -110,14 +113,18 @@ impl Files {
         Err(Refusal::Field("the group has no file transfer running".into()))
     }
 
+    /// Whether the outstation sends it unasked, so that it is for everyone.
+    pub fn is_announcement(&self, asdu: &Asdu) -> bool {
+        let is_offer = asdu.type_id == TypeId::FILE_READY && !file::ends_transfer(asdu);
+        (asdu.type_id == TypeId::DIRECTORY && asdu.cause == Cause::SPONTANEOUS)
+            || (is_offer && !self.awaits_file_ready)
+    }
+
     /// Takes a message from the outstation, in the masters' terms.
     pub fn handle_asdu(&mut self, mut asdu: Asdu, scope: &mut Scope) {
         let refused = file::is_refusal(&asdu);
         let is_directory = asdu.type_id == TypeId::DIRECTORY;
-        let is_offer = asdu.type_id == TypeId::FILE_READY && !file::ends_transfer(&asdu);
-        if (is_directory && asdu.cause == Cause::SPONTANEOUS)
-            || (is_offer && !self.awaits_file_ready)
-        {
+        if self.is_announcement(&asdu) {
             asdu.originator = 0;
             return scope.out.event(asdu);
         }

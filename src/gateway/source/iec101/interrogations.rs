@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::completeness::{Answer, Experience, Question, Verdict, grace};
 use super::quirks::Quirk;
-use crate::asdu::{Asdu, Cause, TypeId};
+use crate::asdu::{Asdu, Cause, Ioa, TypeId};
 use crate::gateway::control::timing::{self, UNTIL_TERMINATION};
 use crate::gateway::message::{Order, Refusal, Request, Ticket, WHOLE_STATION, only_reads};
 use crate::gateway::source::interface::Scope;
@@ -163,9 +163,17 @@ impl Interrogations {
         self.queue.iter().any(Interrogation::is_whole_station)
     }
 
-    /// Whether a master waits for a station interrogation.
+    /// Whether a group waits for a station interrogation.
     pub fn is_forwarding(&self) -> bool {
-        self.queue.iter().any(|it| it.is_whole_station() && it.asker.is_some())
+        let whole = self.queue.iter().filter(|it| it.is_whole_station());
+        whole.flat_map(|it| &it.asker).any(|asker| !asker.is_verbatim)
+    }
+
+    /// Whether the one that is running is a repeat, whose asker has this point already. That of a
+    /// hidden point cannot be known, and a reading must not count twice.
+    pub fn has_given(&self, type_id: TypeId, ioa: Option<Ioa>) -> bool {
+        let first = self.queue.front().and_then(|running| running.first_answer.as_ref());
+        first.is_some_and(|first| ioa.is_none_or(|ioa| first.has(type_id, ioa)))
     }
 
     /// Whether one has been sent whose data has this cause.

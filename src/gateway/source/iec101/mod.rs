@@ -17,11 +17,13 @@ mod listed;
 mod mirrors;
 mod misfits;
 mod monitor;
+mod overheard;
 mod overtaking;
 mod quirks;
 mod reads;
 mod refresh;
 mod timekeeper;
+mod verbatim;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -44,6 +46,7 @@ use self::quirks::Quirk;
 use self::reads::Reads;
 use self::refresh::Refresh;
 use self::timekeeper::Timekeeper;
+use self::verbatim::VerbatimReads;
 use super::interface::{Handling, Scope, Source};
 use crate::asdu::{Asdu, Cause, Ioa, Role, TypeId};
 use crate::gateway::control::timing;
@@ -69,6 +72,7 @@ pub struct Outstation {
     refresh: Refresh,
     leftovers: Leftovers,
     reads: Reads,
+    verbatim_reads: VerbatimReads,
     files: Files,
     timekeeper: Timekeeper,
     quirks: BTreeSet<Quirk>,
@@ -96,6 +100,7 @@ impl Outstation {
             refresh: Refresh::default(),
             leftovers: Leftovers::default(),
             reads: Reads::default(),
+            verbatim_reads: VerbatimReads::default(),
             files: Files::default(),
             timekeeper: Timekeeper::default(),
             quirks: BTreeSet::new(),
@@ -157,10 +162,15 @@ impl Outstation {
 
     fn pass_on(&mut self, request: &Request, scope: &mut Scope) -> Result<(), Refusal> {
         let asked = &request.asdu;
-        if asked.type_id.role() == Role::File {
+        if self.settings.is_overheard {
+            return Err(Refusal::OnlyListening);
+        } else if asked.type_id.role() == Role::File {
             return self.files.handle_request(request, &self.settings, scope);
         }
-        let asdu = convert::downward(asked, &self.settings)?;
+        let asdu = match request.is_verbatim {
+            true => convert::for_the_line(asked, &self.settings)?,
+            false => convert::downward(asked, &self.settings)?,
+        };
         // At the gateway's start, a slow line takes a while to reach every station.
         let can_wait =
             matches!(asked.type_id, TypeId::INTERROGATION | TypeId::COUNTER_INTERROGATION);
@@ -174,6 +184,7 @@ impl Outstation {
             (TypeId::COUNTER_INTERROGATION, _) => {
                 return self.counter_interrogations.push(asdu, Some(request), scope);
             }
+            (TypeId::READ, _) if request.is_verbatim => self.verbatim_reads.open(request, scope),
             (TypeId::READ, _) => self.reads.open(request, scope)?,
             (_, Role::Command) => return self.pass_on_command(request, asdu, scope),
             // Nothing says that a private type with another cause has an answer.
@@ -205,12 +216,14 @@ impl Outstation {
                 let Scope { commands, context, out, .. } = scope;
                 commands.handle_failed(ticket, refusal, *may_have_arrived, context, out);
                 self.reads.fall_back(|_, read| read == ticket, refusal, scope);
+                self.verbatim_reads.refuse(|read| read == ticket, refusal, scope);
                 self.mirrors.fall_back(|_, read| read == ticket, scope);
                 Some(refusal)
             }
             Sent::AtFirstTry | Sent::AfterRetry => {
                 scope.commands.handle_acknowledged(ticket, scope.context, scope.out);
                 self.reads.handle_acknowledged(ticket, scope);
+                self.verbatim_reads.handle_acknowledged(ticket, scope);
                 self.mirrors.handle_acknowledged(ticket, scope);
                 None
             }
@@ -228,6 +241,7 @@ impl Outstation {
             scope.commands.handle_silent(ticket, scope.context, scope.out);
         }
         self.reads.fall_back(|_, read| read == ticket, &Refusal::Unanswered, scope);
+        self.verbatim_reads.refuse(|read| read == ticket, &Refusal::Unanswered, scope);
         self.mirrors.fall_back(|_, read| read == ticket, scope);
         self.leftovers.handle_silent(ticket, scope);
         self.timekeeper.handle_silent(ticket);
@@ -265,12 +279,13 @@ impl Outstation {
 
     fn handle_ended(&mut self, ended: Ended, scope: &mut Scope) {
         let Ended { outcome, is_worth_repeating, was_disturbed, quirk } = ended;
+        let can_repeat = is_worth_repeating && !self.settings.is_overheard;
         quirk.into_iter().for_each(|quirk| self.notice(quirk, scope.image));
         let now = scope.now();
         match &outcome {
             Ok(()) => self.leftovers.handle_fetched(scope),
             // Masters hear of no failure, and of no flagged point, until this has been tried.
-            Err(_) if is_worth_repeating && self.refresh.try_again(was_disturbed, now) => return,
+            Err(_) if can_repeat && self.refresh.try_again(was_disturbed, now) => return,
             Err(refusal) => scope.warn(format_args!("its interrogation failed: {refusal}")),
         }
         if self.overtaking.handle_interrogated() {
@@ -343,6 +358,8 @@ impl Source for Outstation {
         let is_forwarded = image.is_online()
             && (self.settings.forward_interrogation || self.interrogations.is_forwarding());
         match asked.type_id {
+            _ if request.is_verbatim => self.pass_on(request, scope).map(|()| Handling::Taken),
+            TypeId::READ if self.settings.is_overheard => Ok(Handling::FromImage),
             TypeId::INTERROGATION if asked.qualifier() == WHOLE_STATION && !is_forwarded => {
                 if image.is_online() && !image.is_gathering() {
                     self.refresh.request(scope.now());
@@ -377,7 +394,12 @@ impl Source for Outstation {
 
     fn handle_line(&mut self, message: FromLine<'_, '_>, scope: &mut Scope) {
         match message {
-            FromLine::Asdu(asdu) => self.handle_asdu(asdu, None, scope),
+            FromLine::Asdu(asdu) if self.settings.is_overheard && self.overhear(&asdu, scope) => {}
+            FromLine::Asdu(asdu) => {
+                let verbatim = self.verbatim(&asdu, scope);
+                self.handle_asdu(asdu, None, scope);
+                verbatim.into_iter().for_each(|output| scope.out.push(output));
+            }
             FromLine::Kept(asdu, arrived) => {
                 let shown = asdu
                     .objects()
@@ -391,10 +413,17 @@ impl Source for Outstation {
                 self.refresh.request_another(scope.now());
             }
             FromLine::Misfit(octets, misfit) => {
+                // A common address that has no station is still one of the old master's.
+                let asdu = Asdu::decode(&octets, self.settings.sizes).ok();
+                let unasked =
+                    asdu.filter(|it| !it.cause.is_interrogated() && it.cause != Cause::REQUEST);
+                let verbatim = unasked.and_then(|asdu| self.verbatim(&asdu, scope));
+                verbatim.into_iter().for_each(|output| scope.out.push(output));
                 self.handle_misfit(octets, &misfit, scope.context.time(), scope);
             }
             FromLine::Sent(ticket, sent) => self.handle_sent(ticket, sent, scope),
             FromLine::Silent(ticket) => self.handle_silent(ticket, scope),
+            FromLine::Gap if self.settings.is_overheard => self.handle_missed_frame(scope),
             FromLine::Gap => self.handle_gap(scope),
             _ => {}
         }
@@ -406,7 +435,10 @@ impl Source for Outstation {
         if self.mirrors.take_need_for_interrogation() && scope.image.is_online() {
             self.refresh.request_another(scope.now());
         }
-        self.send_what_is_due(scope);
+        match self.settings.is_overheard {
+            true => self.stop_gathering_in_vain(scope),
+            false => self.send_what_is_due(scope),
+        }
         let to_send = earliest([
             self.files.next_deadline(),
             self.refresh.due,
@@ -415,7 +447,7 @@ impl Source for Outstation {
         earliest([
             self.interrogations.next_deadline(),
             self.counter_interrogations.next_deadline(),
-            to_send.filter(|_| scope.image.is_online()),
+            to_send.filter(|_| scope.image.is_online() && !self.settings.is_overheard),
             self.inventory.due,
             self.inventory.cycle_due,
             self.leftovers.next_deadline(),
@@ -512,6 +544,7 @@ impl Source for Outstation {
         self.abort_interrogations(why, scope);
         self.files.handle_offline(&self.settings, scope);
         self.reads.fall_back(|_, _| true, why, scope);
+        self.verbatim_reads.refuse(|_| true, why, scope);
         self.mirrors.forget(scope);
         self.refresh = Refresh::default();
         self.timekeeper = Timekeeper::default();

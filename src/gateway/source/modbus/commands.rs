@@ -7,6 +7,7 @@ use crate::gateway::control::Feedback;
 use crate::gateway::image::{Image, Key};
 use crate::gateway::message::{Refusal, Request, is_select};
 use crate::gateway::source::interface::Scope;
+use crate::modbus::{Area, Span};
 use crate::settings::{Kind, Point};
 
 /// Who may operate the device.
@@ -69,6 +70,30 @@ pub fn handle(
         return Ok(());
     }
     commands.execute(request, plan, feedback(point, request, points), context, out)
+}
+
+/// Another master writes whole registers, so a point's bit counts as all of its register.
+pub fn check_foreign_write(
+    area: Area,
+    points: &[Point],
+    authority: Authority,
+    scope: &Scope,
+) -> Result<(), Refusal> {
+    let is_written = |point: &Point| {
+        let Span { table, address, len, .. } = point.span();
+        let own = Area { table, address, len, is_wide: false };
+        let second =
+            point.extras().output.on_address.map(|address| Area { address, len: 1, ..own });
+        second.into_iter().chain([own]).any(|own| own.overlaps(area))
+    };
+    let mut written = points.iter().filter(|point| point.control && is_written(point));
+    if authority != Authority::Remote {
+        Err(Refusal::LocalControl)
+    } else if written.any(|point| scope.commands.is_in_use(point.ioa, scope.now())) {
+        Err(Refusal::Owned)
+    } else {
+        Ok(())
+    }
 }
 
 /// The point that shows the effect of the command at this address.

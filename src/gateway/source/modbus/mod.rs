@@ -29,6 +29,7 @@ use crate::gateway::image::Key;
 use crate::gateway::message::{
     FromLine, Order, Output, Refusal, Request, WHOLE_STATION, end_of_initialisation, is_select,
 };
+use crate::modbus::Area;
 use crate::settings::{DeviceSettings, Indicator, Point, Report, SourceSettings, StationSettings};
 use crate::util::deadlines::earliest;
 
@@ -110,6 +111,11 @@ impl Device {
 }
 
 impl Source for Device {
+    fn check_foreign_write(&self, area: Area, scope: &Scope) -> Result<(), Refusal> {
+        let authority = Authority::of(self.local_control, scope.image);
+        commands::check_foreign_write(area, &self.points, authority, scope)
+    }
+
     fn handle_request(
         &mut self,
         request: &Request,

@@ -118,8 +118,11 @@ impl Service {
             return cancelled.map(drop).ok_or(Refusal::NothingToCancel);
         }
         let timed = asdu.type_id.tag().is_some();
-        let moment =
-            if timed { control::time_in(asdu, scope.context)? } else { scope.context.time() };
+        let moment = if timed {
+            control::time_in(asdu, &scope.context.settings.time_zone)?
+        } else {
+            scope.context.time()
+        };
         match control::check_command(asdu, scope.context) {
             Err(Refusal::Age(_)) if count.is_some() && moment > scope.context.time() => {}
             checked => checked?,

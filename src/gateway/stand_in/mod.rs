@@ -1,0 +1,278 @@
+//! One link of an old 101 master, for which the gateway stands in.
+//!
+//! It is a group with its own place in the journal, so that one link's silence holds up no other.
+//! It gets what the outstations said, as they said it: no image and no conversion lie between.
+
+mod events;
+mod requests;
+mod waiting;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use self::events::Events;
+pub use self::requests::{Admission, Requests};
+use self::waiting::Waiting;
+use super::clock::Now;
+use super::image::Presence;
+use super::message::{Asker, FileQueue, GroupId, Peer, file};
+use crate::asdu::{Asdu, CommonAddress, Role};
+use crate::iec101::{self, Class, LinkAddress};
+use crate::journal::{self, Batch, Record};
+use crate::settings::StationId;
+use crate::util::concerns::Concerns;
+use crate::util::deadlines::earliest;
+use crate::util::throttle::Throttle;
+
+/// A loss cannot be mended, so it needs attention for this long.
+const LOSS_IS_REMEMBERED: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Clone)]
+pub struct StandInSettings {
+    /// The old master's name.
+    pub master: String,
+    pub read_only: bool,
+    pub link: LinkAddress,
+    pub line: iec101::Settings,
+    pub stations: Vec<StationId>,
+}
+
+/// A station on the link.
+pub struct Member {
+    pub id: StationId,
+    pub own_address: CommonAddress,
+    /// As in its records.
+    pub first_name: Arc<str>,
+}
+
+pub struct StandIn {
+    pub settings: StandInSettings,
+    pub members: Vec<Member>,
+    /// Where its last request came from.
+    pub peer: Peer,
+    /// Counts the link's resets. Most answers end with theirs.
+    pub epoch: u64,
+    life: u64,
+    presence: Presence,
+    events: Events,
+    waiting: Waiting,
+    pub files: FileQueue,
+    pub requests: Requests,
+    /// The parts of one ASDU that are not confirmed yet.
+    on_its_way: VecDeque<Asdu>,
+    /// The number of its record, if it is an event.
+    on_its_way_seq: Option<u64>,
+    /// When its master last asked for data.
+    pub fetched_at: Instant,
+    pub concerns: Concerns,
+    pub log: Throttle,
+}
+
+impl StandInSettings {
+    /// Under which its place in the journal is stored.
+    pub fn cursor_name(&self) -> String {
+        format!("{}{}", self.master, self.cursor_suffix())
+    }
+
+    pub fn cursor_suffix(&self) -> String {
+        format!(", link {}", self.link)
+    }
+
+    /// The length octet also counts the control field and the link address.
+    pub fn max_asdu(&self) -> usize {
+        self.line.max_frame_length - 1 - self.line.link_address_size
+    }
+}
+
+impl StandIn {
+    /// The journal holds the records from `cursor` to before `end`.
+    pub fn new(settings: StandInSettings, cursor: u64, end: u64, now: Instant) -> Self {
+        Self {
+            settings,
+            members: Vec::new(),
+            peer: Peer::Port("".into()),
+            epoch: 0,
+            life: 0,
+            presence: Presence::Unknown,
+            events: Events::new(cursor, end, now),
+            waiting: Waiting::default(),
+            files: FileQueue::default(),
+            requests: Requests::default(),
+            on_its_way: VecDeque::new(),
+            on_its_way_seq: None,
+            fetched_at: now,
+            concerns: Concerns::default(),
+            log: Throttle::default(),
+        }
+    }
+
+    /// The first record that it still needs.
+    pub fn cursor(&self) -> u64 {
+        self.events.cursor
+    }
+
+    /// Of the best of its stations.
+    pub fn set_presence(&mut self, presence: Presence) {
+        let was = std::mem::replace(&mut self.presence, presence);
+        self.life += u64::from(presence == Presence::Online && was != presence);
+    }
+
+    /// A dead outstation's link first gives what the gateway has taken from it, and the answers to
+    /// its master's commands. Those wait no longer than `patience`.
+    pub fn life(&mut self, patience: Duration, now: Instant) -> Option<u64> {
+        let is_alive = match self.presence {
+            Presence::Online => true,
+            Presence::Offline => self.has_events() || self.owes_answer_to_command(patience, now),
+            Presence::Unknown => false,
+        };
+        is_alive.then_some(self.life)
+    }
+
+    fn has_events(&mut self) -> bool {
+        self.on_its_way_seq.is_some() || self.events.may_have_more(&self.members)
+    }
+
+    /// Whether the journal keeps an event for it, and with that all newer records.
+    pub fn keeps_an_event(&self) -> bool {
+        self.on_its_way_seq.is_some() || self.events.is_waiting
+    }
+
+    pub fn owes_answer_to_command(&self, patience: Duration, now: Instant) -> bool {
+        self.waiting.has_answer_to_command(patience, now)
+            || (self.on_its_way.front().is_some_and(|it| it.type_id.role() == Role::Command)
+                && now < self.fetched_at + patience)
+    }
+
+    pub fn has(&self, station: StationId) -> bool {
+        self.members.iter().any(|member| member.id == station)
+    }
+
+    /// It sees every new record, whoever that is for.
+    pub fn push_record(&mut self, record: &Record, now: Instant) {
+        if self.events.push(record, &self.members, now) {
+            self.waiting.supersede_cyclic(&record.asdu);
+        }
+    }
+
+    /// Data that is only worth having while it is the newest.
+    pub fn push_value(&mut self, asdu: Asdu, now: Instant) {
+        self.waiting.push(asdu, self.events.end(), now);
+        if self.waiting.is_overflowing() {
+            let (master, link) = (&self.settings.master, self.settings.link);
+            let message = "does not fetch its data; the link must be reset and interrogated";
+            self.log.warn(now, format_args!("old master {master}: link {link} {message}"));
+            self.waiting = Waiting::default();
+            self.epoch += 1;
+            self.life += 1;
+        }
+    }
+
+    pub fn push_answer(&mut self, asker: Asker, asdu: Asdu, now: Instant) {
+        if asker.epoch == self.epoch {
+            self.requests.handle_answer(&asdu, now);
+        }
+        if asker.epoch == self.epoch || waiting::outlives_reset(&asdu) {
+            self.push_value(asdu, now);
+        }
+    }
+
+    /// Tells whether there was room.
+    pub fn push_file(&mut self, asker: Asker, asdu: Asdu) -> bool {
+        let parts = file::cut(asdu, self.settings.line.sizes, self.settings.max_asdu());
+        asker.epoch != self.epoch || self.files.push(parts)
+    }
+
+    /// The master starts anew, and expects no answers but recent ones to its commands.
+    pub fn handle_reset(&mut self, patience: Duration, now: Instant) {
+        self.epoch += 1;
+        self.files = FileQueue::default();
+        self.requests.forget(now);
+        self.waiting.drop_answers(patience, now);
+        let age = now - self.fetched_at;
+        let is_kept = |asdu: &Asdu| waiting::is_wanted_after_reset(asdu, age <= patience);
+        if self.on_its_way_seq.is_none() && !self.on_its_way.front().is_some_and(is_kept) {
+            self.on_its_way.clear();
+        }
+    }
+
+    pub fn is_unconfirmed(&self) -> bool {
+        !self.on_its_way.is_empty()
+    }
+
+    pub fn has_class_1(&mut self) -> bool {
+        self.on_its_way.len() > 1
+            || self.events.peek(&self.members).is_some()
+            || self.waiting.has_class_1(self.events.next())
+            || !self.files.is_empty()
+    }
+
+    /// A request for class 2 gets class 1 if it has none, as the standard allows.
+    pub fn fetch(&mut self, class: Class, now: Now) -> Option<Asdu> {
+        self.fetched_at = now.instant;
+        while self.on_its_way.is_empty() {
+            let asdu = self.take(class, now)?;
+            let (sizes, max_len) = (self.settings.line.sizes, self.settings.max_asdu());
+            for part in asdu.split(sizes, max_len) {
+                match part.check_addresses(sizes).is_ok() && part.encoded_len(sizes) <= max_len {
+                    true => self.on_its_way.push_back(part),
+                    false => {
+                        self.note_loss(&format!("it does not fit its line: {part}"), now.instant)
+                    }
+                }
+            }
+            self.on_its_way_seq = self.on_its_way_seq.filter(|_| !self.on_its_way.is_empty());
+        }
+        self.on_its_way.front().cloned()
+    }
+
+    fn take(&mut self, class: Class, now: Now) -> Option<Asdu> {
+        let has_event = self.events.peek(&self.members).is_some();
+        let next_event = self.events.next();
+        if let Some(asdu) = self.waiting.take(class, next_event, has_event) {
+            return Some(asdu);
+        }
+        let Some((seq, event)) = self.events.take(&self.members, now.wall) else {
+            return self.files.pop();
+        };
+        self.waiting.handle_event_sent();
+        self.on_its_way_seq = Some(seq);
+        Some(event)
+    }
+
+    pub fn confirm(&mut self, now: Instant) {
+        self.on_its_way.pop_front();
+        if self.on_its_way.is_empty() && self.on_its_way_seq.take().is_some() {
+            self.events.review_at = Some(now);
+        }
+    }
+
+    pub fn handle_batch(&mut self, batch: Batch, now: Instant) {
+        if self.events.handle_batch(batch) {
+            self.note_loss("the journal was full or damaged, and may have lost events", now);
+            self.life += 1;
+        }
+    }
+
+    fn note_loss(&mut self, why: &str, now: Instant) {
+        let cause = format!("link {} has not got everything: {why}", self.settings.link);
+        self.log.warn(now, format_args!("old master {}: {cause}", self.settings.master));
+        let remedy = "keep the old master polling, and its field sizes those of the line";
+        self.concerns.raise("undeliverable", cause, remedy, now);
+        self.concerns.limit("undeliverable", LOSS_IS_REMEMBERED);
+    }
+
+    pub fn poll_journal(
+        &mut self,
+        reader: GroupId,
+        now: Instant,
+        at_once: bool,
+    ) -> Option<journal::Request> {
+        self.events.peek(&self.members);
+        self.events.poll_journal(reader, self.on_its_way_seq, now, at_once)
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.events.review_at, self.requests.next_deadline()])
+    }
+}

@@ -1,0 +1,117 @@
+//! How fast a link's requests reach the field. An old master must not take the line from the polls.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::{Duration, Instant};
+
+use crate::asdu::{Asdu, Cause, TypeId};
+use crate::settings::StationId;
+
+/// Ten requests in a second, after a burst of twenty.
+const PRICE: Duration = Duration::from_millis(100);
+const CREDIT: Duration = Duration::from_secs(2);
+const MAX_WAITING: usize = 32;
+/// After so many of one type in a row, the field rests for as long as each has taken.
+const WITHOUT_REST: u32 = 4;
+/// The next one then goes, whatever has become of the last.
+const LONGEST_TURN: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Admission {
+    Taken,
+    Refused,
+    /// Its master ignores DFC, and has had enough refusals.
+    Dropped,
+}
+
+/// The requests of one type that only read. They go one at a time.
+#[derive(Default)]
+struct Lane {
+    waiting: VecDeque<(StationId, Asdu)>,
+    running_since: Option<Instant>,
+    /// When the next one may go.
+    free_at: Option<Instant>,
+    /// When the field has had as much time again as the last one took.
+    rested: Option<Instant>,
+    in_a_row: u32,
+}
+
+#[derive(Default)]
+pub struct Requests {
+    lanes: BTreeMap<TypeId, Lane>,
+    paid_until: Option<Instant>,
+}
+
+impl Requests {
+    fn debt(&self, now: Instant) -> Duration {
+        self.paid_until.map_or(Duration::ZERO, |until| until.saturating_duration_since(now))
+    }
+
+    pub fn is_full(&self, now: Instant) -> bool {
+        self.debt(now) >= CREDIT
+            || self.lanes.values().map(|lane| lane.waiting.len()).sum::<usize>() >= MAX_WAITING
+    }
+
+    pub fn admit(&mut self, now: Instant) -> Admission {
+        if self.debt(now) >= 2 * CREDIT {
+            return Admission::Dropped;
+        }
+        let admission = if self.is_full(now) { Admission::Refused } else { Admission::Taken };
+        self.paid_until = Some(now + self.debt(now) + PRICE);
+        admission
+    }
+
+    /// Takes one that only reads.
+    pub fn push(&mut self, station: StationId, request: Asdu) {
+        self.lanes.entry(request.type_id).or_default().waiting.push_back((station, request));
+    }
+
+    /// Tells whether the interrogation that this deactivates was still waiting.
+    pub fn cancel(&mut self, deactivation: &Asdu) -> bool {
+        let Some(lane) = self.lanes.get_mut(&deactivation.type_id) else { return false };
+        let (before, activation) = (lane.waiting.len(), deactivation.reply(Cause::ACTIVATION));
+        lane.waiting.retain(|(_, waiting)| *waiting != activation);
+        lane.waiting.len() < before
+    }
+
+    pub fn poll_due(&mut self, now: Instant) -> Option<(StationId, Asdu)> {
+        let is_due =
+            |it: &&mut Lane| !it.waiting.is_empty() && it.free_at.is_none_or(|at| at <= now);
+        let lane = self.lanes.values_mut().find(is_due)?;
+        let has_rested = lane.rested.is_none_or(|at| at <= now) && lane.waiting.len() == 1;
+        lane.in_a_row = if has_rested { 1 } else { lane.in_a_row.saturating_add(1) };
+        lane.running_since = Some(now);
+        lane.free_at = Some(now + LONGEST_TURN);
+        lane.waiting.pop_front()
+    }
+
+    pub fn handle_answer(&mut self, answer: &Asdu, now: Instant) {
+        let ended = match answer.cause {
+            Cause::REQUEST => TypeId::READ,
+            Cause::TERMINATION | Cause::DEACTIVATION_CONFIRMATION => answer.type_id,
+            _ if answer.negative || answer.type_id.family() == TypeId::TEST => answer.type_id,
+            _ => return,
+        };
+        self.lanes.entry(ended).and_modify(|lane| lane.end(now));
+    }
+
+    /// What is running still takes its time in the field, but its answer will not be seen.
+    pub fn forget(&mut self, now: Instant) {
+        for lane in self.lanes.values_mut() {
+            lane.waiting.clear();
+            lane.end(now);
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.lanes.values().filter(|it| !it.waiting.is_empty()).filter_map(|it| it.free_at).min()
+    }
+}
+
+impl Lane {
+    fn end(&mut self, now: Instant) {
+        if let Some(since) = self.running_since.take() {
+            self.rested = Some(now + (now - since));
+            self.free_at = self.rested.filter(|_| self.in_a_row >= WITHOUT_REST).or(Some(now));
+        }
+    }
+}
