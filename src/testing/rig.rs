@@ -1,6 +1,6 @@
 //! A whole gateway on a virtual clock, with a disk in memory, and its masters' framing.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::time::Instant;
 
@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::ms;
 use super::process::Process;
-use crate::engine::{Channel, ConnectionId, Engine, Input, Output, Overview};
+use crate::engine::{Channel, ConnectionId, Engine, Input, LineId, Output, Overview};
 use crate::gateway::{Now, StationPoints};
 use crate::journal::{MemoryDisk, Request};
 use crate::settings::Config;
@@ -38,13 +38,14 @@ pub struct Rig {
     inputs: VecDeque<Input>,
     apdus: VecDeque<Output>,
     numbers: BTreeMap<ConnectionId, Numbers>,
+    old_masters: BTreeSet<ConnectionId>,
 }
 
 impl Rig {
     pub fn new(config: Config) -> Self {
         let (epoch, disk) = (Instant::now(), MemoryDisk::default());
         let process = Process::boot(&config, &disk, Now { instant: epoch, wall: START });
-        let (inputs, apdus, numbers) = Default::default();
+        let (inputs, apdus, numbers, old_masters) = Default::default();
         Self {
             time: 0,
             config,
@@ -56,6 +57,7 @@ impl Rig {
             inputs,
             apdus,
             numbers,
+            old_masters,
         }
     }
 
@@ -119,7 +121,7 @@ impl Rig {
         self.push(Input::Timeout);
     }
 
-    /// What the gateway does next. A connection's octets come one APDU at a time.
+    /// What the gateway does next. A 104 connection's octets come one APDU at a time.
     pub fn poll(&mut self) -> Option<Output> {
         let now = self.now();
         self.process.is_hung = self.time < self.disk_hangs_until;
@@ -131,7 +133,9 @@ impl Rig {
                 self.process.poll(now, |_, _| true)
             });
             match output {
-                Some(Output::Bytes(master @ Channel::Connection(_), mut rest)) => {
+                Some(Output::Bytes(master @ Channel::Connection(id), mut rest))
+                    if !self.old_masters.contains(&id) =>
+                {
                     while let [_, len, ..] = *rest {
                         let apdu = rest.split_to(usize::from(len) + 2);
                         self.apdus.push_back(Output::Bytes(master, apdu));
@@ -147,6 +151,12 @@ impl Rig {
     pub fn accept(&mut self, connection: ConnectionId, peer: [u8; 4]) {
         self.numbers.remove(&connection);
         self.push(Input::Accepted(connection, SocketAddr::from((peer, 50_000))));
+    }
+
+    /// An old master connects to its listener.
+    pub fn call(&mut self, listener: LineId, connection: ConnectionId, peer: SocketAddr) {
+        self.old_masters.insert(connection);
+        self.push(Input::Called(listener, connection, peer));
     }
 
     pub fn send_unnumbered(&mut self, connection: ConnectionId, function: u8) {

@@ -5,6 +5,7 @@
 
 mod calendar;
 mod depot;
+mod handover;
 mod history;
 mod junction;
 mod log;

@@ -41,12 +41,12 @@ impl fmt::Display for Breach {
 }
 
 macro_rules! require {
-    ($promise:literal, $condition:expr, $($detail:tt)+) => {
+    ($promise:literal, $condition:expr, $($detail:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
             return Err(Breach::new($promise, format!($($detail)+)));
         }
-    };
+    }};
 }
 pub(super) use require;
 

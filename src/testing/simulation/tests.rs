@@ -3,6 +3,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{env, panic, thread};
 
 use super::depot::Depot;
+use super::handover::Handover;
 use super::history::{Execution, News, Phase};
 use super::junction::Junction;
 use super::machine::Sabotage;
@@ -60,6 +61,11 @@ fn every_seed_keeps_values_and_events_true_in_the_depot() {
 #[test]
 fn every_seed_keeps_converted_points_true_at_the_junction() {
     assert_all_pass(|seed, traced| Junction::new(seed, traced).run());
+}
+
+#[test]
+fn every_seed_keeps_the_promises_to_old_masters_in_the_handover() {
+    assert_all_pass(|seed, traced| Handover::new(seed, traced).run());
 }
 
 fn assert_all_pass(run: Run) {
