@@ -47,6 +47,9 @@ struct Station {
     wasted: Option<Duration>,
     /// Of its open request.
     budget: Budget,
+    /// A command's wait in vain. It is charged with the repeat, so that another station's command
+    /// can go before that.
+    unpaid_octets: usize,
     /// Octets that it still gets out of turn, for what is ready behind a command's confirmation.
     extra_octets: usize,
     /// User data was the last thing it got in its turn.
@@ -123,8 +126,9 @@ impl Scheduler {
     }
 
     fn charge(&mut self, link: usize, octets: usize) {
+        let unpaid = std::mem::take(&mut self.stations[link].unpaid_octets);
         match self.stations[link].budget {
-            Budget::Commands => self.command_octets += octets,
+            Budget::Commands => self.command_octets += octets + unpaid,
             Budget::FollowUps => self.follow_up_lead += octets,
             Budget::Round => {
                 self.follow_up_lead = self.follow_up_lead.saturating_sub(octets);
@@ -135,9 +139,14 @@ impl Scheduler {
 
     pub fn handle_no_answer(&mut self, link: usize, waited: Duration, links: &Links, now: Instant) {
         // A wait in vain takes the line as octets do. A confirmation must not be late for it.
-        if !matches!(self.stations[link].budget, Budget::FollowUps) {
-            let octets = waited.div_duration_f64(links.settings.character_time) as usize;
-            self.charge(link, octets.min(COMMAND_RUN));
+        let octets = waited.div_duration_f64(links.settings.character_time) as usize;
+        match self.stations[link].budget {
+            Budget::Commands => {
+                self.charge(link, 0);
+                self.stations[link].unpaid_octets = octets.min(COMMAND_RUN);
+            }
+            Budget::Round => self.charge(link, octets.min(COMMAND_RUN)),
+            Budget::FollowUps => {}
         }
         let Some(wasted) = &mut self.stations[link].wasted else { return };
         *wasted += waited + links.settings.short_silence() + links.settings.pause;

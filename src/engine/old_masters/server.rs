@@ -33,10 +33,16 @@ struct Device {
     stations: Vec<StationId>,
 }
 
+struct Arrival {
+    at: Instant,
+    /// A reload that permits writes must not let out one that came before it.
+    was_read_only: bool,
+}
+
 struct Connection {
     peer: SocketAddr,
     framer: TcpFramer,
-    waiting: VecDeque<(TcpFrame, Instant)>,
+    waiting: VecDeque<(TcpFrame, Arrival)>,
     /// The ticket of the request that is with a line.
     running: Option<u128>,
     rested: Instant,
@@ -120,7 +126,8 @@ impl Server {
                 return Err(format!("it has sent over {MAX_WAITING} requests without waiting"));
             }
             trace(&frame, false, &health.name, &self.devices, context);
-            connection.waiting.push_back((frame, context.now));
+            let arrival = Arrival { at: context.now, was_read_only: self.read_only };
+            connection.waiting.push_back((frame, arrival));
             connection.heard = context.now;
             health.handle_heard(context.now);
         }
@@ -136,7 +143,7 @@ impl Server {
     pub fn proceed(&mut self, server: LineId, health: &mut Health, context: &mut Context) {
         let now = context.now;
         let is_due = |it: &Connection| it.running.is_none() && it.rested <= now;
-        while let Some((id, peer, (frame, arrived))) = (self.connections.iter_mut())
+        while let Some((id, peer, (frame, arrival))) = (self.connections.iter_mut())
             .filter(|(_, it)| is_due(it))
             .find_map(|(&id, it)| Some((id, it.peer, it.waiting.pop_front()?)))
         {
@@ -172,12 +179,12 @@ impl Server {
                 has_left: false,
                 is_refused: false,
             };
-            self.begin(job, arrived, health, context);
+            self.begin(job, arrival, health, context);
         }
     }
 
-    fn begin(&mut self, mut job: Job, arrived: Instant, health: &Health, context: &mut Context) {
-        if job.is_write() && self.read_only {
+    fn begin(&mut self, mut job: Job, arrival: Arrival, health: &Health, context: &mut Context) {
+        if job.is_write() && (self.read_only || arrival.was_read_only) {
             job.refuse(&Refusal::ReadOnly);
             return self.finish(
                 &job,
@@ -188,7 +195,7 @@ impl Server {
         }
         let time = if job.is_write() { WRITE_LEAVES_WITHIN } else { READ_LEAVES_WITHIN };
         if let Some(connection) = self.connections.get_mut(&job.connection) {
-            connection.running = Some(context.relays.begin(job, arrived + time));
+            connection.running = Some(context.relays.begin(job, arrival.at + time));
         }
     }
 

@@ -62,12 +62,8 @@ pub fn is_wanted_after_reset(asdu: &Asdu, is_recent: bool) -> bool {
     is_change(asdu) || (outlives_reset(asdu) && (is_recent || asdu.type_id.role() != Role::Command))
 }
 
-/// It says nothing of any point, nor that an interrogation's data is complete.
-fn may_overtake(asdu: &Asdu) -> bool {
-    let is_interrogation =
-        matches!(asdu.type_id, TypeId::INTERROGATION | TypeId::COUNTER_INTERROGATION);
-    let is_data = asdu.type_id.is_monitored() || asdu.cause.is_interrogated();
-    !(is_data || (is_interrogation && asdu.cause == Cause::TERMINATION))
+fn is_interrogation(asdu: &Asdu) -> bool {
+    matches!(asdu.type_id, TypeId::INTERROGATION | TypeId::COUNTER_INTERROGATION)
 }
 
 impl Waiting {
@@ -142,7 +138,20 @@ impl Waiting {
     /// `next_event`, here and below: every record before it has been sent.
     pub fn has_class_1(&self, next_event: u64) -> bool {
         self.class_1.front().is_some_and(|first| first.before <= next_event)
-            || self.class_1.iter().any(|item| may_overtake(&item.asdu))
+            || self.first_that_may_overtake().is_some()
+    }
+
+    /// It says nothing of any point, nor that an interrogation's data is complete. And it does not
+    /// begin an interrogation in the midst of the last one.
+    fn first_that_may_overtake(&self) -> Option<usize> {
+        let mut is_behind_termination = false;
+        self.class_1.iter().position(|Item { asdu, .. }| match is_interrogation(asdu) {
+            true => {
+                is_behind_termination |= asdu.cause == Cause::TERMINATION;
+                !is_behind_termination
+            }
+            false => !asdu.type_id.is_monitored() && !asdu.cause.is_interrogated(),
+        })
     }
 
     pub fn handle_event_sent(&mut self) {
@@ -160,7 +169,7 @@ impl Waiting {
         }
         let is_first_due = self.class_1.front()?.before <= next_event;
         let is_stuck = !(is_first_due || has_event);
-        let answer = self.class_1.iter().position(|item| may_overtake(&item.asdu));
+        let answer = self.first_that_may_overtake();
         let overtaking =
             answer.filter(|&it| is_stuck || self.class_1[it].sent_then + SHORT_WAIT <= self.sent);
         let item = self.class_1.remove(overtaking.or(is_first_due.then_some(0))?)?;

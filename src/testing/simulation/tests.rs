@@ -88,7 +88,7 @@ fn assert_all_pass(run: Run) {
 /// Each has found a fault that the quick seeds miss.
 #[test]
 fn the_rare_seeds_keep_the_five_promises() {
-    assert!([65282, 81516, 88032].into_iter().all(|seed| passes(run_site, seed, false)));
+    assert!([65282, 65547, 81516, 88032].into_iter().all(|seed| passes(run_site, seed, false)));
 }
 
 #[test]

@@ -117,6 +117,7 @@ impl Handover {
     pub fn run(&mut self) -> Result<(), Breach> {
         log::capture(self.traced, || {
             self.trace(format_args!("{:?}", self.keys));
+            self.rig.engine().watch(self.traced);
             self.connect();
             self.settle()?;
             while !self.is_over() {
@@ -257,7 +258,7 @@ impl Handover {
     fn crash(&mut self) {
         let (now, busy_until) = (self.rig.time, self.rig.disk_is_busy_until);
         self.pictures.iter_mut().for_each(|picture| picture.handle_crash(busy_until, now));
-        self.flights.retain(|_, flight| matches!(flight, Flight::ToOldMaster(_)));
+        self.flights.clear();
         self.meter.lose_connection();
         self.field_excused_until = self.field_excused_until.max(now + RECOVERY);
         self.excuse(0);
