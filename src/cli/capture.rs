@@ -21,7 +21,7 @@ pub struct Args {
     /// Stop after this many seconds [default: at Ctrl-C]
     #[arg(long, value_name = "N")]
     seconds: Option<u32>,
-    /// Of the field lines, take only this one. Masters are always taken
+    /// Of the field lines and old masters, take only this one. 104 is always taken
     #[arg(long, value_name = "NAME")]
     line: Option<String>,
 }
@@ -38,8 +38,7 @@ pub fn run(args: Args) -> ExitCode {
     };
     match config.leniently() {
         Ok((state_dir, config)) => {
-            let lines = config.map(|config| config.lines);
-            block_on(async { status(capture::run(wanted, &state_dir, lines).await) })
+            block_on(async { status(capture::run(wanted, &state_dir, config.as_ref()).await) })
         }
         Err(status) => status,
     }

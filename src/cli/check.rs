@@ -62,5 +62,7 @@ fn summary(config: &Config) -> String {
         (points.sum(), "Modbus point"),
         (config.masters.len(), "master group"),
     ];
-    counts.map(|(count, noun)| counted(count, noun)).join(", ")
+    let old_masters = Some((config.old_masters.len(), "old master")).filter(|it| it.0 > 0);
+    let counts = counts.into_iter().chain(old_masters).map(|(count, noun)| counted(count, noun));
+    Vec::from_iter(counts).join(", ")
 }

@@ -79,9 +79,11 @@ fn write(out: &mut impl Write, overview: &Overview) -> io::Result<()> {
         let [sent, received, timeouts, errors] =
             [status.frames_sent, status.frames_received, status.timeouts, status.faults.errors]
                 .map(|n| n.to_string());
+        let listening = status.gaps.map(|gaps| format!("listening, {gaps} missed"));
+        let notes = status.role.iter().chain(&listening);
         [
             line.name.clone(),
-            status.role.iter().fold(status.state.clone(), |state, role| format!("{state}, {role}")),
+            notes.fold(status.state.clone(), |state, note| format!("{state}, {note}")),
             sent,
             received,
             timeouts,

@@ -32,6 +32,23 @@ pub enum Served {
     Devices(BTreeMap<u8, StationId>),
 }
 
+impl OldMaster {
+    /// Under which each link's place in the journal is stored, with the link's stations.
+    pub fn cursors(&self) -> impl Iterator<Item = (String, &[StationId])> {
+        let links = match &self.served {
+            Served::Outstations { links, .. } => Some(links),
+            Served::Devices(_) => None,
+        };
+        let named =
+            |(&link, stations): (_, _)| (cursor_name(&self.name, link), Vec::as_slice(stations));
+        links.into_iter().flatten().map(named)
+    }
+}
+
+pub fn cursor_name(master: &str, link: LinkAddress) -> String {
+    format!("{master}, link {link}")
+}
+
 impl Access {
     /// The port, or the address at which the gateway listens.
     pub fn name(&self) -> String {

@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use super::Rig;
+#[cfg(fuzzing)]
+pub use super::fuzz_migration::{modbus_server, overhearing, stand_in};
 use crate::asdu::{Asdu, Sizes};
 use crate::config;
 use crate::engine::dial::Modem;
@@ -247,6 +249,16 @@ pub fn wires(mut data: &[u8]) {
     }
 }
 
+/// For link address 1. The first octet is the control field, and the rest the ASDU.
+pub fn ft12_frame(octets: &[u8]) -> Vec<u8> {
+    let (control, asdu) = octets.split_first().unwrap_or((&0, &[]));
+    let body = [&[*control, 1], asdu].concat();
+    let sum = body.iter().fold(0_u8, |sum, octet| sum.wrapping_add(*octet));
+    let len = body.len() as u8;
+    let start: &[u8] = if asdu.is_empty() { &[0x10] } else { &[0x68, len, len, 0x68] };
+    [start, &body, &[sum, 0x16]].concat()
+}
+
 struct Site {
     rig: Rig,
     /// The last frame that the gateway sent on each line.
@@ -284,12 +296,7 @@ impl Site {
             let transaction = self.asked[line].get(..2).unwrap_or(&[0, 0]);
             return [transaction, &[0, 0, 0, octets.len() as u8 + 1, 1], octets].concat();
         }
-        let (control, asdu) = octets.split_first().unwrap_or((&0, &[]));
-        let body = [&[*control, 1], asdu].concat();
-        let sum = body.iter().fold(0_u8, |sum, octet| sum.wrapping_add(*octet));
-        let len = body.len() as u8;
-        let start: &[u8] = if asdu.is_empty() { &[0x10] } else { &[0x68, len, len, 0x68] };
-        [start, &body, &[sum, 0x16]].concat()
+        ft12_frame(octets)
     }
 
     fn send_information(&mut self, asdu: &[u8]) {

@@ -2,6 +2,7 @@
 #![cfg_attr(fuzzing, allow(dead_code))]
 
 pub mod fuzz;
+mod fuzz_migration;
 mod process;
 mod rig;
 #[cfg(test)]

@@ -11,7 +11,7 @@ use super::pcap::Pcap;
 use crate::engine::Wire;
 use crate::keys::problems::unknown_name;
 use crate::runtime;
-use crate::settings::{Line, Protocol};
+use crate::settings::{Config, Protocol, Served};
 use crate::web::{self, Frame};
 
 pub struct Capture {
@@ -24,17 +24,18 @@ pub struct Capture {
     pub gives_advice: bool,
 }
 
-/// `lines` are those in the file, if that can be read.
+/// `config` is `None` if the file cannot be read.
 pub async fn run(
     capture: Capture,
     state_dir: &Path,
-    lines: Option<Vec<Line>>,
+    config: Option<&Config>,
 ) -> Result<(), String> {
-    let line_names: Vec<_> = match &lines {
-        Some(lines) => lines.iter().map(|line| line.name.clone()).collect(),
+    let line_names: Vec<_> = match config {
+        Some(config) => config.lines.iter().map(|line| line.name.clone()).collect(),
         None => web::overview(state_dir)?.lines.into_iter().map(|line| line.name).collect(),
     };
-    let names = || line_names.iter().map(String::as_str);
+    let old_masters = config.iter().flat_map(|it| &it.old_masters).map(|it| it.name.as_str());
+    let names = || line_names.iter().map(String::as_str).chain(old_masters.clone());
     if let Some(name) = capture.line.as_ref().filter(|name| !names().any(|known| known == *name)) {
         return Err(format!("there is no line {name:?}; {}", unknown_name(name, names(), "lines")));
     }
@@ -51,7 +52,7 @@ pub async fn run(
             io::stderr(),
             "capturing to {}\n{}",
             path.display(),
-            wireshark_settings(&lines.unwrap_or_default(), &capture)
+            wireshark_settings(config, &capture)
         );
     }
 
@@ -73,11 +74,15 @@ fn copy(
 ) -> io::Result<()> {
     let mut pcap = Pcap::new(file, capture.max_octets)?;
     let (mut written, mut received, mut last, mut full) = (0_u64, 0, 0, false);
-    for frame in frames.lines().map_while(|line| serde_json::from_str::<Frame>(&line.ok()?).ok()) {
+    for mut frame in
+        frames.lines().map_while(|line| serde_json::from_str::<Frame>(&line.ok()?).ok())
+    {
         (received, last) = (received + 1, frame.number);
         let peer = if frame.protocol == Wire::Iec104 {
             frame.source.parse().ok()
         } else if capture.line.as_ref().is_none_or(|name| *name == frame.source) {
+            // On an old master's connection, the requests are what the gateway receives.
+            frame.sent ^= frame.protocol == Wire::ModbusTcp && !line_names.contains(&frame.source);
             Some(line_address(line_names, &frame.source))
         } else {
             None
@@ -101,11 +106,19 @@ fn line_address(line_names: &[String], name: &str) -> SocketAddr {
 }
 
 /// A capture cannot name the dissector of 101, nor its field sizes.
-fn wireshark_settings(lines: &[Line], capture: &Capture) -> String {
+fn wireshark_settings(config: Option<&Config>, capture: &Capture) -> String {
+    let lines = config.iter().flat_map(|it| &it.lines).filter_map(|line| match &line.protocol {
+        Protocol::Iec101(own) => Some((&line.name, own)),
+        _ => None,
+    });
+    let old_masters =
+        config.iter().flat_map(|it| &it.old_masters).filter_map(|master| match &master.served {
+            Served::Outstations { settings, .. } => Some((&master.name, settings)),
+            Served::Devices(_) => None,
+        });
     let chosen =
-        lines.iter().filter(|line| capture.line.as_ref().is_none_or(|name| *name == line.name));
-    let settings = chosen.filter_map(|line| {
-        let Protocol::Iec101(own) = &line.protocol else { return None };
+        lines.chain(old_masters).filter(|it| capture.line.as_ref().is_none_or(|name| name == it.0));
+    let settings = chosen.map(|(name, own)| {
         let sizes = [
             ("linkaddr_len", own.link_address_size),
             ("cot_len", own.sizes.cause),
@@ -114,10 +127,7 @@ fn wireshark_settings(lines: &[Line], capture: &Capture) -> String {
         ];
         let options = sizes.map(|(key, size)| format!("-o 'iec60870_101.{key}:{size} octet'"));
         let options = options.join(" ");
-        Some(format!(
-            "for line {}, open it with -d rtacser.data,iec60870_101 {options}\n",
-            line.name
-        ))
+        format!("for line {name}, open it with -d rtacser.data,iec60870_101 {options}\n")
     });
     settings.collect::<String>() + "Ctrl-C ends the capture."
 }

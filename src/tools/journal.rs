@@ -10,7 +10,7 @@ use crate::gateway::{Register, SAVED_PULSES, SAVED_REGISTER, Unused};
 use crate::journal::{
     self, Batch, Class, FileDisk, Journal, Reader, Record, Reply, Request, Settings,
 };
-use crate::settings::{Config, GroupSettings};
+use crate::settings::{Config, GroupSettings, OldMaster};
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
@@ -31,6 +31,15 @@ impl Folder {
 
     fn group(&self, name: &str) -> Option<&GroupSettings> {
         self.config.as_ref()?.masters.iter().map(|it| &it.group).find(|it| it.name == name)
+    }
+
+    /// The names of the stations on an old master's link.
+    fn link(&self, name: &str) -> Option<Vec<&str>> {
+        let config = self.config.as_ref()?;
+        let (_, ids) =
+            config.old_masters.iter().flat_map(OldMaster::cursors).find(|it| it.0 == name)?;
+        let stations = config.stations.iter().map(|it| &it.settings);
+        Some(stations.filter(|it| ids.contains(&it.id())).map(|it| it.name.as_str()).collect())
     }
 }
 
@@ -54,7 +63,11 @@ fn view(folder: &Folder) -> Outcome<View> {
     let oldest = recovered.cursors.values().copied().min().unwrap_or(recovered.next_seq);
     recovered.cursors.remove("");
     let names: Vec<_> = match &folder.config {
-        Some(config) => config.masters.iter().map(|it| it.group.name.clone()).collect(),
+        Some(config) => {
+            let links = config.old_masters.iter().flat_map(OldMaster::cursors).map(|it| it.0);
+            let stored = links.filter(|name| recovered.cursors.contains_key(name));
+            config.masters.iter().map(|it| it.group.name.clone()).chain(stored).collect()
+        }
         None => recovered.cursors.keys().cloned().collect(),
     };
     let with_cursor =
@@ -113,8 +126,15 @@ pub fn list(
 ) -> Outcome {
     let View { mut journal, next_seq: until, cursors, register, unused, .. } = view(folder)?;
     let position = group.map(|name| position_of(&cursors, name)).transpose()?;
+    let link = group.and_then(|name| folder.link(name));
     let group = group.and_then(|name| folder.group(name));
-    let is_wanted = |record: &Record| group.is_none_or(|group| register.is_for(record, group));
+    let is_wanted = |record: &Record| match &link {
+        Some(stations) => {
+            record.is_verbatim()
+                && register.station_of(record).is_some_and(|it| stations.contains(&it))
+        }
+        None => group.is_none_or(|group| register.is_for(record, group)),
+    };
     let reader = Reader(position.unwrap_or(0));
     let mut from = position.map_or(0, |index| cursors[index].1);
     let mut newest = VecDeque::new();
@@ -137,7 +157,7 @@ pub fn list(
         }
     }
     newest.iter().try_for_each(|(record, object)| print(record, *object, &register, out))?;
-    for (station, frame) in unused.iter().filter(|_| group.is_none() && last.is_none()) {
+    for (station, frame) in unused.iter().filter(|_| position.is_none() && last.is_none()) {
         let name = printable(register.name_of(station).unwrap_or("?"));
         let octets: Vec<_> = frame.octets.iter().map(|octet| format!("{octet:02X}")).collect();
         writeln!(out, "kept {:.3} on the link of {name}: {}", frame.arrived, octets.join(" "))?;
@@ -167,7 +187,8 @@ fn print(
         event.push(object.ioa, object.data);
     }
     let station = register.station_of(record).map(|name| format!(" of {}", printable(name)));
-    writeln!(out, "{seq} {event}{}", station.unwrap_or_default())
+    let readers = if record.is_verbatim() { ", for old masters" } else { "" };
+    writeln!(out, "{seq} {event}{}{readers}", station.unwrap_or_default())
 }
 
 pub fn clear(Folder { state_dir, .. }: &Folder, out: &mut impl Write) -> Outcome {

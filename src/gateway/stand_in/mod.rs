@@ -20,7 +20,7 @@ use super::message::{Asker, FileQueue, GroupId, Peer, file};
 use crate::asdu::{Asdu, CommonAddress, Role};
 use crate::iec101::{self, Class, LinkAddress};
 use crate::journal::{self, Batch, Record};
-use crate::settings::StationId;
+use crate::settings::{StationId, cursor_name};
 use crate::util::concerns::Concerns;
 use crate::util::deadlines::earliest;
 use crate::util::throttle::Throttle;
@@ -72,11 +72,11 @@ pub struct StandIn {
 impl StandInSettings {
     /// Under which its place in the journal is stored.
     pub fn cursor_name(&self) -> String {
-        format!("{}{}", self.master, self.cursor_suffix())
+        cursor_name(&self.master, self.link)
     }
 
     pub fn cursor_suffix(&self) -> String {
-        format!(", link {}", self.link)
+        cursor_name("", self.link)
     }
 
     /// The length octet also counts the control field and the link address.

@@ -1,15 +1,17 @@
 //! The interoperability list of a configuration, as Markdown.
 
 mod functions;
+mod markdown;
+mod old_masters;
 mod standard;
 mod types;
 
 use std::collections::BTreeSet;
-use std::fmt::Display;
 use std::net::SocketAddr;
 
 use jiff::Timestamp;
 
+use self::markdown::{item, joined, plain, table};
 use self::types::{Exchange, ranges};
 use super::shaping;
 use crate::asdu::Sizes;
@@ -73,7 +75,9 @@ pub fn list(config: &Config) -> String {
         "Each group has its own events. Of its connections, one at a time is started.".into(),
         table(["Group", "Addresses", "Rights", "Common addresses"], groups),
     ];
-    let blocks: Vec<_> = blocks.into_iter().filter(|block| !block.is_empty()).collect();
+    let old_masters = config.old_masters.iter().map(|master| old_masters::section(master, config));
+    let blocks: Vec<_> =
+        blocks.into_iter().chain(old_masters).filter(|block| !block.is_empty()).collect();
     blocks.join("\n\n") + "\n"
 }
 
@@ -166,33 +170,4 @@ fn group_row(master: &Master, config: &Config) -> [String; 4] {
     let addresses = config.stations.iter().map(|station| station.settings.common_address);
     let stations = addresses.filter(|&address| group.sees(address) && listed.insert(address));
     [plain(&group.name), joined(networks), rights, joined(stations)]
-}
-
-fn item(name: &str, value: impl Display) -> [String; 2] {
-    [name.into(), value.to_string()]
-}
-
-fn joined(items: impl IntoIterator<Item = impl Display>) -> String {
-    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
-    if items.is_empty() { "none".into() } else { items.join(", ") }
-}
-
-fn table<const N: usize>(
-    headings: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> String {
-    let rows: String = rows.into_iter().map(|row| format!("\n| {} |", row.join(" | "))).collect();
-    format!("| {} |\n|{}{rows}", headings.join(" | "), "---|".repeat(N))
-}
-
-/// A name from the file, with nothing left that Markdown or HTML would act on.
-fn plain(name: &str) -> String {
-    let escaped = |c: char| match c {
-        '-' | '/' | ',' => c.to_string(),
-        '<' => "&lt;".into(),
-        _ if c.is_ascii_punctuation() => format!("\\{c}"),
-        _ if c.is_control() => " ".into(),
-        _ => c.to_string(),
-    };
-    name.chars().map(escaped).collect()
 }

@@ -21,7 +21,8 @@ const number = (title, key) => [title, "number labelled", (item) => count(item[k
 /** Empty while the gateway has no such figure. */
 const figure = (title, key, show) => [title, "number labelled", (item) => (item[key] === null ? "" : show(item[key]))];
 const millis = (ms) => (ms < 10000 ? `${ms} ms` : duration(ms / 1000));
-const stateOf = (item) => (item.role ? `${item.state}, ${item.role}` : item.state);
+const listening = ({ gaps }) => gaps !== undefined && `listening, ${count(gaps)} missed`;
+const stateOf = (item) => [item.state, item.role, listening(item)].filter(Boolean).join(", ");
 const STATE = ["State", "lead", (item) => ({ text: stateOf(item), tone: tone(item) })];
 const ERRORS = [
   number("Errors", "errors"),
