@@ -85,7 +85,7 @@ def test_events_and_the_audit_outlive_a_restart_and_take_the_new_names(page, sit
 
     address = gateway.expect_log(r"status page at (http://\S+/)")[1]
     page.goto(address + "#events")
-    expect(rows(page, "events-table")).to_contain_text(["Disconnectoron", "7–on"])
+    expect(rows(page, "events-table")).to_contain_text(["Disconnectoron", "7\N{EN DASH}on"])
     page.goto(address + "#audit")
     expect(rows(page, "audit-table").first).to_contain_text("group centre")
     expect(rows(page, "audit-table").first).to_contain_text(MARKUP)

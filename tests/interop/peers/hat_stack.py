@@ -89,10 +89,11 @@ class Line:
         sizes: dict[str, int],
         outstations: dict[int, Outstation],
         baud: int = BAUD,
+        taps: int = 0,
     ) -> None:
-        self._cable = Cable(baud)
+        self.cable = Cable(baud, taps)
         self.settings = sizes | {
-            "port": self._cable.gateway_port,
+            "port": self.cable.gateway_port,
             "protocol": "iec101-balanced" if balanced else "iec101-unbalanced",
             "baud": baud,
         }
@@ -103,7 +104,7 @@ class Line:
     ) -> None:
         create = link.create_balanced_link if balanced else link.create_slave_link
         address_size = link.AddressSize(sizes["link_address_size"])
-        self._link = await create(self._cable.peer_port, address_size, baudrate=BAUD)
+        self._link = await create(self.cable.peer_port, address_size, baudrate=BAUD)
         for address, outstation in outstations.items():
             if balanced:
                 opening = self._link.open_connection(
@@ -115,7 +116,7 @@ class Line:
 
     def close(self) -> None:
         run(self._link.async_close())
-        self._cable.close()
+        self.cable.close()
 
 
 class Master:
