@@ -15,6 +15,8 @@ mod iec101_line;
 mod io;
 mod line;
 mod listening_line;
+#[cfg(test)]
+mod migration_tests;
 mod modbus_line;
 mod off_writes;
 mod old_masters;

@@ -77,6 +77,11 @@ impl Secondary {
         }
     }
 
+    /// A request has got a NACK. The next is new, whichever bit it has.
+    pub fn refuse(&mut self) {
+        self.last = None;
+    }
+
     /// A reply without user data.
     pub fn reply(&self, control: Control, address: LinkAddress) -> Frame {
         let control = control.with_dfc(control.dfc() || self.is_full);

@@ -2,6 +2,7 @@ mod document;
 mod export;
 mod line_hardware;
 mod lists;
+mod old_masters;
 mod point_extras;
 mod points;
 mod rtu;

@@ -192,8 +192,9 @@ impl Polls {
             Some(data) => Frame::Addressed { control: answer, address, data },
             None => link.secondary.reply(answer, address),
         };
-        // What was refused is new when it comes again, whichever bit it then has.
-        if function != reply::NACK {
+        if function == reply::NACK {
+            link.secondary.refuse();
+        } else {
             link.secondary.accept(control, data);
             link.last_reply = control.fcb().map(|_| frame.clone()).or(link.last_reply.take());
         }

@@ -75,9 +75,10 @@ impl Ledger {
                 at < first && now < at + SELECT_TIMEOUT && !self.is_troubled(at..now)
             })
         };
-        let last_of_other = self.commands.iter().rfind(|other| {
-            other.rtu == rtu && other.is_olds != it.is_olds && other.reached_at.is_some()
-        });
+        // Any further command of its own ends a master's select.
+        let others =
+            self.commands.iter().filter(|other| other.rtu == rtu && other.is_olds != it.is_olds);
+        let last_of_other = others.max_by_key(|other| other.arrived);
         require!(3, last_of_other.filter(holds).is_none(), "{it:?} gets past {last_of_other:?}");
         self.commands[place].reached_at = Some(now);
         Ok(())

@@ -37,6 +37,8 @@ const OLD_WIRE_TIME: Ms = 10;
 const RECOVERY: Ms = 5000;
 /// A healthy outstation is polled at least this often, also beside a dead one.
 const LONGEST_POLL_GAP: Ms = 2000;
+/// What an outstation costs its neighbour as it dies.
+const ALL_RETRIES: Ms = 1400;
 /// The run ends when the old master has heard nothing for this long.
 const AT_REST: Ms = 6000;
 const LATEST_END: Ms = 200_000;
@@ -224,6 +226,7 @@ impl Handover {
             }
             Act::Die(rtu) => {
                 self.rtus[rtu].dead_until = now + OUTAGE + 1;
+                self.field_excused_until = self.field_excused_until.max(now + ALL_RETRIES);
                 self.excused_until[rtu] = self.excused_until[rtu].max(now + OUTAGE + 3 * RECOVERY);
                 self.ledger.note_trouble(now..now + OUTAGE + RECOVERY);
             }

@@ -1,0 +1,101 @@
+use super::{Site, frame};
+
+const SITE: &str = "
+lines: {tap: {port: /tap, protocol: iec101-unbalanced, listen_only: true}}
+stations: [{name: a, common_address: 1, iec101: {line: tap}}]";
+const ON: &str = "08 01 01 03 01 05 00 01";
+const OFF: &str = "08 01 01 03 01 05 00 00";
+const SHOWN_ON: &str = "01 01 03 00 01 00 05 00 00 01";
+const SHOWN_OFF: &str = "01 01 03 00 01 00 05 00 00 00";
+const SHOWN_FLAGGED: &str = "01 01 03 00 01 00 05 00 00 C1";
+const INTERROGATION: &str = "64 01 06 00 01 00 00 00 00 14";
+
+/// Each is a control field with its ASDU. Returns what the 104 master gets.
+fn overhear(site: &mut Site, port: &str, frames: &[&str]) -> Vec<String> {
+    for text in frames {
+        assert_eq!(site.exchange(site.port(port), &frame(text), 10), "");
+    }
+    std::mem::take(&mut site.heard)
+}
+
+/// The old master has interrogated it, and point 5 is on. Its next frame has FCB 1.
+fn followed() -> Site {
+    let mut site = Site::new(SITE);
+    let asked = ["40", "00", "73 64 01 06 01 00 00 14", "20", "5A", "28 64 01 07 01 00 00 14"];
+    overhear(&mut site, "/tap", &asked);
+    overhear(
+        &mut site,
+        "/tap",
+        &["7A", "28 01 01 14 01 05 00 01", "5A", "08 64 01 0A 01 00 00 14"],
+    );
+    overhear(&mut site, "/tap", &["7B", "09", "5B", "09", "7B", "09", "5B", "09"]);
+    site
+}
+
+#[test]
+fn a_retry_is_taken_once_and_the_same_data_under_the_next_bit_again() {
+    let mut site = followed();
+    assert_eq!(overhear(&mut site, "/tap", &["7B", OFF, "7B", OFF]), [SHOWN_OFF]);
+    assert_eq!(overhear(&mut site, "/tap", &["5B", OFF, "7B", ON]), [SHOWN_OFF, SHOWN_ON]);
+    assert_eq!(site.attention(), [""; 0]);
+}
+
+#[test]
+fn a_reply_that_only_the_master_has_heard_is_counted_and_flags_the_points() {
+    let mut site = followed();
+    assert_eq!(overhear(&mut site, "/tap", &["7B", "5B", "09"]), [SHOWN_FLAGGED]);
+    assert_eq!(site.rig.overview().lines[0].status.gaps, Some(1));
+    assert!(site.attention().contains(&"tap gap".into()));
+    assert_eq!(overhear(&mut site, "/tap", &["7B", OFF]), [SHOWN_OFF]);
+}
+
+#[test]
+fn a_poll_that_is_retried_is_no_gap() {
+    let mut site = followed();
+    assert_eq!(overhear(&mut site, "/tap", &["7B", "7B", OFF, "5B", "09"]), [SHOWN_OFF]);
+    assert_eq!(site.rig.overview().lines[0].status.gaps, Some(0));
+}
+
+#[test]
+fn silence_flags_the_points() {
+    let mut site = followed();
+    site.pass(29_000);
+    assert_eq!(site.heard, [""; 0]);
+    site.pass(2000);
+    assert_eq!(site.heard, [SHOWN_FLAGGED]);
+    assert_eq!(site.attention(), ["a offline"]);
+}
+
+#[test]
+fn an_interrogation_is_whole_only_after_the_old_masters() {
+    let mut site = Site::new(SITE);
+    overhear(&mut site, "/tap", &["7B", ON]);
+    assert_eq!(site.ask_as_new(INTERROGATION).last().unwrap()[6..8], *"4A");
+    assert_eq!(followed().ask_as_new(INTERROGATION).last().unwrap()[6..8], *"0A");
+}
+
+#[test]
+fn a_request_that_needs_the_wire_is_refused() {
+    let mut site = followed();
+    assert_eq!(site.ask_as_new("2D 01 06 00 01 00 09 00 00 01"), ["2D 01 47 00 01 00 09 00 00 01"]);
+    assert_eq!(site.ask_as_new("69 01 06 00 01 00 00 00 00 01"), ["69 01 47 00 01 00 00 00 00 01"]);
+    site.pass(3_600_000);
+    assert_eq!(site.sent, []);
+}
+
+#[test]
+fn a_reply_that_its_own_wire_delivers_early_still_follows_its_request() {
+    let mut site = Site::new(&SITE.replace("true", "true, reply_port: /replies"));
+    for (request, reply) in [("7B", ON), ("7B", ON), ("5B", OFF)] {
+        site.exchange(site.port("/replies"), &frame(reply), 16);
+        site.exchange(site.port("/tap"), &frame(request), 100);
+    }
+    assert_eq!(site.heard, [SHOWN_ON, SHOWN_OFF]);
+}
+
+#[test]
+fn a_balanced_outstation_is_known_by_its_dir_bit() {
+    let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
+    let (event, command) = ("73 01 01 03 01 05 00 01", "F3 01 01 03 01 05 00 00");
+    assert_eq!(overhear(&mut site, "/tap", &[event, event, "80", command, "00"]), [SHOWN_ON]);
+}

@@ -1,0 +1,243 @@
+use super::{Site, frame};
+use crate::engine::ConnectionId;
+use crate::testing::hex;
+
+const SITE: &str = "
+lines: {bus: {port: /field, protocol: iec101-unbalanced}}
+stations: [{name: a, common_address: 500, iec101: {line: bus, common_address: 1, ioa_offset: 16}}]
+old_masters: [{name: old, line: bus, port: /old, read_only: true}]";
+/// At minute 0 and 1.000 s, just after the start.
+const EVENT: &str = "02 01 03 01 05 00 01 E8 03 00";
+const LATER_EVENT: &str = "02 01 03 01 05 00 00 E9 03 00";
+const SELECT: &str = "2D 01 06 01 09 00 81";
+const NEW_SELECT: &str = "2D 01 06 00 F4 01 19 00 00 81";
+const NO_DATA: &str = "10 09 01 0A 16";
+
+/// An unbalanced master that counts its frames.
+struct Old {
+    site: Site,
+    fcb: u8,
+}
+
+impl Old {
+    fn new(text: &str) -> Self {
+        let mut old = Self { site: Site::new(text), fcb: 0 };
+        old.reset();
+        old
+    }
+
+    /// The reply must come within 5 ms.
+    fn send(&mut self, text: &str) -> String {
+        self.site.exchange(self.site.port("/old"), &frame(text), 5)
+    }
+
+    fn reset(&mut self) {
+        assert_ne!(self.send("40"), "");
+        self.fcb = 0;
+    }
+
+    fn next(&mut self, function: u8, asdu: &str) -> String {
+        self.fcb ^= 0x20;
+        self.send(&format!("{:02X} {asdu}", 0x50 | self.fcb | function))
+    }
+
+    fn field_says(&mut self, asdus: &[&str]) {
+        self.site.rtu.queue.extend(asdus.iter().map(|asdu| hex(asdu)));
+        self.site.pass(100);
+    }
+
+    /// Polls until nothing is left, and returns the ASDUs.
+    fn drain(&mut self) -> Vec<String> {
+        let data = |reply: String| Some(reply.get(18..reply.len().checked_sub(6)?)?.to_owned());
+        std::iter::from_fn(|| data(self.next(10, ""))).collect()
+    }
+
+    fn ask(&mut self, asdu: &str) -> Vec<String> {
+        self.next(3, asdu);
+        self.site.pass(100);
+        self.drain()
+    }
+}
+
+#[test]
+fn a_link_answers_only_its_status_until_it_is_reset() {
+    let mut old = Old { site: Site::new(SITE), fcb: 0 };
+    assert_eq!(old.send("7B"), "");
+    assert_eq!(old.send("49"), "10 0B 01 0C 16");
+    assert_eq!(old.send("40"), "10 00 01 01 16");
+    assert_eq!(old.send("7B"), NO_DATA);
+    assert_eq!(old.site.exchange(old.site.port("/old"), "10 49 02 4B 16", 1000), "");
+}
+
+#[test]
+fn a_repeat_gets_the_same_frame_and_the_next_bit_confirms_it() {
+    let mut old = Old::new(SITE);
+    old.field_says(&[EVENT, LATER_EVENT]);
+    assert_eq!(old.send("49"), "10 2B 01 2C 16");
+    let first = "68 0C 0C 68 28 01 02 01 03 01 05 00 01 E8 03 00 21 16";
+    assert_eq!([old.send("7A"), old.send("7A")], [first, first]);
+    assert_eq!(old.send("5A"), frame(&format!("08 {LATER_EVENT}")));
+    assert_eq!(old.send("7A"), NO_DATA);
+}
+
+#[test]
+fn an_event_that_is_not_confirmed_outlives_a_link_reset_and_a_restart() {
+    let mut old = Old::new(SITE);
+    old.field_says(&[EVENT, LATER_EVENT]);
+    old.next(10, "");
+    old.next(10, "");
+    old.reset();
+    assert_eq!(old.next(10, ""), frame(&format!("08 {LATER_EVENT}")));
+    old.site.pass(6000);
+    old.site.restart();
+    assert_eq!(old.next(10, ""), "");
+    old.reset();
+    assert_eq!(old.drain(), [LATER_EVENT]);
+}
+
+#[test]
+fn cyclic_data_is_of_class_2_and_only_its_newest_value_waits() {
+    let mut old = Old::new(SITE);
+    old.field_says(&["0B 01 01 01 07 00 01 00 00", "0B 01 01 01 07 00 02 00 00"]);
+    assert_eq!(old.next(10, ""), NO_DATA);
+    assert_eq!(old.next(11, ""), frame("08 0B 01 01 01 07 00 02 00 00"));
+    assert_eq!(old.next(11, ""), NO_DATA);
+}
+
+#[test]
+fn a_short_tag_that_would_fall_into_the_wrong_hour_is_marked_invalid() {
+    let mut old = Old::new(SITE);
+    let full = "1E 01 03 01 05 00 01 E8 03 00 08 02 03 1A";
+    old.field_says(&[EVENT, EVENT.replace("E8", "E7").as_str(), full]);
+    old.site.rig.time += 54 * 60_000;
+    assert_eq!(old.next(10, ""), frame(&format!("28 {EVENT}")));
+    old.site.rig.time += 2 * 60_000;
+    assert_eq!(old.drain(), ["02 01 03 01 05 00 01 E7 03 80", full]);
+}
+
+#[test]
+fn an_interrogation_is_the_outstations_own_also_as_a_broadcast() {
+    let mut old = Old::new(SITE);
+    let answer = ["64 01 07 01 00 00 14", "01 01 14 01 05 00 01", "64 01 0A 01 00 00 14"];
+    assert_eq!(old.ask("64 01 06 01 00 00 14"), answer);
+    assert_eq!(old.ask("64 01 06 FF 00 00 14"), answer);
+    assert_eq!(old.ask("64 01 06 02 00 00 14"), ["64 01 6E 02 00 00 14"]);
+}
+
+#[test]
+fn a_later_interrogation_is_not_confirmed_in_the_midst_of_an_earlier_one() {
+    let mut old = Old::new(SITE);
+    for _ in 0..4 {
+        old.next(3, "64 01 06 01 00 00 14");
+        old.site.pass(100);
+    }
+    let causes = Vec::from_iter(old.drain().into_iter().map(|asdu| asdu[6..8].to_owned()));
+    assert_eq!(causes, ["07", "14", "0A"].repeat(4));
+}
+
+#[test]
+fn nothing_of_a_read_only_master_changes_the_field() {
+    let mut old = Old::new(SITE);
+    assert_eq!(old.ask(SELECT), ["2D 01 47 01 09 00 81"]);
+    assert_eq!(old.ask("65 01 06 01 00 00 45"), ["65 01 47 01 00 00 45"]);
+    assert_eq!(old.ask("69 01 06 01 00 00 01"), ["69 01 47 01 00 00 01"]);
+    let time = "00 00 00 00 00 01 01 01 14";
+    assert_eq!(old.ask(&format!("67 01 06 01 {time}")), [format!("67 01 07 01 {time}")]);
+    assert_eq!(old.site.field_got, [""; 0]);
+}
+
+#[test]
+fn a_select_keeps_the_other_master_out_either_way() {
+    let mut old = Old::new(&SITE.replace("true", "false"));
+    assert_eq!(old.ask(SELECT), ["2D 01 07 01 09 00 81"]);
+    assert_eq!(old.site.ask_as_new(NEW_SELECT), [NEW_SELECT.replace("06", "47")]);
+    old.site.pass(31_000);
+    assert_eq!(old.site.ask_as_new(NEW_SELECT), [NEW_SELECT.replace("06", "07")]);
+    assert_eq!(old.ask("2D 01 06 01 09 00 01"), ["2D 01 47 01 09 00 01"]);
+    assert_eq!(old.site.field_got, [SELECT, SELECT]);
+}
+
+#[test]
+fn a_reload_takes_control_away_and_keeps_the_link_and_its_events() {
+    let mut old = Old::new(&SITE.replace("true", "false"));
+    old.field_says(&[EVENT]);
+    old.site.reload("false", "true");
+    assert_eq!(old.ask(SELECT), [EVENT, "2D 01 47 01 09 00 81"]);
+}
+
+#[test]
+fn a_select_from_before_the_handover_gets_no_execute_and_lapses() {
+    let mut old = Old::new(&SITE.replace("true", "false"));
+    old.ask(SELECT);
+    old.site.reload("false", "true");
+    assert_eq!(old.ask("2D 01 06 01 09 00 01"), ["2D 01 47 01 09 00 01"]);
+    old.site.pass(30_000);
+    assert_eq!(old.site.ask_as_new(NEW_SELECT), [NEW_SELECT.replace("06", "07")]);
+}
+
+#[test]
+fn a_dead_outstation_gives_its_stored_events_and_is_then_silent_until_it_is_back() {
+    let mut old = Old::new(SITE);
+    old.field_says(&[EVENT]);
+    old.site.is_field_dead = true;
+    old.site.pass(5000);
+    assert_eq!(old.drain(), [EVENT]);
+    assert_eq!([old.send("49"), old.send("40")], ["", ""]);
+    old.site.is_field_dead = false;
+    old.site.pass(5000);
+    assert_eq!(old.next(11, ""), "");
+    old.reset();
+    assert_eq!(old.next(11, ""), NO_DATA);
+}
+
+#[test]
+fn a_flood_gets_dfc_and_nack_and_the_poll_after_it_is_no_repeat() {
+    let mut old = Old::new(SITE);
+    let replies = [(); 40].map(|()| old.next(3, SELECT));
+    assert_eq!([&replies[0], &replies[39]], ["10 20 01 21 16", "10 31 01 32 16"]);
+    old.drain();
+    old.field_says(&[EVENT]);
+    old.site.pass(50);
+    while old.next(3, SELECT) != "10 31 01 32 16" {}
+    let first = old.next(10, "");
+    assert_eq!(old.next(3, SELECT), "10 31 01 32 16");
+    assert_ne!(old.next(10, ""), first);
+}
+
+#[test]
+fn a_master_that_stalls_needs_attention_and_holds_up_nobody() {
+    let mut old = Old::new(SITE);
+    old.site.pass(60_000);
+    old.field_says(&[EVENT]);
+    assert_eq!(old.site.heard.len(), 1);
+    assert_eq!(old.site.attention(), ["old absent"]);
+    assert_eq!(old.drain(), [EVENT]);
+    assert_eq!(old.site.attention(), [""; 0]);
+}
+
+#[test]
+fn a_balanced_link_repeats_an_event_until_its_ack() {
+    let mut site = Site::new(&SITE.replace("/old", "/old, protocol: iec101-balanced"));
+    let port = site.port("/old");
+    assert!(site.exchange(port, "", 600).starts_with("10 49 01 4A 16"));
+    while !site.exchange(port, "10 8B 01 8C 16", 50).ends_with("10 40 01 41 16") {}
+    site.exchange(port, "10 80 01 81 16", 5);
+    site.rtu.queue.push_back(hex(EVENT));
+    let event = frame(&format!("73 {EVENT}"));
+    assert_eq!(site.exchange(port, "", 800), format!("{event} {event}"));
+    assert_eq!(site.exchange(port, "10 80 01 81 16", 2000), "");
+}
+
+#[test]
+fn a_listener_takes_the_newest_allowed_caller_and_cuts_off_a_flood() {
+    let mut site =
+        Site::new(&SITE.replace("port: /old", "listen: 192.0.2.7:4001, allow: [192.0.2.2]"));
+    site.call(2, 3);
+    site.call(3, 2);
+    let newest = site.call(4, 2);
+    assert_eq!(site.closed, [2, 3].map(ConnectionId).into());
+    assert_eq!(site.attention(), ["old not_allowed"]);
+    assert_eq!(site.exchange(newest, "10 49 01 4A 16", 5), "10 0B 01 0C 16");
+    site.exchange(newest, &"55 ".repeat(200_001), 5);
+    assert!(site.closed.contains(&ConnectionId(4)));
+}
