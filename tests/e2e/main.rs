@@ -21,6 +21,7 @@ mod master_tool;
 mod masters;
 mod modbus;
 mod modbus_habits;
+mod old_masters;
 mod on_the_box;
 mod point_test;
 mod ports;

@@ -47,7 +47,7 @@ fn each_mistake_in_an_old_master_is_named() {
     let server = "name: old, listen: 192.0.2.7:502, allow: 192.0.2.2";
     for (keys, expected) in [
         ("name: old, line: bus".into(), "`port`"),
-        ("name: old, line: bus, port: /dev/a".into(), "/dev/a"),
+        ("name: old, line: bus, port: /dev/a".into(), "same as that of line bus"),
         ("name: scada, line: bus, port: /dev/d".into(), "that of a group"),
         ("name: old, line: buss, port: /dev/d".into(), "did you mean `bus`"),
         ("name: old, line: tap, port: /dev/d".into(), "only listens"),
@@ -78,6 +78,9 @@ fn a_listening_line_refuses_what_would_make_it_send() {
     let site = |old: &str, new: &str| format!("{HEAD}{}", SITE.replace(old, new));
     assert_refused(&site("listen_only: true", "listen_only: true, rs485: {}"), "only listens");
     assert_refused(&site("listen_only: true", "reply_port: /dev/e"), "without `listen_only: true`");
-    assert_refused(&site("listen_only: true", "listen_only: true, reply_port: /dev/b"), "/dev/b");
+    assert_refused(
+        &site("listen_only: true", "listen_only: true, reply_port: /dev/b"),
+        "is the same as",
+    );
     assert_refused(&site("modbus-rtu", "modbus-rtu, listen_only: true"), "only a 101 line");
 }

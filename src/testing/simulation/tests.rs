@@ -182,6 +182,30 @@ fn the_quick_seeds_reach_the_hard_cases_of_commands() {
     assert_eq!(missing, [""; 0], "never reached");
 }
 
+#[test]
+fn the_quick_seeds_reach_the_hard_cases_of_old_masters() {
+    let mut missing = vec![
+        "group old, peer /dev/old, station a, source IOA 9",
+        "the group is read-only",
+        "another group has selected the object",
+        "broken off: the station is offline",
+        "nothing is heard of this old master",
+        "octets that are no frame",
+        "write holding 2",
+    ];
+    let mut values_read = 0;
+    for seed in QUICK {
+        let mut handover = Handover::new(seed, false);
+        _ = handover.run();
+        values_read += handover.meter.values_read;
+        missing.retain(|case| !handover.ledger.log.iter().any(|line| line.contains(case)));
+        if missing.is_empty() && values_read > 0 {
+            return;
+        }
+    }
+    panic!("never reached: {missing:?}, with {values_read} values read");
+}
+
 /// Some quick seed that passes without the sabotage must fail with it, and for this reason.
 #[track_caller]
 fn assert_caught(sabotage: Sabotage, promise: u8, reason: &str) {
