@@ -40,7 +40,7 @@ pub trait Outstations {
 }
 
 enum End {
-    Unbalanced(Polls),
+    Unbalanced(Box<Polls>),
     Balanced(Box<Peer>),
 }
 
@@ -58,7 +58,7 @@ impl StandIn {
             (Mode::Balanced, Some(&link)) => {
                 End::Balanced(Box::new(Peer::new(settings, echo, link, now)))
             }
-            _ => End::Unbalanced(Polls::new(settings, links)),
+            _ => End::Unbalanced(Box::new(Polls::new(settings, links))),
         };
         Self { end, events: VecDeque::new() }
     }

@@ -1,7 +1,8 @@
 //! The whole gateway on a virtual clock, between models of its peers. See `docs/development/simulation.md`.
 //!
-//! Only `machine`, `world`, and the `mod.rs` of each folder but `master` know the gateway's code. The models and the checks work on raw
-//! octets, so that a mistake in a codec or a state machine cannot hide behind itself.
+//! Only `machine`, `world`, `handover/acts` and the `mod.rs` of each folder but `master` know the
+//! gateway's code. The models and the checks work on raw octets,
+//! so that a mistake in a codec or a state machine cannot hide behind itself.
 
 mod calendar;
 mod depot;
