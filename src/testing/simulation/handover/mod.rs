@@ -19,7 +19,7 @@ use self::keys::Keys;
 use self::ledger::Ledger;
 use self::meter::Meter;
 use self::picture::Picture;
-use self::primary::{News, Primary};
+use self::primary::{Link, News, Primary};
 use self::rtu::Rtu;
 use self::script::{Act, SCRIPT, script};
 use super::promises::{Breach, require};
@@ -146,6 +146,7 @@ impl Handover {
         let last = self.pictures.iter().map(|it| it.heard_at).chain(self.excused_until);
         let last = last.chain([self.meter.outage.1]).fold(SCRIPT.end, Ms::max);
         let is_busy = self.rtus.iter().any(Rtu::has_queue)
+            || self.old.links.iter().any(Link::is_busy)
             || self.pictures.iter().any(|it| it.interrogate_at.is_some());
         let now = self.rig.time;
         now > LATEST_END || (self.script.is_empty() && !is_busy && now > last + AT_REST)

@@ -60,6 +60,10 @@ impl Link {
     pub fn is_up(&self) -> bool {
         self.step == Step::Up
     }
+
+    pub fn is_busy(&self) -> bool {
+        self.has_class_1 || !self.outbox.is_empty()
+    }
 }
 
 impl Primary {
@@ -150,8 +154,8 @@ impl Primary {
             _ if asdu.is_empty() => {}
             _ => self.news.push_back((index, News::Data(asdu.to_vec()))),
         }
-        let is_busy = |it: &Link| it.has_class_1 || !(it.outbox.is_empty() || it.is_full);
-        let pause = match self.links.iter().any(is_busy) || function == 9 {
+        let can_go_on = |it: &Link| it.has_class_1 || !(it.outbox.is_empty() || it.is_full);
+        let pause = match self.links.iter().any(can_go_on) || function == 9 {
             true => 10,
             false if self.is_balanced => BETWEEN_LINK_TESTS,
             false => BETWEEN_POLLS,
