@@ -43,7 +43,7 @@ pub fn diagnose(octets: &[u8], sizes: Sizes, own: &[CommonAddress]) -> Misfit {
         }
         None => Misfit {
             cause: "it has sent an ASDU that fits no field sizes".into(),
-            remedy: "check the line's `link_address_size` with `gw104 scan`".into(),
+            remedy: "check the line's `link_address_size`".into(),
         },
     }
 }

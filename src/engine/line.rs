@@ -174,6 +174,9 @@ impl Line {
                 added.iter().for_each(|&it| line.routes.introduce(it, state_of, gateway));
             }
             Driver::Listening(line) => {
+                if let Some(listening) = &settings.listening {
+                    line.overhearer.silent_after = listening.silent_after;
+                }
                 line.overhearer.retain_links(|link| line.routes.has(link));
                 let state_of = |link| line.overhearer.state(link);
                 added.iter().for_each(|&it| line.routes.introduce(it, state_of, gateway));

@@ -67,7 +67,8 @@ impl ModbusLine {
     pub fn carry_out(&mut self, ticket: Ticket, order: Order, port: &mut PortState, now: Instant) {
         let device = DeviceId(ticket.station().to_bits());
         match order {
-            Order::Write { write, expires } => {
+            Order::Write { write, expires, pulse } => {
+                pulse.into_iter().for_each(|length| self.client.expect_pulse(ticket.0, length));
                 self.client.write(device, ticket.0, write, expires, now)
             }
             Order::SwitchOff { unit, write, expires } => {

@@ -59,6 +59,11 @@ fn balanced_link(config: &Config, line: usize) -> Option<&Attachment> {
     stations.find(|station| station.line == line).map(|station| &station.attachment)
 }
 
+/// `None` unless the line only listens.
+fn reply_port(line: &settings::Line) -> Option<&Option<settings::Endpoint>> {
+    line.listening.as_ref().map(|it| &it.reply_port)
+}
+
 fn identity(line: &settings::Line) -> (String, Option<(&[String], usize)>) {
     let set = line.redundancy.as_ref().map(|set| (set.endpoints.as_slice(), set.position));
     (line.port.first.name(), set)
@@ -98,7 +103,7 @@ impl Engine {
             on_same_port[index].filter(|&was| {
                 let (a, b) = (&old.lines[was], &new.lines[index]);
                 (&a.port, a.echo, &a.protocol) == (&b.port, b.echo, &b.protocol)
-                    && a.listening == b.listening
+                    && reply_port(a) == reply_port(b)
                     && balanced_link(old, was) == balanced_link(new, index)
             })
         };

@@ -84,6 +84,12 @@ impl Routes {
             }
             Event::Received { link, asdu } => self.deliver(link, asdu, gateway),
             Event::Undecoded { link, octets } => self.set_aside(link, octets, gateway),
+            Event::Asked { link, asdu } => {
+                let is_for = |own| [own, CommonAddress::BROADCAST].contains(&asdu.common_address);
+                for route in self.over(link).filter(|route| is_for(route.own_address)) {
+                    gateway.handle_line(route.station, FromLine::Asked(&asdu));
+                }
+            }
             Event::Sent { ticket, result, .. } => {
                 gateway.handle_sent(Ticket(ticket), verdict(result))
             }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::Gateway;
 use super::message::{FromLine, Sent, Ticket};
+use super::stand_in::StandIn;
 use super::station::Parts;
 use crate::asdu::Asdu;
 use crate::iec101::Departure;
@@ -21,6 +22,10 @@ impl Gateway {
     }
 
     pub fn handle_line(&mut self, station: StationId, message: FromLine<'_, '_>) {
+        if let FromLine::Gap = message {
+            let having = self.router.stand_ins.values_mut().filter(|it| it.has(station));
+            having.for_each(StandIn::handle_gap);
+        }
         self.with_station(station, |parts, scope| parts.handle_line(message, scope));
     }
 

@@ -1,18 +1,15 @@
 //! What old masters ask of the gateway: each link of a 101 master, and a Modbus master's writes.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Gateway;
 use super::clock::Now;
 use super::control;
-use super::image::Presence;
 use super::message::{self, Asker, GroupId, Output, Peer, Refusal, Request};
 use super::routing::Action;
-use super::stand_in::{Admission, Member, StandIn, StandInSettings};
+use super::stand_in::{Admission, StandIn};
 use crate::asdu::{Asdu, Cause, CommonAddress, Role, TypeId};
-use crate::journal::Reader;
 use crate::modbus::Area;
 use crate::settings::{StationId, Unit};
 
@@ -20,66 +17,6 @@ use crate::settings::{StationId, Unit};
 const FRAMING_OCTETS: usize = 7;
 
 impl Gateway {
-    /// Takes all the links of a configuration, after its stations, and returns their ids. `stored`
-    /// has the cursors from the disk.
-    pub fn configure_stand_ins(
-        &mut self,
-        links: Vec<StandInSettings>,
-        stored: &BTreeMap<String, u64>,
-    ) -> Vec<GroupId> {
-        let names = BTreeSet::from_iter(links.iter().map(StandInSettings::cursor_name));
-        let earlier = std::mem::take(&mut self.router.stand_ins).into_iter();
-        let mut earlier =
-            BTreeMap::from_iter(earlier.map(|(id, it)| (it.settings.cursor_name(), (id, it))));
-        let running = earlier.iter().map(|(name, (_, it))| (name.clone(), it.cursor()));
-        let mut vanished = stored.clone();
-        vanished.extend(running);
-        vanished.retain(|name, _| !names.contains(name));
-
-        let (end, now, mut ids) = (self.router.next_seq, self.context.now.instant, Vec::new());
-        self.context.stood_in.clear();
-        for settings in links {
-            let (id, mut stand_in) = earlier.remove(&settings.cursor_name()).unwrap_or_else(|| {
-                // A new name may be an old link's. A link that is really new has had all until now.
-                let suffix = settings.cursor_suffix();
-                let renamed = vanished.iter().filter(|it| it.0.ends_with(&suffix)).map(|it| it.1);
-                let cursor = stored.get(&settings.cursor_name()).or(renamed.min());
-                self.stand_ins_made += 1;
-                let stand_in = StandIn::new(settings.clone(), *cursor.unwrap_or(&end), end, now);
-                (Reader(usize::MAX - self.stand_ins_made), stand_in)
-            });
-            stand_in.members = settings.stations.iter().filter_map(|&it| self.member(it)).collect();
-            for (position, member) in stand_in.members.iter().enumerate() {
-                *self.context.stood_in.entry(member.id).or_default() |= position == 0;
-            }
-            stand_in.settings = settings;
-            self.router.stand_ins.insert(id, stand_in);
-            ids.push(id);
-        }
-        for (id, _) in earlier.into_values() {
-            self.with_each_station(|parts, _| parts.source.handle_group_left(id));
-        }
-        self.review_stand_ins();
-        ids
-    }
-
-    fn member(&self, id: StationId) -> Option<Member> {
-        let image = &self.stations.get(&id)?.image;
-        let own_address = image.settings.outstation()?.common_address;
-        Some(Member { id, own_address, first_name: Arc::clone(&image.identity.first_name) })
-    }
-
-    /// Follows each change of a station's presence.
-    pub(super) fn review_stand_ins(&mut self) {
-        for stand_in in self.router.stand_ins.values_mut() {
-            let stations = stand_in.members.iter().filter_map(|it| self.stations.get(&it.id));
-            let all = Vec::from_iter(stations.map(|station| station.image.presence));
-            let best =
-                [Presence::Online, Presence::Offline].into_iter().find(|it| all.contains(it));
-            stand_in.set_presence(best.unwrap_or(Presence::Unknown));
-        }
-    }
-
     /// `change` also gets the time, and `command_timeout`.
     pub fn with_stand_in<T>(
         &mut self,

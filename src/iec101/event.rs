@@ -22,6 +22,11 @@ pub enum Event {
         link: LinkAddress,
         octets: Vec<u8>,
     },
+    /// What another master has sent, on a line that only listens.
+    Asked {
+        link: LinkAddress,
+        asdu: Asdu,
+    },
     Sent {
         link: LinkAddress,
         ticket: u128,

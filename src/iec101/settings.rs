@@ -45,3 +45,9 @@ pub struct Settings {
     /// Balanced: an idle link is tested this often.
     pub link_test_every: Duration,
 }
+
+impl Settings {
+    pub fn broadcast_address(&self) -> LinkAddress {
+        LinkAddress(if self.link_address_size == 1 { 0xFF } else { 0xFFFF })
+    }
+}

@@ -53,6 +53,12 @@ impl Cursors {
         }
     }
 
+    pub fn forget(&mut self, name: &str) {
+        if self.present.values().all(|present| present != name) {
+            self.current.remove(name);
+        }
+    }
+
     /// An absent group's cursor means nothing once the records at it may be deleted.
     fn forget_overtaken(&mut self) {
         if self.current.len() > self.present.len() {

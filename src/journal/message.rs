@@ -28,6 +28,8 @@ pub enum Request {
     },
     /// All present readers, each with its name and cursor. Sent first, and on every reload.
     Readers(Vec<(Reader, String, u64)>),
+    /// Drops the cursor of one that is not present, which would otherwise be kept for its return.
+    ForgetReader(String),
     /// Replaces a small file. The key has letters, digits, `-` and `_`. Empty content removes it.
     Save {
         key: String,

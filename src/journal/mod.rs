@@ -127,6 +127,7 @@ impl<D: Disk> Journal<D> {
                 self.cursors.set_readers(readers);
                 self.trim(now);
             }
+            Request::ForgetReader(name) => self.cursors.forget(&name),
             Request::Save { key, content } => self.saves.push(key, content),
             Request::Configure(settings) => self.settings = settings,
         }

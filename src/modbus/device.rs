@@ -7,7 +7,7 @@ use super::area::Area;
 use super::event::{Event, Failure, OfflineReason, Unread};
 use super::pdu::Exception;
 use super::plan;
-use super::polls::Polls;
+use super::polls::{Haste, Polls};
 use super::settings::{DeviceId, DeviceSettings, Span};
 use super::witness::Witness;
 
@@ -236,12 +236,17 @@ impl Device {
     }
 
     pub fn read_soon(&mut self, Span { table, address, len, .. }: Span, now: Instant) {
-        self.polls.read_back(self.settings.wide_registers.area(table, address, len), now);
+        let area = self.settings.wide_registers.area(table, address, len);
+        self.polls.read_back(area, Haste::First, now);
+    }
+
+    pub fn end_haste(&mut self) {
+        self.polls.end_haste();
     }
 
     /// A write was sent; whatever came of it, only a read tells what the device now holds.
-    pub fn handle_write(&mut self, area: Area, answered: bool, now: Instant) {
-        self.polls.read_back(area, now);
+    pub fn handle_write(&mut self, area: Area, answered: bool, haste: Haste, now: Instant) {
+        self.polls.read_back(area, haste, now);
         if answered && self.is_dead() && self.is_polled() {
             // One more attempt, outside the ration for dead units.
             self.failures = self.settings.retries;

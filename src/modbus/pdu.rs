@@ -168,7 +168,15 @@ impl Request {
             Some(READ_HOLDING_REGISTERS | WRITE_REGISTER | WRITE_REGISTERS) => Table::Holding,
             _ => return Err(Exception::ILLEGAL_FUNCTION),
         };
-        Self::decode_for(table, pdu).filter(Self::is_within_limits).ok_or(Exception::ILLEGAL_VALUE)
+        let request = Self::decode_for(table, pdu).ok_or(Exception::ILLEGAL_VALUE)?;
+        let would_fit_lower = Area { address: 0, ..request.area() }.fits(2000, 125);
+        match request.is_within_limits() {
+            true => Ok(request),
+            false if would_fit_lower && request.area().end() > 1 << 16 => {
+                Err(Exception::ILLEGAL_ADDRESS)
+            }
+            false => Err(Exception::ILLEGAL_VALUE),
+        }
     }
 
     fn decode_for(table: Table, pdu: &[u8]) -> Option<Self> {

@@ -25,6 +25,14 @@ enum Outcome {
     Unread(Unread),
 }
 
+/// How soon what was written is read again.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Haste {
+    First,
+    /// After the polls that are due already.
+    InTurn,
+}
+
 struct Regrowth {
     at: Instant,
     wait: Duration,
@@ -304,11 +312,20 @@ impl Polls {
         done
     }
 
-    /// Puts the blocks that overlap a write first.
-    pub fn read_back(&mut self, written: Area, now: Instant) {
+    /// Makes the blocks that overlap a write due.
+    pub fn read_back(&mut self, written: Area, haste: Haste, now: Instant) {
         for poll in self.polls.iter_mut().filter(|poll| poll.block.area.overlaps(written)) {
             poll.due = poll.due.min(now);
-            poll.urgent = true;
+            poll.urgent |= haste == Haste::First;
+            self.ranking = None;
+        }
+        self.choose_next();
+    }
+
+    /// The blocks that were to go first wait for their turn.
+    pub fn end_haste(&mut self) {
+        for poll in self.polls.iter_mut().filter(|poll| poll.urgent) {
+            poll.urgent = false;
             self.ranking = None;
         }
         self.choose_next();

@@ -150,6 +150,11 @@ impl Writes {
         firsts.map(|write| (write.owner, write.next_request()))
     }
 
+    /// Whether a read-modify-write has its bits, and is yet to write them.
+    pub fn is_amid_one(&self) -> bool {
+        matches!(self.queue.front(), Some(Waiting { masked: Some((_, OtherBits::Read(..))), .. }))
+    }
+
     pub fn next_expiry(&self) -> Option<Instant> {
         self.queue.iter().map(|write| write.expires).min()
     }

@@ -21,7 +21,7 @@ pub use self::lines::{
 };
 pub use self::masters::{GroupSettings, Master, Network, Pacing, masked, master_for, range_for};
 pub use self::numbering::{Listed, Numbering, Unmapped, shifted};
-pub use self::old_masters::{Access, OldMaster, Served, cursor_name};
+pub use self::old_masters::{Access, OldMaster, Served, cursor_name, split_cursor_name};
 pub use self::point::{
     Chatter, Codes, CounterMode, Counting, Extras, Kind, Monitored, NO_EXTRAS, Output, Point,
     Pulse, ReadBack, Report, SerialNumber,

@@ -49,6 +49,12 @@ pub fn cursor_name(master: &str, link: LinkAddress) -> String {
     format!("{master}, link {link}")
 }
 
+/// The old master and the link, unless it is a group's cursor.
+pub fn split_cursor_name(name: &str) -> Option<(&str, LinkAddress)> {
+    let (master, link) = name.rsplit_once(", link ")?;
+    Some((master, LinkAddress(link.parse().ok()?)))
+}
+
 impl Access {
     /// The port, or the address at which the gateway listens.
     pub fn name(&self) -> String {

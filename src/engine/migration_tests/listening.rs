@@ -99,3 +99,124 @@ fn a_balanced_outstation_is_known_by_its_dir_bit() {
     let (event, command) = ("73 01 01 03 01 05 00 01", "F3 01 01 03 01 05 00 00");
     assert_eq!(overhear(&mut site, "/tap", &[event, event, "80", command, "00"]), [SHOWN_ON]);
 }
+
+fn gaps(site: &mut Site) -> u64 {
+    site.rig.overview().lines[0].status.gaps.unwrap()
+}
+
+fn two_wires() -> Site {
+    Site::new(&SITE.replace("true", "true, reply_port: /replies"))
+}
+
+/// The reply comes `delay` after the request, and the next request `cycle` after that.
+fn exchange(site: &mut Site, (request, reply): (&str, &str), delay: u64, cycle: u64) {
+    site.exchange(site.port("/tap"), request, delay);
+    site.exchange(site.port("/replies"), reply, cycle - delay);
+}
+
+fn poll(number: usize) -> String {
+    frame(["7B", "5B"][number % 2])
+}
+
+#[test]
+fn a_reply_that_is_missed_on_its_own_wire_is_one_gap_however_fast_the_polls() {
+    for cycle in [25, 45, 130, 330] {
+        let mut site = two_wires();
+        for number in 0..30 {
+            exchange(&mut site, (&poll(number), if number == 10 { "" } else { "E5" }), 15, cycle);
+        }
+        for _ in 0..2 {
+            exchange(&mut site, (&poll(0), &frame(ON)), 15, cycle);
+        }
+        site.pass(100);
+        assert_eq!((gaps(&mut site), site.heard), (1, vec![SHOWN_ON.into()]), "{cycle}");
+    }
+}
+
+#[test]
+fn replies_that_their_port_delivers_after_the_next_request_are_no_gaps() {
+    let mut site = two_wires();
+    site.exchange(site.port("/tap"), &poll(0), 20);
+    for number in 1..100 {
+        // Every tenth is in its turn, and the others are 4 ms behind the next request.
+        if number % 10 == 0 {
+            site.exchange(site.port("/replies"), "E5", 1);
+        }
+        exchange(&mut site, (&poll(number), if number % 10 == 0 { "" } else { "E5" }), 4, 20);
+    }
+    site.exchange(site.port("/replies"), "E5", 100);
+    assert_eq!(gaps(&mut site), 0);
+}
+
+#[test]
+fn a_dead_neighbour_does_not_get_the_single_characters_of_a_live_one() {
+    let both = "{line: tap}}, {name: b, common_address: 2, iec101: {line: tap, link_address: 2}}";
+    let text = SITE.replace("true", "true, reply_port: /replies").replace("{line: tap}}", both);
+    let mut site = Site::new(&text);
+    for number in 0..20 {
+        exchange(&mut site, (&poll(number), "E5"), 15, 30);
+        exchange(&mut site, ("10 49 02 4B 16", ""), 15, 200);
+    }
+    assert_eq!(
+        (gaps(&mut site), site.attention()),
+        (0, vec!["a no_data".into(), "b offline".into()])
+    );
+}
+
+#[test]
+fn a_whole_exchange_that_is_damaged_is_a_gap() {
+    let mut site = followed();
+    site.exchange(site.port("/tap"), "10 7B 01 00 16", 500);
+    assert_eq!(overhear(&mut site, "/tap", &["5B", "09"]), [SHOWN_FLAGGED]);
+}
+
+#[test]
+fn a_balanced_masters_ack_of_nothing_is_a_gap() {
+    for ack in [frame("80"), "E5".into()] {
+        let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
+        let dialogue = [frame("73 01 01 03 01 05 00 01"), ack.clone(), frame("F2"), "E5".into()];
+        dialogue.iter().for_each(|octets| _ = site.exchange(site.port("/tap"), octets, 100));
+        assert_eq!(gaps(&mut site), 0);
+        site.exchange(site.port("/tap"), &ack, 100);
+        assert_eq!(site.heard, [SHOWN_ON, SHOWN_FLAGGED]);
+    }
+}
+
+#[test]
+fn an_equal_event_is_a_repeat_only_where_a_reset_has_cut_in() {
+    let (mut site, event) = (followed(), "08 02 01 03 01 05 00 00 00 00 80");
+    assert_eq!(overhear(&mut site, "/tap", &["7B", event, "5B", event]).len(), 2);
+    assert_eq!(overhear(&mut site, "/tap", &["40", "00", "7B", event]), [""; 0]);
+}
+
+#[test]
+fn an_interrogation_needs_no_confirmation() {
+    let mut site = Site::new(SITE);
+    let answer = ["5A", "28 01 01 14 01 05 00 01", "7A", "08 64 01 0A 01 00 00 14"];
+    for _ in 0..2 {
+        overhear(&mut site, "/tap", &["40", "00", "73 64 01 06 FF 00 00 14", "20"]);
+        overhear(&mut site, "/tap", &answer);
+        (0..20).for_each(|_| _ = overhear(&mut site, "/tap", &["5B", "09", "7B", "09"].repeat(15)));
+    }
+    assert_eq!(site.ask_as_new(INTERROGATION).last().unwrap()[6..8], *"0A");
+}
+
+#[test]
+fn an_outstation_that_only_acknowledges_interrogations_is_flagged() {
+    let (mut site, mut heard) = (followed(), Vec::new());
+    for _ in 0..3 {
+        heard.extend(overhear(&mut site, "/tap", &["73 64 01 06 01 00 00 14", "00", "5B", "09"]));
+        heard.extend(overhear(&mut site, "/tap", &["7B", "09", "5B", "09"].repeat(400)));
+    }
+    assert_eq!(heard, [SHOWN_FLAGGED]);
+    assert_eq!(site.attention(), ["a mute"]);
+}
+
+#[test]
+fn a_new_silent_after_flags_nothing_until_it_has_passed() {
+    let mut site = followed();
+    site.reload("true", "true, silent_after: 5s");
+    assert_eq!(site.heard, [""; 0]);
+    site.pass(5000);
+    assert_eq!(site.heard, [SHOWN_FLAGGED]);
+}

@@ -23,6 +23,8 @@ struct Site {
     listener: Option<LineId>,
     rtu: Secondary,
     is_field_dead: bool,
+    /// It acknowledges nothing.
+    is_new_master_stalled: bool,
     /// What the field has been given: the outstation's ASDUs and the device's PDUs.
     field_got: Vec<String>,
     /// All other octets that have left, but for 104.
@@ -52,6 +54,7 @@ impl Site {
             listener: None,
             rtu: Secondary::default(),
             is_field_dead: false,
+            is_new_master_stalled: false,
             field_got: Vec::new(),
             sent: Vec::new(),
             closed: BTreeSet::new(),
@@ -72,6 +75,13 @@ impl Site {
     fn restart(&mut self) {
         self.rig.restart();
         self.begin();
+    }
+
+    fn restart_with(&mut self, old: &str, new: &str) {
+        assert!(self.text.contains(old));
+        self.text = self.text.replace(old, new);
+        self.rig.config = parse(&self.text);
+        self.restart();
     }
 
     fn reload(&mut self, old: &str, new: &str) {
@@ -103,7 +113,9 @@ impl Site {
                 Output::Bytes(Channel::Connection(NEW_MASTER), apdu) if apdu[2] & 1 == 0 => {
                     self.heard.push(to_hex(&apdu[6..]));
                     self.rig.receive(NEW_MASTER);
-                    self.rig.acknowledge(NEW_MASTER);
+                    if !self.is_new_master_stalled {
+                        self.rig.acknowledge(NEW_MASTER);
+                    }
                 }
                 Output::Bytes(Channel::Connection(NEW_MASTER), _) => {}
                 Output::Bytes(channel, octets) => self.carry(channel, &octets),
@@ -127,7 +139,10 @@ impl Site {
         let (reply, asdu) = self.rtu.hear(request);
         if let Some(asdu) = asdu {
             self.field_got.push(to_hex(asdu));
-            self.rtu.answer(asdu, 7);
+            // A read is left to the test.
+            if asdu[0] != 102 {
+                self.rtu.answer(asdu, 7);
+            }
             if asdu[0] == 100 {
                 self.rtu.queue.push_back(hex("01 01 14 01 05 00 01"));
                 self.rtu.answer(asdu, 10);

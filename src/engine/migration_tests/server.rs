@@ -59,6 +59,7 @@ fn what_cannot_be_passed_gets_its_exception() {
     assert_reply(&mut site, client, WRITE, "85 01");
     assert_reply(&mut site, client, "08 00 04 00 00", "88 01");
     assert_reply(&mut site, client, "03 00 00 00 7E", "83 03");
+    assert_reply(&mut site, client, "03 FF FF 00 02", "83 02");
     let unknown = site.exchange(client, "00 01 00 00 00 06 03 03 00 00 00 01", 100);
     assert_eq!(unknown, "00 01 00 00 00 03 03 83 0A");
     assert!(site.field_got.iter().all(|pdu| pdu == POLL));
@@ -116,4 +117,24 @@ fn a_ninth_connection_replaces_the_quietest_and_a_reload_closes_what_it_no_longe
     assert_eq!(site.closed, [ConnectionId(3)].into());
     site.reload("192.0.2.2", "192.0.2.3");
     assert_eq!(site.closed.len(), 9);
+}
+
+#[test]
+fn a_write_that_waits_does_not_follow_its_unit_to_another_device() {
+    let (mut site, client) = connected(SITE);
+    site.is_field_dead = true;
+    site.exchange(client, &[framed(READ), framed(WRITE)].join(" "), 1);
+    site.is_field_dead = false;
+    site.reload("unit: 3", "unit: 4");
+    assert!(site.exchange(client, "", 5000).ends_with(&framed("85 06")));
+    assert_eq!(writes(&site), 0);
+}
+
+#[test]
+fn a_read_waits_for_the_end_of_a_pulse() {
+    let (mut site, client) = connected(SITE);
+    site.ask_as_new("2D 01 06 00 01 00 02 00 00 01");
+    assert_eq!(site.exchange(client, &framed(READ), 2500), framed("03 02 00 2A"));
+    site.field_got.retain(|pdu| pdu != POLL);
+    assert_eq!(site.field_got, [WRITE, "05 00 05 00 00", READ]);
 }

@@ -241,3 +241,129 @@ fn a_listener_takes_the_newest_allowed_caller_and_cuts_off_a_flood() {
     site.exchange(newest, &"55 ".repeat(200_001), 5);
     assert!(site.closed.contains(&ConnectionId(4)));
 }
+
+const INTERROGATION: &str = "64 01 06 01 00 00 14";
+const READING: &str = "0F 01 25 01 08 00 07 00 00 00 01";
+
+#[test]
+fn readings_after_a_freeze_reach_its_master_however_long_they_take() {
+    let mut old = Old::new(&SITE.replace("true", "false"));
+    old.ask("65 01 06 01 00 00 85");
+    old.site.heard.clear();
+    for _ in 0..10 {
+        old.site.pass(3000);
+        old.field_says(&[READING]);
+        assert_eq!(old.drain(), [READING]);
+    }
+    assert_eq!(old.site.heard, [""; 0]);
+}
+
+#[test]
+fn data_that_nobody_has_asked_for_passes_whatever_its_cause() {
+    let mut old = Old::new(SITE);
+    let data = [READING, "01 01 14 01 05 00 00", "01 01 05 01 05 00 01", "8C 01 05 01 05 00 AA"];
+    old.field_says(&data);
+    assert_eq!(old.drain(), data);
+    old.site.ask_as_new("66 01 05 00 F4 01 15 00 00");
+    old.field_says(&[data[2]]);
+    assert_eq!(old.drain(), [""; 0]);
+}
+
+#[test]
+fn a_group_that_is_answered_with_the_stations_cause_gets_its_data() {
+    let answer = ["64 01 07 01 00 00 15", "01 01 14 01 05 00 01", "64 01 0A 01 00 00 15"];
+    assert_eq!(Old::new(SITE).ask("64 01 06 01 00 00 15")[..2], answer[..2]);
+}
+
+#[test]
+fn a_link_must_be_reset_after_its_outstation_has_reset_its_own() {
+    let mut old = Old::new(SITE);
+    let station = super::parse(SITE).stations[0].settings.id();
+    old.site.rig.engine().context.gateway.handle_line(station, crate::gateway::FromLine::Gap);
+    assert_eq!(old.next(11, ""), "");
+    old.reset();
+    assert_eq!(old.next(11, ""), NO_DATA);
+}
+
+#[test]
+fn link_resets_do_not_let_interrogations_pile_up_in_the_field() {
+    let mut old = Old::new(SITE);
+    old.site.is_field_dead = true;
+    for _ in 0..10 {
+        old.next(3, INTERROGATION);
+        old.reset();
+    }
+    old.site.is_field_dead = false;
+    old.site.pass(5000);
+    assert_eq!(old.site.field_got, [INTERROGATION]);
+}
+
+#[test]
+fn a_read_that_is_refused_without_the_negative_bit_holds_up_no_other() {
+    let (mut old, read) = (Old::new(SITE), "66 01 05 01 09 00");
+    old.next(3, read);
+    old.site.rtu.queue.push_back(hex("66 01 2F 01 09 00"));
+    old.site.pass(100);
+    old.ask(read);
+    assert_eq!(old.site.field_got, [read, read]);
+}
+
+#[test]
+fn untimed_values_do_not_outlast_their_outstation() {
+    let mut old = Old::new(SITE);
+    old.field_says(&["0B 01 03 01 07 00 01 00 00", "0B 01 01 01 08 00 02 00 00", EVENT]);
+    old.site.is_field_dead = true;
+    old.site.pass(5000);
+    old.site.is_field_dead = false;
+    old.site.pass(5000);
+    old.reset();
+    assert_eq!(old.drain(), [EVENT]);
+    assert_eq!(old.next(11, ""), NO_DATA);
+}
+
+#[test]
+fn renumbering_the_104_side_does_not_break_off_an_interrogation() {
+    let mut old = Old::new(SITE);
+    old.site.is_field_dead = true;
+    old.next(3, INTERROGATION);
+    old.site.reload("ioa_offset: 16", "ioa_offset: 32");
+    old.site.is_field_dead = false;
+    old.site.pass(20_000);
+    let answer = old.drain();
+    assert_eq!([&answer[0][6..8], &answer.last().unwrap()[6..8]], ["07", "0A"], "{answer:?}");
+}
+
+#[test]
+fn waiting_events_follow_their_station_to_another_link() {
+    for restarts in [false, true] {
+        let mut old = Old::new(&SITE.replace("ioa_offset", "link_address: 1, ioa_offset"));
+        old.field_says(&[EVENT]);
+        for (from, to) in
+            [("link_address: 1", "link_address: 2"), ("link_address: 2", "link_address: 1")]
+        {
+            old.site.is_field_dead = to.ends_with('2');
+            if restarts {
+                old.site.restart_with(from, to)
+            } else {
+                old.site.reload(from, to)
+            }
+            old.site.pass(6000);
+        }
+        old.reset();
+        assert_eq!(old.drain(), [EVENT]);
+    }
+}
+
+#[test]
+fn a_former_names_place_brings_back_nothing_that_was_confirmed_since() {
+    let mut old = Old::new(SITE);
+    old.site.is_new_master_stalled = true;
+    old.field_says(&[EVENT]);
+    old.site.reload("name: old", "name: second");
+    old.reset();
+    assert_eq!(old.drain(), [EVENT]);
+    old.site.pass(10_000);
+    old.site.restart_with("name: second", "name: third");
+    old.reset();
+    assert_eq!(old.drain(), [""; 0]);
+}

@@ -130,7 +130,7 @@ impl OldMasters {
     pub fn handle_relayed(&mut self, ticket: u128, step: Relayed, context: &mut Context) {
         let Some(job) = context.relays.jobs.get_mut(&ticket) else { return };
         let server = self.all.get_mut(&job.server).and_then(|it| match &mut it.side {
-            Side::Modbus(server) => Some((server, &it.health)),
+            Side::Modbus(server) => Some((server, &mut it.health)),
             Side::Iec101(_) => None,
         });
         match step {

@@ -37,6 +37,8 @@ struct Arrival {
     at: Instant,
     /// A reload that permits writes must not let out one that came before it.
     was_read_only: bool,
+    /// A reload has since given its unit number to another device.
+    is_misdirected: bool,
 }
 
 struct Connection {
@@ -81,7 +83,12 @@ impl Server {
                     .collect(),
             })
         };
-        self.devices = units.iter().filter_map(|(&unit, &id)| Some((unit, device(id)?))).collect();
+        let devices = units.iter().filter_map(|(&unit, &id)| Some((unit, device(id)?))).collect();
+        let earlier = std::mem::replace(&mut self.devices, devices);
+        for (frame, arrival) in self.connections.values_mut().flat_map(|it| &mut it.waiting) {
+            let both = earlier.get(&frame.unit).zip(self.devices.get(&frame.unit));
+            arrival.is_misdirected |= !both.is_some_and(|(a, b)| a.unit.is_same_device(&b.unit));
+        }
         self.read_only = read_only;
     }
 
@@ -126,7 +133,8 @@ impl Server {
                 return Err(format!("it has sent over {MAX_WAITING} requests without waiting"));
             }
             trace(&frame, false, &health.name, &self.devices, context);
-            let arrival = Arrival { at: context.now, was_read_only: self.read_only };
+            let arrival =
+                Arrival { at: context.now, was_read_only: self.read_only, is_misdirected: false };
             connection.waiting.push_back((frame, arrival));
             connection.heard = context.now;
             health.handle_heard(context.now);
@@ -193,6 +201,16 @@ impl Server {
                 context,
             );
         }
+        // A write is checked again when it is to leave.
+        let verdict = match arrival.is_misdirected {
+            true => Err(Refusal::Field("a reload has changed its unit's device".into())),
+            false if job.is_write() => self.check(&job, &mut context.gateway),
+            false => Ok(()),
+        };
+        if let Err(refusal) = verdict {
+            job.refuse(&refusal);
+            return self.finish(&job, &Reply::Refused(Exception::BUSY), health, context);
+        }
         let time = if job.is_write() { WRITE_LEAVES_WITHIN } else { READ_LEAVES_WITHIN };
         if let Some(connection) = self.connections.get_mut(&job.connection) {
             connection.running = Some(context.relays.begin(job, arrival.at + time));
@@ -215,9 +233,13 @@ impl Server {
         &mut self,
         job: &Job,
         outcome: Result<Reply, WriteError>,
-        health: &Health,
+        health: &mut Health,
         context: &mut Context,
     ) {
+        if let Err(WriteError::Unconfirmed(_)) = outcome {
+            let (station, request) = (&job.station.name, &job.request);
+            health.warn(context.now, format_args!("station {station} has not answered: {request}"));
+        }
         let reply = outcome.unwrap_or_else(|error| Reply::Refused(exception_for(error)));
         self.finish(job, &reply, health, context);
     }

@@ -39,6 +39,7 @@ pub struct Operation {
     /// No write leaves after this.
     pub expires: Instant,
     pub is_pulsing: bool,
+    pulse_length: Option<Duration>,
     /// Until it has shown the effect.
     pub feedback: Option<Feedback>,
     /// Why it can no longer end well.
@@ -59,13 +60,15 @@ impl Operation {
             writes: plan.writes.into_iter(),
             expires,
             is_pulsing: plan.pulse.is_some(),
+            pulse_length: plan.pulse.map(|shape| shape.length),
             feedback,
             failure: None,
         }
     }
 
     pub fn next_write(&mut self) -> Option<Order> {
-        Some(Order::Write { write: self.writes.next()?, expires: self.expires })
+        let write = self.writes.next()?;
+        Some(Order::Write { write, expires: self.expires, pulse: self.pulse_length })
     }
 
     pub fn handle_pulse_end(&mut self, end: PulseEnd) {

@@ -117,8 +117,13 @@ impl Image {
         vouching.save_if_it_has_none(out);
         let should_answer = vouching.has_interrogation || !vouching.has_spoken;
         let cause = format!("its link is up, but it gives no data, and interrogations fail: {why}");
-        let remedy = "restart the outstation; if it is new, check `iec101.common_address` and the \
-                      line's field sizes with `gw104 scan`";
+        let remedy = match self.settings.outstation().is_some_and(|it| it.is_overheard) {
+            true => "restart the outstation; if its old master gets data, check the tap",
+            false => {
+                "restart the outstation; if it is new, check `iec101.common_address` and the \
+                 line's field sizes with `gw104 scan`"
+            }
+        };
         if should_answer && vouching.failures >= FAILURES_OF_THE_MUTE {
             if !std::mem::replace(&mut vouching.is_mute, true) {
                 warn!("station {}: {cause}; {remedy}", self.settings.name);

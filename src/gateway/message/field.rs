@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
@@ -38,6 +38,8 @@ pub enum Order {
     Write {
         write: Write,
         expires: Instant,
+        /// The length of the pulse that it begins.
+        pulse: Option<Duration>,
     },
     /// Ends a pulse. It goes to this device, whatever has become of the ticket's station.
     SwitchOff {
@@ -84,6 +86,8 @@ pub enum FromLine<'a, 'words> {
     Misfit(Vec<u8>, Misfit),
     /// An ASDU that did not fit when it arrived, at this time.
     Kept(Asdu, Timestamp),
+    /// What its old master has sent it, on a line that only listens.
+    Asked(&'a Asdu),
     Sent(Ticket, Sent),
     /// The outstation has had its time, has been asked, and has not answered an `Order::Await`.
     Silent(Ticket),

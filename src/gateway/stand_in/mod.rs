@@ -75,10 +75,6 @@ impl StandInSettings {
         cursor_name(&self.master, self.link)
     }
 
-    pub fn cursor_suffix(&self) -> String {
-        cursor_name("", self.link)
-    }
-
     /// The length octet also counts the control field and the link address.
     pub fn max_asdu(&self) -> usize {
         self.line.max_frame_length - 1 - self.line.link_address_size
@@ -116,6 +112,18 @@ impl StandIn {
     pub fn set_presence(&mut self, presence: Presence) {
         let was = std::mem::replace(&mut self.presence, presence);
         self.life += u64::from(presence == Presence::Online && was != presence);
+        if was == Presence::Online && was != presence {
+            // They have no time tags, and would pass for present values however late they went.
+            self.waiting.drop_values();
+            if self.on_its_way_seq.is_none() {
+                self.on_its_way.retain(|asdu| !waiting::is_change(asdu));
+            }
+        }
+    }
+
+    /// The outstation has started its link anew, or a frame is missing. Its master must interrogate.
+    pub fn handle_gap(&mut self) {
+        self.life += 1;
     }
 
     /// A dead outstation's link first gives what the gateway has taken from it, and the answers to
@@ -169,9 +177,7 @@ impl StandIn {
     }
 
     pub fn push_answer(&mut self, asker: Asker, asdu: Asdu, now: Instant) {
-        if asker.epoch == self.epoch {
-            self.requests.handle_answer(&asdu, now);
-        }
+        self.requests.handle_answer(&asdu, now);
         if asker.epoch == self.epoch || waiting::outlives_reset(&asdu) {
             self.push_value(asdu, now);
         }
@@ -187,7 +193,7 @@ impl StandIn {
     pub fn handle_reset(&mut self, patience: Duration, now: Instant) {
         self.epoch += 1;
         self.files = FileQueue::default();
-        self.requests.forget(now);
+        self.requests.forget_waiting();
         self.waiting.drop_answers(patience, now);
         let age = now - self.fetched_at;
         let is_kept = |asdu: &Asdu| waiting::is_wanted_after_reset(asdu, age <= patience);

@@ -12,7 +12,7 @@ const CREDIT: Duration = Duration::from_secs(2);
 const MAX_WAITING: usize = 32;
 /// After so many of one type in a row, the field rests for as long as each has taken.
 const WITHOUT_REST: u32 = 4;
-/// The next one then goes, whatever has become of the last.
+/// After so long without an answer or data, the next one goes.
 const LONGEST_TURN: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -88,18 +88,28 @@ impl Requests {
         let ended = match answer.cause {
             Cause::REQUEST => TypeId::READ,
             Cause::TERMINATION | Cause::DEACTIVATION_CONFIRMATION => answer.type_id,
-            _ if answer.negative || answer.type_id.family() == TypeId::TEST => answer.type_id,
+            cause if answer.negative || cause.is_unknown() => answer.type_id,
+            _ if answer.type_id.family() == TypeId::TEST => answer.type_id,
+            cause if cause.is_interrogated() => return self.prolong(cause, now),
             _ => return,
         };
         self.lanes.entry(ended).and_modify(|lane| lane.end(now));
     }
 
-    /// What is running still takes its time in the field, but its answer will not be seen.
-    pub fn forget(&mut self, now: Instant) {
-        for lane in self.lanes.values_mut() {
-            lane.waiting.clear();
-            lane.end(now);
+    /// Data with this cause has come, so its interrogation goes on.
+    fn prolong(&mut self, cause: Cause, now: Instant) {
+        let kind = match cause >= Cause::COUNTERS_INTERROGATED {
+            true => TypeId::COUNTER_INTERROGATION,
+            false => TypeId::INTERROGATION,
+        };
+        if let Some(lane) = self.lanes.get_mut(&kind).filter(|it| it.running_since.is_some()) {
+            lane.free_at = Some(now + LONGEST_TURN);
         }
+    }
+
+    /// What is running still takes its time in the field, so the next one waits for that.
+    pub fn forget_waiting(&mut self) {
+        self.lanes.values_mut().for_each(|lane| lane.waiting.clear());
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {

@@ -48,7 +48,7 @@ fn keep_points(asdu: &mut Asdu, mut is_kept: impl FnMut(Point) -> bool) -> bool 
     kept.map(|kept| *asdu = kept).is_some()
 }
 
-fn is_change(asdu: &Asdu) -> bool {
+pub fn is_change(asdu: &Asdu) -> bool {
     asdu.type_id.is_monitored() && !asdu.cause.is_interrogated() && asdu.cause != Cause::REQUEST
 }
 
@@ -124,6 +124,11 @@ impl Waiting {
 
     pub fn is_overflowing(&self) -> bool {
         self.class_1.len() > MAX_WAITING || self.cyclic.len() > MAX_CYCLIC
+    }
+
+    pub fn drop_values(&mut self) {
+        self.cyclic.clear();
+        self.class_1.retain(|it| !is_change(&it.asdu));
     }
 
     pub fn drop_answers(&mut self, patience: Duration, now: Instant) {

@@ -40,6 +40,11 @@ pub struct Link {
     fcb: Option<bool>,
     exchange: Exchange,
     last_data: Vec<u8>,
+    /// The master has not been heard to go on since `last_data`, which may so come again.
+    may_repeat: bool,
+    is_answered: bool,
+    /// Something was damaged after the last reply, and may have been a whole exchange.
+    has_heard_damage: bool,
     /// When it last sent data that is not cyclic.
     last_news: Instant,
     waits: Vec<Wait>,
@@ -59,6 +64,9 @@ impl Link {
             fcb: None,
             exchange: Exchange::Idle,
             last_data: Vec::new(),
+            may_repeat: false,
+            is_answered: false,
+            has_heard_damage: false,
             last_news: now,
             waits: Vec::new(),
         }
@@ -86,14 +94,29 @@ impl Link {
         }
     }
 
+    pub fn handle_damage(&mut self) {
+        self.has_heard_damage |= self.is_answered;
+    }
+
+    pub fn handle_missed_frame(&mut self, events: &mut Events) {
+        events.extend((self.state == LinkState::Up).then_some(Event::Gap(self.address)));
+        self.lose_count();
+    }
+
     /// Unbalanced: a frame from the master.
     pub fn handle_request(&mut self, control: Control, events: &mut Events) {
         let is_poll = matches!(control.function(), request::CLASS_1 | request::CLASS_2);
+        let has_heard_damage = std::mem::take(&mut self.has_heard_damage);
+        self.is_answered = false;
         if control.function() == request::RESET_LINK {
-            self.lose_count();
-        } else if let Some(fcb) = control.fcb()
-            && self.fcb.replace(fcb) != Some(fcb)
-        {
+            return self.lose_count();
+        }
+        let Some(fcb) = control.fcb() else { return };
+        if self.fcb == Some(fcb) && has_heard_damage {
+            self.handle_missed_frame(events);
+        }
+        self.may_repeat &= self.fcb != Some(!fcb);
+        if self.fcb.replace(fcb) != Some(fcb) {
             // The master has moved on, so it has had a reply.
             events.extend((self.exchange == Exchange::Polled).then_some(Event::Gap(self.address)));
             self.exchange = if is_poll { Exchange::Polled } else { Exchange::Idle };
@@ -110,6 +133,7 @@ impl Link {
         now: Instant,
     ) -> bool {
         self.handle_heard(events, now);
+        self.is_answered = true;
         if control.function() == reply::STATUS {
             return false;
         }
@@ -132,6 +156,8 @@ impl Link {
         now: Instant,
     ) -> bool {
         self.handle_heard(events, now);
+        let has_gone_on = self.fcb.zip(control.fcb()).is_some_and(|(last, new)| last != new);
+        self.may_repeat &= !has_gone_on;
         // Peers differ in whether other frames than data count.
         if control.function() != request::DATA {
             self.lose_count();
@@ -156,10 +182,11 @@ impl Link {
         events.extend((is_retry && !is_same).then_some(Event::Gap(self.address)));
         let is_event =
             data.first().is_some_and(|&it| TypeId(it).tag().is_some()) && !is_cyclic(data);
-        if data.is_empty() || (is_same && (is_retry || is_event)) {
+        if data.is_empty() || (is_same && (is_retry || (is_event && self.may_repeat))) {
             return false;
         }
         data.clone_into(&mut self.last_data);
+        self.may_repeat = true;
         self.last_news = if is_cyclic(data) { self.last_news } else { now };
         true
     }

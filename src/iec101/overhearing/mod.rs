@@ -1,11 +1,13 @@
 //! Follows another master's dialogue with its outstations. It has no way to send.
 
+mod acknowledgements;
 mod link;
 mod merging;
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use self::acknowledgements::Acknowledgements;
 use self::link::Link;
 use self::merging::Merging;
 use super::decoder::Damage;
@@ -29,11 +31,12 @@ pub enum Wire {
 /// master has taken was not heard.
 pub struct Overhearer {
     settings: Settings,
-    silent_after: Duration,
+    pub silent_after: Duration,
     has_two_wires: bool,
     /// By `Wire`.
     receivers: [Receiver; 2],
     merging: Merging,
+    acknowledgements: Acknowledgements,
     links: BTreeMap<LinkAddress, Link>,
     /// Unbalanced: whom the last request was for, and when it came, until that is answered.
     asked: Option<(LinkAddress, Instant)>,
@@ -51,6 +54,7 @@ impl Overhearer {
             has_two_wires,
             receivers: [Receiver::new(settings), Receiver::new(settings)],
             merging: Merging::default(),
+            acknowledgements: Acknowledgements::default(),
             links: BTreeMap::new(),
             asked: None,
             is_open: false,
@@ -77,6 +81,7 @@ impl Overhearer {
         self.is_open = is_open;
         self.receivers = [Receiver::new(&self.settings), Receiver::new(&self.settings)];
         self.merging = Merging::default();
+        self.acknowledgements = Acknowledgements::default();
         self.asked = None;
         for link in self.links.values_mut() {
             link.heard = now;
@@ -109,7 +114,7 @@ impl Overhearer {
     pub fn handle_spoiled(&mut self, wire: Wire, octet: u8, now: Instant) {
         let receiver = &mut self.receivers[wire as usize];
         if (receiver.is_mid_frame() || !is_glitch(octet)) && receiver.spoil(now) {
-            self.events.push_back(Event::Fault(Fault::Damaged(Damage::Parity)));
+            self.handle_damage(Damage::Parity);
         }
     }
 
@@ -119,7 +124,11 @@ impl Overhearer {
             self.take_frames(wire, now);
         }
         let quiet = self.quiet_time();
+        let has_missed = self.acknowledgements.missed_at.take_if(|at| *at <= now).is_some();
         for link in self.links.values_mut() {
+            if has_missed {
+                link.handle_missed_frame(&mut self.events);
+            }
             link.end_waits(quiet, &mut self.events, now);
             if link.heard + self.silent_after <= now {
                 link.go_down(DownReason::Unheard, &mut self.events);
@@ -133,7 +142,8 @@ impl Overhearer {
             [Some(link.heard + self.silent_after), link.quiet_at(self.quiet_time())]
         });
         let receivers = self.receivers.iter().map(Receiver::next_deadline);
-        earliest(links.chain(receivers).chain([self.merging.next_deadline()]))
+        let own = [self.merging.next_deadline(), self.acknowledgements.missed_at];
+        earliest(links.chain(receivers).chain(own))
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
@@ -154,20 +164,20 @@ impl Overhearer {
                 }
                 Ok(frame) if self.has_two_wires => self.merging.push(frame, now),
                 Ok(frame) => self.handle_unbalanced(&frame, now),
-                Err(damage) => self.events.push_back(Event::Fault(Fault::Damaged(damage))),
+                Err(damage) => self.handle_damage(damage),
             }
             self.merge(now);
         }
         self.merge(now);
     }
 
+    fn handle_damage(&mut self, damage: Damage) {
+        self.links.values_mut().for_each(Link::handle_damage);
+        self.events.push_back(Event::Fault(Fault::Damaged(damage)));
+    }
+
     fn merge(&mut self, now: Instant) {
-        loop {
-            // A master that has waited long has given up, unless a long reply is still arriving.
-            let is_arriving = self.receivers.iter().any(Receiver::is_mid_frame);
-            let patience = self.settings.response_timeout / 2;
-            let awaited = self.asked.map(|(_, since)| (!is_arriving).then_some(since + patience));
-            let Some((frame, came)) = self.merging.take(awaited, now) else { return };
+        while let Some((frame, came)) = self.merging.take(self.asked, &self.settings, now) {
             self.handle_unbalanced(&frame, came);
         }
     }
@@ -189,7 +199,8 @@ impl Overhearer {
         };
         self.note(frame, control.is_request());
         if control.is_request() {
-            return self.handle_request(address, control, now);
+            self.handle_request(address, control, now);
+            return self.tell_request(address, data);
         }
         let was_asked = self.asked.take_if(|(asked, _)| *asked == address).is_some();
         let is_new = match self.links.get_mut(&address) {
@@ -218,9 +229,14 @@ impl Overhearer {
         let is_the_outstations = match frame {
             _ if self.has_two_wires => wire == Wire::Replies,
             Frame::Addressed { control, .. } => control.dir() != self.settings.dir,
-            Frame::Single | Frame::A2 => false,
+            Frame::Single | Frame::A2 => self.acknowledgements.is_outstation_to_answer(),
         };
         self.note(frame, !is_the_outstations);
+        let patience = self.settings.reply_time() * 2;
+        self.acknowledgements.handle(frame, !is_the_outstations, patience, now);
+        if let (Frame::Addressed { address, data, .. }, false) = (frame, is_the_outstations) {
+            self.tell_request(*address, data);
+        }
         let Some(link) = self.links.values_mut().next().filter(|_| is_the_outstations) else {
             return;
         };
@@ -236,6 +252,14 @@ impl Overhearer {
             }
             _ => link.handle_heard(&mut self.events, now),
         }
+    }
+
+    /// `data` is the master's.
+    fn tell_request(&mut self, address: LinkAddress, data: &[u8]) {
+        let Ok(asdu) = Asdu::decode(data, self.settings.sizes) else { return };
+        let is_broadcast = address == self.settings.broadcast_address();
+        let links = self.links.keys().filter(|&&link| is_broadcast || link == address);
+        self.events.extend(links.map(|&link| Event::Asked { link, asdu: asdu.clone() }));
     }
 
     fn handle_stranger(&mut self, address: LinkAddress, data: &[u8]) {

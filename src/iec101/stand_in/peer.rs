@@ -93,7 +93,8 @@ impl Peer {
                 }
                 Event::Gap(link) => app.handle_reset(link),
                 Event::Fault(_) | Event::Traffic { .. } => events.push_back(event),
-                Event::Up(_) | Event::Down(..) | Event::Silent { .. } | Event::Quirk(..) => {}
+                Event::Up(_) | Event::Down(..) | Event::Quirk(..) => {}
+                Event::Silent { .. } | Event::Asked { .. } => {}
             }
         }
     }

@@ -150,8 +150,7 @@ impl Polls {
             Ok(asdu) => app.receive(link, asdu),
             Err(error) => events.push_back(Event::Fault(Fault::Undecodable { link, error })),
         };
-        let broadcast = LinkAddress(if settings.link_address_size == 1 { 0xFF } else { 0xFFFF });
-        if address == broadcast && control.function() == request::DATA_NO_REPLY {
+        if address == settings.broadcast_address() && control.function() == request::DATA_NO_REPLY {
             for &link in self.links.keys() {
                 app.life(link).inspect(|_| deliver(link, app));
             }

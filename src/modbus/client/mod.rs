@@ -5,6 +5,7 @@ mod receiving;
 mod relays;
 mod sending;
 mod takeover;
+mod unanswered;
 mod units;
 
 use std::collections::VecDeque;
@@ -17,6 +18,7 @@ use super::device::Device;
 use super::event::{Counters, Event, Failure, Fault, OfflineReason, WriteError};
 use super::overdue::Overdue;
 use super::pdu::{Reply, Request};
+use super::polls::Haste;
 use super::rtu::{RtuSettings, RtuWire};
 use super::settings::{DeviceId, DeviceSettings, Span};
 use super::tcp::TcpFramer;
@@ -82,6 +84,8 @@ pub struct Client {
     turns: Turns,
     writes: Writes,
     relays: Relays,
+    /// Writes and the reads that follow them, since the last poll that went in its turn.
+    ahead_of_polls: u32,
     /// Until then, writes to units that keep failing leave the connection to the others.
     failing_writes_rest: Option<Instant>,
     events: VecDeque<Event>,
@@ -112,6 +116,7 @@ impl Client {
             turns: Turns::default(),
             writes: Writes::default(),
             relays: Relays::default(),
+            ahead_of_polls: 0,
             failing_writes_rest: None,
             events: VecDeque::new(),
             counters: Counters::default(),
@@ -171,6 +176,7 @@ impl Client {
         match self.index_of(id) {
             Some(device) => self.queue_write(Owner { device, ticket }, write, expires, now),
             None => {
+                self.relays.forget_pulse(ticket);
                 let result = Err(WriteError::UnknownDevice);
                 self.events.push_back(Event::Written { device: id, ticket, result });
             }
@@ -316,12 +322,13 @@ impl Client {
                 }
             }
             (Purpose::Write(owner), outcome) => {
-                device.handle_write(exchange.request.area(), answered, now);
+                device.handle_write(exchange.request.area(), answered, Haste::First, now);
                 let result = match outcome {
                     Ok(Reply::Refused(exception)) => Err(WriteError::Refused(exception)),
                     Ok(_) => Ok(()),
                     Err(failure) => Err(WriteError::Unconfirmed(failure)),
                 };
+                self.relays.handle_written(owner.ticket, result.is_ok(), now);
                 self.report_written(owner, result);
             }
         }
@@ -397,6 +404,7 @@ impl Client {
     }
 
     fn report_written(&mut self, Owner { device, ticket }: Owner, result: Result<(), WriteError>) {
+        self.relays.forget_pulse(ticket);
         self.events.push_back(Event::Written { device: self.devices[device].id, ticket, result });
     }
 

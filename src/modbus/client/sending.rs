@@ -8,6 +8,10 @@ use crate::modbus::writes::Owner;
 use crate::modbus::{DeviceSettings, Request, TcpFrame};
 use crate::util::deadlines::earliest;
 
+/// After so many writes and reads that follow them, one poll goes in its turn. Or a stream of
+/// setpoints would leave all other points as they were, and good.
+const MAX_AHEAD_OF_POLLS: u32 = 16;
+
 impl Client {
     /// When to call `handle_timeout` and then `poll_transmit`.
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -89,6 +93,14 @@ impl Client {
     }
 
     fn next_request(&mut self, now: Instant) -> Option<(usize, Purpose, Request)> {
+        if self.ahead_of_polls >= MAX_AHEAD_OF_POLLS {
+            self.devices.iter_mut().for_each(Device::end_haste);
+        }
+        if let Some((device, due)) = self.neglected_poll()
+            && due.max(self.ready_at(device)) <= now
+        {
+            return Some(self.start_poll(device, now));
+        }
         let has_rested =
             |(owner, _): &(Owner, _)| self.rests_until(*owner).is_none_or(|at| at <= now);
         let Some((owner, echo_test)) = self.next_write().filter(has_rested) else {
@@ -103,9 +115,7 @@ impl Client {
             {
                 return self.start_relay(place, now);
             }
-            let (device, _) = read?;
-            let area = self.devices[device].start_read(now);
-            return Some((device, Purpose::Poll, Request::Read(area)));
+            return read.map(|(device, _)| self.start_poll(device, now));
         };
         self.closing.review(now);
         if now < self.writable_at(owner.device) {
@@ -119,7 +129,23 @@ impl Client {
             Request::Read(_) => Purpose::OtherBits,
             Request::Write { .. } => Purpose::Write(owner),
         };
+        self.ahead_of_polls = self.ahead_of_polls.saturating_add(1);
         Some((owner.device, purpose, request))
+    }
+
+    fn start_poll(&mut self, index: usize, now: Instant) -> (usize, Purpose, Request) {
+        let device = &mut self.devices[index];
+        let follows_write = device.next_read().is_some_and(|(_, follows_write)| follows_write);
+        self.ahead_of_polls = if follows_write { self.ahead_of_polls.saturating_add(1) } else { 0 };
+        (index, Purpose::Poll, Request::Read(device.start_read(now)))
+    }
+
+    /// The next poll of a live unit and when it is due, if writes have gone ahead too often.
+    fn neglected_poll(&self) -> Option<(usize, Instant)> {
+        if self.ahead_of_polls < MAX_AHEAD_OF_POLLS || self.writes.is_amid_one() {
+            return None;
+        }
+        self.turns.next(&self.devices, None, |it| it.is_live() && self.may_poll(it))
     }
 
     /// Off-writes to a dead unit come for ever. They get half of the time, so that polls go on.
@@ -146,13 +172,15 @@ impl Client {
             .filter(|(_, request)| matches!(request, Request::Read(_)))
             .map(|(owner, _)| self.devices[owner.device].settings.unit)
             .collect();
-        self.turns.next(&self.devices, now, |device: &Device| {
-            let unit = device.settings.unit;
-            let is_barred = match device.next_area() {
-                Some(area) => self.overdue.bars(unit, &Request::Read(area)),
-                None => self.overdue.guards(unit),
-            };
-            !reserved.contains(&unit) && !is_barred
-        })
+        let may_read = |it: &Device| !reserved.contains(&it.settings.unit) && self.may_poll(it);
+        self.turns.next(&self.devices, now, may_read)
+    }
+
+    fn may_poll(&self, device: &Device) -> bool {
+        let unit = device.settings.unit;
+        match device.next_area() {
+            Some(area) => !self.overdue.bars(unit, &Request::Read(area)),
+            None => !self.overdue.guards(unit),
+        }
     }
 }

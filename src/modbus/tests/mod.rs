@@ -6,6 +6,7 @@ mod formats;
 mod outages;
 mod planning;
 mod polling;
+mod relaying;
 mod rtu;
 mod wide;
 mod wire;
@@ -55,6 +56,8 @@ struct Bench {
     reply: Option<(Instant, Vec<u8>)>,
     /// The millisecond, unit and PDU of each request that `run` has passed on.
     requests: Vec<(u128, u8, String)>,
+    /// The last ticket of another master's requests, whose writes `run` permits.
+    relayed: u128,
 }
 
 impl Bench {
@@ -75,6 +78,7 @@ impl Bench {
             now,
             reply: None,
             requests: Vec::new(),
+            relayed: 0,
         }
     }
 
@@ -106,6 +110,7 @@ impl Bench {
                 self.client.handle_bytes(&reply, self.now);
             }
             self.client.handle_timeout(self.now);
+            self.client.permit_relay(self.relayed, self.now);
             if let Some(request) = self.client.poll_transmit(self.now) {
                 let (unit, pdu) = self.unframe(&request);
                 self.requests.push(((self.now - self.start).as_millis(), unit, to_hex(pdu)));

@@ -55,6 +55,7 @@ pub struct Ended {
 pub struct Interrogations {
     queue: VecDeque<Interrogation>,
     /// The standard ends a freeze with its confirmation, but many outstations terminate it too.
+    /// Each with the time of that, or of its last readings.
     confirmed_freezes: VecDeque<(Request, Instant)>,
     /// Of the last that had no asker.
     own_outcome: Option<Result<(), Refusal>>,
@@ -190,6 +191,17 @@ impl Interrogations {
         }
     }
 
+    /// The one that has been sent, and its asker unless that is the gateway.
+    pub fn under_way(&self) -> Option<(&Asdu, Option<&Request>)> {
+        let asked = self.queue.front().filter(|first| matches!(first.stage, Stage::Asked(_)))?;
+        Some((&asked.asdu, asked.asker.as_ref()))
+    }
+
+    pub fn awaits_confirmation(&self, confirmation: &Asdu) -> bool {
+        self.under_way().is_some_and(|(asdu, _)| asdu.qualifier() == confirmation.qualifier())
+            && self.queue.front().is_some_and(|first| !first.answer.has_begun())
+    }
+
     fn recent_freeze(&self, cause: Cause, scope: &Scope) -> Option<&Request> {
         let patience = scope.context.settings.command_timeout;
         let mut recent = self.confirmed_freezes.iter().filter(|it| scope.now() < it.1 + patience);
@@ -310,7 +322,10 @@ impl Interrogations {
     /// Some outstations send the readings straight after a freeze.
     fn handle_data_of_freeze(&mut self, data: &Asdu, scope: &mut Scope) -> bool {
         let Some(asker) = self.recent_freeze(data.cause, scope) else { return false };
-        scope.out.reply(asker, data.clone());
+        let asker = asker.clone();
+        scope.out.reply(&asker, data.clone());
+        let own = self.confirmed_freezes.iter_mut().filter(|it| it.0.asdu == asker.asdu);
+        own.for_each(|(_, heard)| *heard = scope.now());
         true
     }
 
@@ -514,6 +529,20 @@ impl Interrogations {
             let is_in_doubt = queued.is_freeze() && matches!(queued.stage, Stage::Asked(_));
             let refusal = if is_in_doubt { Refusal::field(refusal, true) } else { refusal.clone() };
             self.end(queued, &Err(refusal), scope);
+        }
+    }
+
+    /// Like `abort`, but old masters' are asked anew: the masters' numbering is nothing to them.
+    pub fn handle_renumbered(&mut self, refusal: &Refusal, scope: &mut Scope) {
+        let is_verbatim = |it: &Interrogation| it.asker.as_ref().is_some_and(|it| it.is_verbatim);
+        let (kept, others) = std::mem::take(&mut self.queue).into_iter().partition(is_verbatim);
+        self.queue = others;
+        self.abort(refusal, scope);
+        self.queue = kept;
+        if let Some(first) = self.queue.front_mut() {
+            first.stop_waiting(scope);
+            first.stage = Stage::Queued;
+            first.answer = Answer::default();
         }
     }
 

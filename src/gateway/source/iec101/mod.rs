@@ -145,7 +145,7 @@ impl Outstation {
         self.inventory.handle_renumbered(scope);
         // Counter interrogations go on, or a period would lose its readings.
         let why = Refusal::Field("a reload renumbered its points".into());
-        self.interrogations.abort(&why, scope);
+        self.interrogations.handle_renumbered(&why, scope);
     }
 
     fn abort_interrogations(&mut self, refusal: &Refusal, scope: &mut Scope) {
@@ -421,6 +421,7 @@ impl Source for Outstation {
                 verbatim.into_iter().for_each(|output| scope.out.push(output));
                 self.handle_misfit(octets, &misfit, scope.context.time(), scope);
             }
+            FromLine::Asked(request) => self.overhear_request(request, scope),
             FromLine::Sent(ticket, sent) => self.handle_sent(ticket, sent, scope),
             FromLine::Silent(ticket) => self.handle_silent(ticket, scope),
             FromLine::Gap if self.settings.is_overheard => self.handle_missed_frame(scope),

@@ -3,7 +3,7 @@
 
 use super::{Outstation, convert, learned};
 use crate::asdu::{Asdu, Cause, Role, TypeId};
-use crate::gateway::message::Refusal;
+use crate::gateway::message::{Refusal, Sent, Ticket, WHOLE_STATION};
 use crate::gateway::source::interface::Scope;
 
 impl Outstation {
@@ -11,7 +11,11 @@ impl Outstation {
     pub fn overhear(&mut self, said: &Asdu, scope: &mut Scope) -> bool {
         let is_confirmation = said.cause == Cause::CONFIRMATION && !said.negative;
         match (said.type_id, said.type_id.role()) {
-            (TypeId::INTERROGATION, _) if is_confirmation => self.follow_interrogation(said, scope),
+            (TypeId::INTERROGATION, _)
+                if is_confirmation && !self.interrogations.awaits_confirmation(said) =>
+            {
+                self.follow_interrogation(said, scope);
+            }
             (TypeId::INTERROGATION | TypeId::CLOCK, _) => {}
             (_, Role::File) => return !self.files.is_announcement(said),
             _ if is_confirmation => learned::note_command(said, scope),
@@ -21,15 +25,28 @@ impl Outstation {
             && !matches!(said.type_id, TypeId::INTERROGATION | TypeId::CLOCK)
     }
 
-    fn follow_interrogation(&mut self, confirmation: &Asdu, scope: &mut Scope) {
-        self.interrogations.abort(&Refusal::OnlyListening, scope);
-        _ = self.interrogations.push(confirmation.reply(Cause::ACTIVATION), None, scope);
-        if let Some((ticket, _)) = self.interrogations.start_next(scope) {
-            self.interrogations.handle_leaving(ticket);
+    /// An outstation may answer it without a confirmation, or not at all.
+    pub fn overhear_request(&mut self, request: &Asdu, scope: &mut Scope) {
+        if (request.type_id, request.cause) == (TypeId::INTERROGATION, Cause::ACTIVATION)
+            && request.qualifier() == WHOLE_STATION
+            && scope.image.is_online()
+            && !self.interrogations.has_whole_station()
+            && let Some(ticket) = self.follow_interrogation(request, scope)
+        {
+            self.handle_sent(ticket, Sent::AtFirstTry, scope);
         }
+    }
+
+    /// `heard` is its request or its confirmation.
+    fn follow_interrogation(&mut self, heard: &Asdu, scope: &mut Scope) -> Option<Ticket> {
+        self.interrogations.abort(&Refusal::OnlyListening, scope);
+        _ = self.interrogations.push(heard.reply(Cause::ACTIVATION), None, scope);
+        let (ticket, _) = self.interrogations.start_next(scope)?;
+        self.interrogations.handle_leaving(ticket);
         if self.interrogations.has_whole_station() {
             scope.image.gather_again();
         }
+        Some(ticket)
     }
 
     pub fn handle_missed_frame(&mut self, scope: &mut Scope) {

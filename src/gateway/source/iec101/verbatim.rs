@@ -54,8 +54,10 @@ impl Outstation {
         let (type_id, cause) = (said.type_id, said.cause);
         let kind = match type_id.role() {
             Role::File if !self.files.is_announcement(said) => return None,
-            _ if cause == Cause::REQUEST || type_id == TypeId::READ => {
-                self.verbatim_reads.take_answer(said, scope)?
+            _ if type_id == TypeId::READ => self.verbatim_reads.take_answer(said, scope)?,
+            _ if cause == Cause::REQUEST => {
+                let answer = self.verbatim_reads.take_answer(said, scope);
+                answer.or_else(|| (!self.is_read_for_others(said)).then_some(Verbatim::Value))?
             }
             // These come back through the request that they answer.
             _ if convert::is_answer(cause) => return None,
@@ -71,11 +73,29 @@ impl Outstation {
         Some(Output::Verbatim(kind, said.clone()))
     }
 
+    /// Whether a 104 master or the gateway has asked for this.
+    fn is_read_for_others(&self, said: &Asdu) -> bool {
+        let numbering = &self.settings.numbering;
+        let mut shown = said.objects().filter_map(|it| numbering.ioa_upward(it.ioa).ok()?);
+        shown.any(|ioa| self.reads.asker_of(ioa).is_some() || self.mirrors.takes(ioa, said.cause))
+    }
+
     fn interrogated(&self, said: &Asdu, scope: &Scope) -> Option<Output> {
         let is_of_counters = said.cause >= Cause::COUNTERS_INTERROGATED;
         let queue =
             if is_of_counters { &self.counter_interrogations } else { &self.interrogations };
-        let asker = queue.asker_of(said.cause, scope).filter(|it| it.is_verbatim)?.asker;
+        // Some outstations answer for a group with the cause for the whole station.
+        let asker = match (queue.asker_of(said.cause, scope), queue.under_way()) {
+            (Some(asker), _) | (None, Some((_, Some(asker)))) => asker,
+            (None, Some((_, None))) => return None,
+            // Nobody waits for it. A reading may be all that is left of a period.
+            (None, None) if is_of_counters => {
+                let event = Verbatim::Event(oldest_event(said, scope));
+                return Some(Output::Verbatim(event, said.clone()));
+            }
+            (None, None) => return Some(Output::Verbatim(Verbatim::Value, said.clone())),
+        };
+        let asker = asker.is_verbatim.then_some(asker.asker)?;
         let numbering = &self.settings.numbering;
         let is_new = |own| !queue.has_given(said.type_id, numbering.ioa_upward(own).ok().flatten());
         let news = said.clone().renumbered(|own| is_new(own).then_some(own))?;

@@ -1,0 +1,127 @@
+//! Which links old masters have, where each is in the journal, and whether its outstation lives.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::Gateway;
+use super::image::Presence;
+use super::message::GroupId;
+use super::routing::Action;
+use super::stand_in::{Member, StandIn, StandInSettings};
+use crate::journal::{Reader, Request};
+use crate::settings::{StationId, split_cursor_name};
+
+/// A link's place in the journal, from before a start or a reload.
+struct Place {
+    name: String,
+    cursor: u64,
+    /// The first names of its stations. A stored cursor does not tell them.
+    stations: Option<Vec<Arc<str>>>,
+    /// The configuration has no link of this name.
+    is_gone: bool,
+}
+
+impl Place {
+    /// Whether the events that it holds may now be due to another link.
+    fn passes_to(&self, link: &StandInSettings, members: &[Member], is_new: bool) -> bool {
+        let Some((master, address)) = split_cursor_name(&self.name) else { return false };
+        let is_same_master = master == link.master;
+        match &self.stations {
+            Some(stations) => {
+                members.iter().any(|member| stations.contains(&member.first_name))
+                    && (is_same_master || (self.is_gone && is_new))
+            }
+            None => self.is_gone && is_new && (is_same_master || address == link.link),
+        }
+    }
+}
+
+impl Gateway {
+    /// Takes all the links of a configuration, after its stations, and returns their ids. `stored`
+    /// has the cursors from the disk.
+    pub fn configure_stand_ins(
+        &mut self,
+        links: Vec<StandInSettings>,
+        stored: &BTreeMap<String, u64>,
+    ) -> Vec<GroupId> {
+        let places = self.earlier_places(&links, stored);
+        let earlier = std::mem::take(&mut self.router.stand_ins).into_iter();
+        let mut earlier =
+            BTreeMap::from_iter(earlier.map(|(id, it)| (it.settings.cursor_name(), (id, it))));
+
+        let (end, now, mut ids) = (self.router.next_seq, self.context.now.instant, Vec::new());
+        self.context.stood_in.clear();
+        for settings in links {
+            let name = settings.cursor_name();
+            let members =
+                Vec::from_iter(settings.stations.iter().filter_map(|&it| self.member(it)));
+            let is_new = places.iter().all(|it| it.name != name);
+            let own = places
+                .iter()
+                .filter(|it| it.name == name || it.passes_to(&settings, &members, is_new));
+            // A link that is really new has had all until now.
+            let cursor = own.map(|it| it.cursor).min().unwrap_or(end);
+            let carries_on = earlier.get(&name).is_some_and(|(_, it)| it.cursor() == cursor);
+            let kept = carries_on.then(|| earlier.remove(&name)).flatten();
+            let (id, mut stand_in) = kept.unwrap_or_else(|| {
+                self.stand_ins_made += 1;
+                let stand_in = StandIn::new(settings.clone(), cursor, end, now);
+                (Reader(usize::MAX - self.stand_ins_made), stand_in)
+            });
+            for (position, member) in members.iter().enumerate() {
+                *self.context.stood_in.entry(member.id).or_default() |= position == 0;
+            }
+            stand_in.members = members;
+            stand_in.settings = settings;
+            self.router.stand_ins.insert(id, stand_in);
+            ids.push(id);
+        }
+        for (id, _) in earlier.into_values() {
+            self.with_each_station(|parts, _| parts.source.handle_group_left(id));
+        }
+        // A later link would take such a place for its own, and repeat what was confirmed since.
+        let gone = places.into_iter().filter(|it| it.is_gone);
+        self.router.actions.extend(gone.map(|it| Action::Journal(Request::ForgetReader(it.name))));
+        self.review_stand_ins();
+        ids
+    }
+
+    fn earlier_places(
+        &self,
+        links: &[StandInSettings],
+        stored: &BTreeMap<String, u64>,
+    ) -> Vec<Place> {
+        let groups = self.router.groups.values().map(|group| group.settings.name.clone());
+        let names =
+            BTreeSet::from_iter(links.iter().map(StandInSettings::cursor_name).chain(groups));
+        let place = |name: String, cursor, stations| Place {
+            is_gone: !names.contains(&name),
+            name,
+            cursor,
+            stations,
+        };
+        let running = self.router.stand_ins.values().map(|link| {
+            let stations = link.members.iter().map(|it| Arc::clone(&it.first_name)).collect();
+            place(link.settings.cursor_name(), link.cursor(), Some(stations))
+        });
+        let stored = stored.iter().filter(|(name, _)| split_cursor_name(name).is_some());
+        running.chain(stored.map(|(name, &cursor)| place(name.clone(), cursor, None))).collect()
+    }
+
+    fn member(&self, id: StationId) -> Option<Member> {
+        let image = &self.stations.get(&id)?.image;
+        let own_address = image.settings.outstation()?.common_address;
+        Some(Member { id, own_address, first_name: Arc::clone(&image.identity.first_name) })
+    }
+
+    /// Follows each change of a station's presence.
+    pub(super) fn review_stand_ins(&mut self) {
+        for stand_in in self.router.stand_ins.values_mut() {
+            let stations = stand_in.members.iter().filter_map(|it| self.stations.get(&it.id));
+            let all = Vec::from_iter(stations.map(|station| station.image.presence));
+            let best =
+                [Presence::Online, Presence::Offline].into_iter().find(|it| all.contains(it));
+            stand_in.set_presence(best.unwrap_or(Presence::Unknown));
+        }
+    }
+}
