@@ -87,6 +87,8 @@ pub struct Gateway {
     departed: BTreeMap<u32, Commands>,
     dry_runs: DryRuns,
     stand_ins_made: usize,
+    /// The cursors of old masters' links that the configuration no longer has.
+    absent_links: BTreeMap<String, u64>,
     life: Life,
 }
 
@@ -123,6 +125,7 @@ impl Gateway {
             departed: BTreeMap::new(),
             dry_runs,
             stand_ins_made: 0,
+            absent_links: BTreeMap::new(),
             life: Life::Running,
         }
     }

@@ -50,22 +50,31 @@ impl Gateway {
             BTreeMap::from_iter(earlier.map(|(id, it)| (it.settings.cursor_name(), (id, it))));
 
         let (end, now, mut ids) = (self.router.next_seq, self.context.now.instant, Vec::new());
+        let mut passed_on = BTreeSet::new();
         self.context.stood_in.clear();
         for settings in links {
             let name = settings.cursor_name();
             let members =
                 Vec::from_iter(settings.stations.iter().filter_map(|&it| self.member(it)));
             let is_new = places.iter().all(|it| it.name != name);
-            let own = places
+            let mut cursors =
+                Vec::from_iter(places.iter().filter(|it| it.name == name).map(|it| it.cursor));
+            let mut inherits = false;
+            for place in places
                 .iter()
-                .filter(|it| it.name == name || it.passes_to(&settings, &members, is_new));
-            // A link that is really new has had all until now.
-            let cursor = own.map(|it| it.cursor).min().unwrap_or(end);
-            let carries_on = earlier.get(&name).is_some_and(|(_, it)| it.cursor() == cursor);
-            let kept = carries_on.then(|| earlier.remove(&name)).flatten();
+                .filter(|it| it.name != name && it.passes_to(&settings, &members, is_new))
+            {
+                inherits = true;
+                cursors.push(place.cursor);
+                passed_on.extend(place.is_gone.then(|| place.name.clone()));
+            }
+            let kept = (!inherits).then(|| earlier.remove(&name)).flatten();
             let (id, mut stand_in) = kept.unwrap_or_else(|| {
+                // A link that is really new has had all until now.
+                let cursor = cursors.into_iter().min().unwrap_or(end);
+                let mut stand_in = StandIn::new(settings.clone(), cursor, end, now);
+                earlier.get(&name).inspect(|(_, it)| stand_in.take_over_from(it));
                 self.stand_ins_made += 1;
-                let stand_in = StandIn::new(settings.clone(), cursor, end, now);
                 (Reader(usize::MAX - self.stand_ins_made), stand_in)
             });
             for (position, member) in members.iter().enumerate() {
@@ -79,9 +88,12 @@ impl Gateway {
         for (id, _) in earlier.into_values() {
             self.with_each_station(|parts, _| parts.source.handle_group_left(id));
         }
+        let absent = places.into_iter().filter(|it| it.is_gone && !passed_on.contains(&it.name));
+        self.absent_links = absent.map(|it| (it.name, it.cursor)).collect();
         // A later link would take such a place for its own, and repeat what was confirmed since.
-        let gone = places.into_iter().filter(|it| it.is_gone);
-        self.router.actions.extend(gone.map(|it| Action::Journal(Request::ForgetReader(it.name))));
+        self.router
+            .actions
+            .extend(passed_on.into_iter().map(|it| Action::Journal(Request::ForgetReader(it))));
         self.review_stand_ins();
         ids
     }
@@ -105,6 +117,10 @@ impl Gateway {
             place(link.settings.cursor_name(), link.cursor(), Some(stations))
         });
         let stored = stored.iter().filter(|(name, _)| split_cursor_name(name).is_some());
+        // As in the journal, an absent link's place is kept until all the others have passed it.
+        let needed = self.readers().into_iter().map(|(.., cursor)| cursor).min().unwrap_or(0);
+        let stored =
+            stored.chain(self.absent_links.iter().filter(|(_, cursor)| needed <= **cursor));
         running.chain(stored.map(|(name, &cursor)| place(name.clone(), cursor, None))).collect()
     }
 

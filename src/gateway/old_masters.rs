@@ -137,8 +137,9 @@ impl Gateway {
             Ok(()) => self.outputs.confirm(&request),
             Err(refusal) => self.outputs.refuse(&request, &refusal),
         }
-        if let Some(Output::Reply(asker, asdu)) = self.outputs.pop() {
-            self.router.reply(asker, asdu, &self.context);
+        if let Some(Output::Reply(_, asdu)) = self.outputs.pop() {
+            let now = self.context.now.instant;
+            self.router.stand_ins.entry(id).and_modify(|it| it.push_value(asdu, now));
         }
     }
 
@@ -149,7 +150,10 @@ impl Gateway {
         };
         let cancels = asdu.type_id == TypeId::INTERROGATION && asdu.cause == Cause::DEACTIVATION;
         let verdict = match asdu.type_id {
-            _ if !stand_in.has(station) => Err(Refusal::UnknownStation),
+            _ if !stand_in.has(station) => {
+                stand_in.requests.end(asdu.type_id, self.context.now.instant);
+                Err(Refusal::UnknownStation)
+            }
             TypeId::DELAY_ACQUISITION if asdu.cause != Cause::ACTIVATION => return,
             TypeId::DELAY_ACQUISITION => Ok(()),
             // The gateway keeps the outstations' clocks, and a refusal would raise an alarm each time.

@@ -78,6 +78,9 @@ pub struct Decoder {
     ended: bool,
     /// How much of the partial frame had come when the line last paused.
     paused_after: Option<usize>,
+    /// After an error it takes the next sound frame that has an address. This is for a tap, which
+    /// cannot make the line fall idle, and would miss all that is confirmed meanwhile.
+    pub hunts: bool,
 }
 
 impl Decoder {
@@ -91,6 +94,7 @@ impl Decoder {
             to_skip: 0,
             ended: false,
             paused_after: None,
+            hunts: false,
         }
     }
 
@@ -117,13 +121,14 @@ impl Decoder {
 
     /// Throws away the partial frame.
     pub fn discard(&mut self) {
-        *self = Self::new(self.address_size);
+        *self = Self { hunts: self.hunts, ..Self::new(self.address_size) };
     }
 
     /// Drops the frame that is arriving, up to the next silence. False if it was lost already.
     pub fn spoil(&mut self) -> bool {
         let is_news = !self.is_skipping();
-        *self = Self { to_skip: LONGEST_SKIP, ..Self::new(self.address_size) };
+        self.discard();
+        self.to_skip = LONGEST_SKIP;
         is_news
     }
 
@@ -139,7 +144,15 @@ impl Decoder {
         while self.is_mid_frame() {
             let rest = &self.buffer[self.start..];
             if self.is_skipping() {
-                let skipped = self.to_skip.min(rest.len());
+                let skipped = match self.hunts.then(|| self.scan(rest)) {
+                    None => self.to_skip.min(rest.len()),
+                    Some(Scan::Frame(Frame::Addressed { .. }, _)) => {
+                        self.to_skip = 0;
+                        0
+                    }
+                    Some(Scan::Partial(_)) if !self.ended => return None,
+                    Some(_) => 1,
+                };
                 self.start += skipped;
                 self.to_skip -= skipped;
                 self.strays = 0;

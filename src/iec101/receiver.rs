@@ -26,6 +26,20 @@ impl Receiver {
         }
     }
 
+    /// For a line on which the gateway never sends.
+    pub fn for_a_tap(settings: &Settings) -> Self {
+        let mut receiver = Self::new(settings);
+        receiver.decoder.hunts = true;
+        receiver
+    }
+
+    /// The other direction has moved on, so a damaged frame is over.
+    pub fn stop_skipping(&mut self) {
+        if self.is_skipping() {
+            self.decoder.handle_silence();
+        }
+    }
+
     pub fn handle_bytes(&mut self, octets: &[u8], now: Instant) {
         // While these gathered in the UART, the line was not silent.
         let gathering = self.character_time * octets.len().min(FIFO) as u32;

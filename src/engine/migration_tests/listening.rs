@@ -120,10 +120,12 @@ fn poll(number: usize) -> String {
 
 #[test]
 fn a_reply_that_is_missed_on_its_own_wire_is_one_gap_however_fast_the_polls() {
-    for cycle in [25, 45, 130, 330] {
+    let damaged = "10 09 01 00 16";
+    for (cycle, missed) in [(25, damaged), (45, damaged), (130, damaged), (130, ""), (330, "")] {
         let mut site = two_wires();
         for number in 0..30 {
-            exchange(&mut site, (&poll(number), if number == 10 { "" } else { "E5" }), 15, cycle);
+            let reply = if number == 10 { missed } else { "E5" };
+            exchange(&mut site, (&poll(number), reply), 15, cycle);
         }
         for _ in 0..2 {
             exchange(&mut site, (&poll(0), &frame(ON)), 15, cycle);
@@ -219,4 +221,37 @@ fn a_new_silent_after_flags_nothing_until_it_has_passed() {
     assert_eq!(site.heard, [""; 0]);
     site.pass(5000);
     assert_eq!(site.heard, [SHOWN_FLAGGED]);
+}
+
+#[test]
+fn a_port_that_begins_to_lag_makes_no_gap() {
+    let mut site = two_wires();
+    (0..20).for_each(|number| exchange(&mut site, (&poll(number), "E5"), 5, 20));
+    site.exchange(site.port("/tap"), &poll(0), 20);
+    (1..50).for_each(|number| exchange(&mut site, (&poll(number), "E5"), 15, 20));
+    site.exchange(site.port("/replies"), "E5", 100);
+    exchange(&mut site, (&poll(0), "E5"), 5, 100);
+    assert_eq!(gaps(&mut site), 0);
+}
+
+#[test]
+fn late_acks_of_a_burst_or_of_a_retry_make_no_gap() {
+    let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
+    let (on, off) = ("73 01 01 03 01 05 00 01", "53 01 01 03 01 05 00 00");
+    overhear(&mut site, "/tap", &[on, off, on, off, off]);
+    site.pass(1500);
+    overhear(&mut site, "/tap", &["80"; 5]);
+    site.pass(100);
+    assert_eq!(gaps(&mut site), 0);
+}
+
+#[test]
+fn damage_on_a_line_that_is_never_idle_costs_only_that_frame() {
+    let mut site = followed();
+    site.exchange(
+        site.port("/tap"),
+        &format!("{} 68 09 09 68 08 01 10 01 03 01 05 00 01 00 16", poll(0)),
+        10,
+    );
+    assert_eq!(overhear(&mut site, "/tap", &["5B", OFF]), [SHOWN_FLAGGED, SHOWN_OFF]);
 }

@@ -129,6 +129,7 @@ impl Site {
         let reply = match (is("/field"), is("192.0.2.9:502")) {
             (false, false) => return self.sent.push((channel, to_hex(octets))),
             _ if self.is_field_dead => return,
+            (true, _) if octets[if octets[0] == 0x10 { 2 } else { 5 }] != 1 => return,
             (true, _) => self.answer_as_outstation(octets),
             (_, true) => self.answer_as_device(octets),
         };

@@ -255,7 +255,8 @@ fn readings_after_a_freeze_reach_its_master_however_long_they_take() {
         old.field_says(&[READING]);
         assert_eq!(old.drain(), [READING]);
     }
-    assert_eq!(old.site.heard, [""; 0]);
+    // Those after `command_timeout` are events, for everyone.
+    assert_eq!(old.site.heard.len(), 7);
 }
 
 #[test]
@@ -366,4 +367,51 @@ fn a_former_names_place_brings_back_nothing_that_was_confirmed_since() {
     old.site.restart_with("name: second", "name: third");
     old.reset();
     assert_eq!(old.drain(), [""; 0]);
+}
+
+#[test]
+fn a_refusal_of_one_interrogation_does_not_let_the_next_into_the_field() {
+    let mut old = Old::new(SITE);
+    old.site.is_field_dead = true;
+    for request in [INTERROGATION, INTERROGATION, "64 01 06 02 00 00 14", "64 01 08 01 00 00 15"] {
+        old.next(3, request);
+    }
+    old.reset();
+    old.site.is_field_dead = false;
+    old.site.pass(5000);
+    assert_eq!(old.site.field_got, [INTERROGATION]);
+}
+
+#[test]
+fn a_place_is_kept_while_its_master_is_left_out() {
+    let entry = "{name: old, line: bus, port: /old, read_only: true}]";
+    for change in [Site::reload, Site::restart_with] {
+        let mut old = Old::new(SITE);
+        old.site.is_new_master_stalled = true;
+        old.field_says(&[EVENT]);
+        change(&mut old.site, entry, " ]");
+        old.site.pass(6000);
+        change(&mut old.site, " ]", entry);
+        old.reset();
+        assert_eq!(old.drain(), [EVENT]);
+    }
+}
+
+#[test]
+fn stations_that_swap_their_links_take_their_events_along() {
+    let links = |a: u8, b: u8| {
+        format!(
+            "link_address: {a}}}}}, {{name: b, common_address: 2, iec101: {{line: bus, link_address: {b}}}}}"
+        )
+    };
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
+    old.field_says(&[EVENT]);
+    old.site.pass(10_000);
+    old.site.reload(&links(1, 2), &links(2, 1));
+    old.site.pass(10_000);
+    old.site.reload(&links(2, 1), &links(1, 2));
+    old.site.pass(10_000);
+    assert_eq!(old.next(10, ""), "");
+    old.reset();
+    assert_eq!(old.drain(), [EVENT]);
 }

@@ -103,6 +103,11 @@ impl StandIn {
         }
     }
 
+    /// Its link has other stations now, so its master must reset it.
+    pub fn take_over_from(&mut self, earlier: &Self) {
+        self.life = earlier.life + 1;
+    }
+
     /// The first record that it still needs.
     pub fn cursor(&self) -> u64 {
         self.events.cursor

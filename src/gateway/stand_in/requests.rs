@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
+use super::waiting::is_interrogation;
 use crate::asdu::{Asdu, Cause, TypeId};
 use crate::settings::StationId;
 
@@ -27,7 +28,8 @@ pub enum Admission {
 #[derive(Default)]
 struct Lane {
     waiting: VecDeque<(StationId, Asdu)>,
-    running_since: Option<Instant>,
+    /// When the one in the field left, and its qualifier if it is an interrogation.
+    running: Option<(Instant, Option<u8>)>,
     /// When the next one may go.
     free_at: Option<Instant>,
     /// When the field has had as much time again as the last one took.
@@ -39,6 +41,10 @@ struct Lane {
 pub struct Requests {
     lanes: BTreeMap<TypeId, Lane>,
     paid_until: Option<Instant>,
+}
+
+fn qualifier_of(asdu: &Asdu) -> Option<u8> {
+    is_interrogation(asdu).then(|| asdu.qualifier())
 }
 
 impl Requests {
@@ -79,13 +85,16 @@ impl Requests {
         let lane = self.lanes.values_mut().find(is_due)?;
         let has_rested = lane.rested.is_none_or(|at| at <= now) && lane.waiting.len() == 1;
         lane.in_a_row = if has_rested { 1 } else { lane.in_a_row.saturating_add(1) };
-        lane.running_since = Some(now);
+        let (station, request) = lane.waiting.pop_front()?;
+        lane.running = Some((now, qualifier_of(&request)));
         lane.free_at = Some(now + LONGEST_TURN);
-        lane.waiting.pop_front()
+        Some((station, request))
     }
 
+    /// Takes a station's answer. The gateway's own to a request that never left ends nothing.
     pub fn handle_answer(&mut self, answer: &Asdu, now: Instant) {
         let ended = match answer.cause {
+            Cause::DEACTIVATION_CONFIRMATION if answer.negative => return,
             Cause::REQUEST => TypeId::READ,
             Cause::TERMINATION | Cause::DEACTIVATION_CONFIRMATION => answer.type_id,
             cause if answer.negative || cause.is_unknown() => answer.type_id,
@@ -93,7 +102,15 @@ impl Requests {
             cause if cause.is_interrogated() => return self.prolong(cause, now),
             _ => return,
         };
-        self.lanes.entry(ended).and_modify(|lane| lane.end(now));
+        // A freeze has the same type as the reading of counters that may be running.
+        let running = self.lanes.get(&ended).and_then(|lane| lane.running);
+        if running.is_some_and(|(_, qualifier)| qualifier == qualifier_of(answer)) {
+            self.end(ended, now);
+        }
+    }
+
+    pub fn end(&mut self, kind: TypeId, now: Instant) {
+        self.lanes.entry(kind).and_modify(|lane| lane.end(now));
     }
 
     /// Data with this cause has come, so its interrogation goes on.
@@ -102,7 +119,7 @@ impl Requests {
             true => TypeId::COUNTER_INTERROGATION,
             false => TypeId::INTERROGATION,
         };
-        if let Some(lane) = self.lanes.get_mut(&kind).filter(|it| it.running_since.is_some()) {
+        if let Some(lane) = self.lanes.get_mut(&kind).filter(|it| it.running.is_some()) {
             lane.free_at = Some(now + LONGEST_TURN);
         }
     }
@@ -119,7 +136,7 @@ impl Requests {
 
 impl Lane {
     fn end(&mut self, now: Instant) {
-        if let Some(since) = self.running_since.take() {
+        if let Some((since, _)) = self.running.take() {
             self.rested = Some(now + (now - since));
             self.free_at = self.rested.filter(|_| self.in_a_row >= WITHOUT_REST).or(Some(now));
         }

@@ -62,7 +62,7 @@ pub fn is_wanted_after_reset(asdu: &Asdu, is_recent: bool) -> bool {
     is_change(asdu) || (outlives_reset(asdu) && (is_recent || asdu.type_id.role() != Role::Command))
 }
 
-fn is_interrogation(asdu: &Asdu) -> bool {
+pub fn is_interrogation(asdu: &Asdu) -> bool {
     matches!(asdu.type_id, TypeId::INTERROGATION | TypeId::COUNTER_INTERROGATION)
 }
 

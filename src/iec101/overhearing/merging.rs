@@ -2,7 +2,7 @@
 //! so a frame that is out of turn waits a moment for the one that should have come first.
 //!
 //! A frame that was never heard looks the same at first. What tells them apart is the link address,
-//! and how long replies usually take. A wrong guess must not pair all later frames wrongly.
+//! damage on the line, and how long replies usually take.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -14,8 +14,6 @@ use crate::iec101::settings::{LinkAddress, Settings};
 pub const SKEW: Duration = Duration::from_millis(50);
 const MAX_WAITING: usize = 32;
 const DELAYS_KEPT: usize = 64;
-/// So many replies in a row that suit the next request as well show that one was missed.
-const MAX_DOUBTFUL: u32 = 8;
 
 /// A frame, and when its end came.
 type Heard = (Frame, Instant);
@@ -24,21 +22,20 @@ type Heard = (Frame, Instant);
 pub struct Merging {
     requests: VecDeque<Heard>,
     replies: VecDeque<Heard>,
-    /// Of the last replies that came in their turn, in seconds.
-    delays: VecDeque<f64>,
-    doubtful: u32,
+    /// Of the last replies that came in their turn.
+    delays: VecDeque<Duration>,
+    /// Since the last reply. The frame that should have come first may be what was damaged.
+    pub has_heard_damage: bool,
 }
 
 fn address_of(frame: &Frame) -> Option<LinkAddress> {
     if let Frame::Addressed { address, .. } = frame { Some(*address) } else { None }
 }
 
-/// From the end of a request to the start of the reply. A port's lag can make it negative.
-fn delay(asked: Instant, (reply, came): &Heard, settings: &Settings) -> f64 {
+/// From the end of a request to the start of the reply.
+fn delay(asked: Instant, (reply, came): &Heard, settings: &Settings) -> Duration {
     let on_the_wire = settings.wire_time(reply.encode(settings.link_address_size).len());
-    let start = asked + on_the_wire;
-    came.saturating_duration_since(start).as_secs_f64()
-        - start.saturating_duration_since(*came).as_secs_f64()
+    came.saturating_duration_since(asked + on_the_wire)
 }
 
 impl Merging {
@@ -63,7 +60,9 @@ impl Merging {
             (None, None, Some(_)) => has_waited(&self.replies).then_some(true)?,
             (None, Some(_), None) => false,
             (None, Some((request, sent)), Some((reply, came))) => {
-                came < sent && address_of(reply).is_some_and(|it| Some(it) != address_of(request))
+                let is_anothers =
+                    address_of(reply).is_some_and(|it| Some(it) != address_of(request));
+                came < sent && (is_anothers || self.has_heard_damage)
             }
             (Some(asked), Some((_, sent)), Some((_, came))) if sent < came => {
                 self.is_late_reply(asked, settings)?
@@ -71,31 +70,25 @@ impl Merging {
             (Some((_, since)), _, Some(reply)) => {
                 self.delays.truncate(DELAYS_KEPT - 1);
                 self.delays.push_front(delay(since, reply, settings));
-                self.doubtful = 0;
                 true
             }
         };
+        self.has_heard_damage &= !is_replys_turn;
         if is_replys_turn { self.replies.pop_front() } else { self.requests.pop_front() }
     }
 
     /// Whether the first reply is that to the unanswered request, though a further one came before it.
     fn is_late_reply(
-        &mut self,
+        &self,
         (link, since): (LinkAddress, Instant),
         settings: &Settings,
     ) -> Option<bool> {
-        let ((next, sent), reply) = (self.requests.front()?, self.replies.front()?);
+        let ((next, _), reply) = (self.requests.front()?, self.replies.front()?);
         if let Some(sender) = address_of(&reply.0).filter(|_| address_of(next) != Some(link)) {
-            self.doubtful = 0;
             return Some(sender == link);
         }
-        let usual = || self.delays.iter().copied();
-        let slowest = usual().reduce(f64::max);
-        let slowest = slowest.unwrap_or(settings.response_timeout.as_secs_f64() / 2.0);
-        let suits_this = delay(since, reply, settings) <= slowest + SKEW.as_secs_f64();
-        let suits_next = usual().any(|usual| usual <= delay(*sent, reply, settings));
-        self.doubtful += u32::from(suits_next);
-        Some(suits_this && self.doubtful < MAX_DOUBTFUL)
+        let slowest = self.delays.iter().copied().max().unwrap_or(settings.response_timeout / 2);
+        Some(!self.has_heard_damage && delay(since, reply, settings) <= slowest + SKEW)
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {

@@ -52,7 +52,7 @@ impl Overhearer {
             settings: settings.clone(),
             silent_after,
             has_two_wires,
-            receivers: [Receiver::new(settings), Receiver::new(settings)],
+            receivers: [settings; 2].map(Receiver::for_a_tap),
             merging: Merging::default(),
             acknowledgements: Acknowledgements::default(),
             links: BTreeMap::new(),
@@ -79,7 +79,7 @@ impl Overhearer {
     /// Whether every wire can be heard.
     pub fn set_open(&mut self, is_open: bool, now: Instant) {
         self.is_open = is_open;
-        self.receivers = [Receiver::new(&self.settings), Receiver::new(&self.settings)];
+        self.receivers = [&self.settings; 2].map(Receiver::for_a_tap);
         self.merging = Merging::default();
         self.acknowledgements = Acknowledgements::default();
         self.asked = None;
@@ -158,6 +158,10 @@ impl Overhearer {
 
     fn take_frames(&mut self, wire: Wire, now: Instant) {
         while let Some(decoded) = self.receivers[wire as usize].poll_frame() {
+            let other = &mut self.receivers[1 - wire as usize];
+            if decoded.is_ok() && !other.is_mid_frame() {
+                other.stop_skipping();
+            }
             match decoded {
                 Ok(frame) if self.settings.mode == Mode::Balanced => {
                     self.handle_balanced(wire, &frame, now)
@@ -173,6 +177,7 @@ impl Overhearer {
 
     fn handle_damage(&mut self, damage: Damage) {
         self.links.values_mut().for_each(Link::handle_damage);
+        self.merging.has_heard_damage = true;
         self.events.push_back(Event::Fault(Fault::Damaged(damage)));
     }
 
@@ -232,8 +237,7 @@ impl Overhearer {
             Frame::Single | Frame::A2 => self.acknowledgements.is_outstation_to_answer(),
         };
         self.note(frame, !is_the_outstations);
-        let patience = self.settings.reply_time() * 2;
-        self.acknowledgements.handle(frame, !is_the_outstations, patience, now);
+        self.acknowledgements.handle(frame, !is_the_outstations, now);
         if let (Frame::Addressed { address, data, .. }, false) = (frame, is_the_outstations) {
             self.tell_request(*address, data);
         }

@@ -140,12 +140,12 @@ impl Client {
         (index, Purpose::Poll, Request::Read(device.start_read(now)))
     }
 
-    /// The next poll of a live unit and when it is due, if writes have gone ahead too often.
+    /// The next poll and when it is due, if writes have gone ahead too often.
     fn neglected_poll(&self) -> Option<(usize, Instant)> {
         if self.ahead_of_polls < MAX_AHEAD_OF_POLLS || self.writes.is_amid_one() {
             return None;
         }
-        self.turns.next(&self.devices, None, |it| it.is_live() && self.may_poll(it))
+        self.turns.next(&self.devices, None, |it| self.may_poll(it))
     }
 
     /// Off-writes to a dead unit come for ever. They get half of the time, so that polls go on.

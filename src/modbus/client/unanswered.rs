@@ -7,8 +7,10 @@ use std::time::Instant;
 use crate::modbus::{DeviceSettings, Request};
 
 const MAX_REMEMBERED: usize = 64;
-/// In timeouts. An overdue reply may bar the unit's polls for four of them.
+/// In timeouts. An overdue reply may bar the unit's polls for four of them. It doubles while
+/// failures follow each other closely.
 const LEFT_TO_POLLS: u32 = 5;
+const LONGEST_LEFT_TO_POLLS: u32 = 20;
 /// In timeouts, after a read has failed twice in a row.
 const NOT_TRIED_FOR: u32 = 20;
 
@@ -23,8 +25,8 @@ struct Read {
 pub struct Unanswered {
     /// Oldest first.
     reads: VecDeque<Read>,
-    /// By unit.
-    left_to_polls: BTreeMap<u8, Instant>,
+    /// By unit: until when, and for how many timeouts.
+    left_to_polls: BTreeMap<u8, (Instant, u32)>,
 }
 
 impl Unanswered {
@@ -37,7 +39,11 @@ impl Unanswered {
     ) {
         let timeout = settings.response_timeout;
         if is_bus {
-            self.left_to_polls.insert(settings.unit, now + timeout * LEFT_TO_POLLS);
+            let last = self.left_to_polls.get(&settings.unit);
+            let recent = last.filter(|(until, _)| now < *until + timeout * LEFT_TO_POLLS);
+            let rest =
+                recent.map_or(LEFT_TO_POLLS, |(_, rest)| LONGEST_LEFT_TO_POLLS.min(2 * rest));
+            self.left_to_polls.insert(settings.unit, (now + timeout * rest, rest));
         }
         if let Request::Read(_) = request {
             let next_try = self.take(device, request).map(|_| now + timeout * NOT_TRIED_FOR);
@@ -62,7 +68,7 @@ impl Unanswered {
     }
 
     pub fn left_to_polls_until(&self, unit: u8) -> Option<Instant> {
-        self.left_to_polls.get(&unit).copied()
+        self.left_to_polls.get(&unit).map(|&(until, _)| until)
     }
 
     fn place_of(&self, device: usize, request: &Request) -> Option<usize> {

@@ -121,3 +121,27 @@ fn even_writes_get_only_half_of_the_time() {
     }
     assert!((950..1060).contains(&count(&bench, WRITE)), "{}", count(&bench, WRITE));
 }
+
+#[test]
+fn many_reads_that_are_never_answered_leave_the_polls_most_of_their_turns() {
+    let mut bench = two_units();
+    for low in (0..6).cycle() {
+        relay(&mut bench, 1, &format!("03 03 0{low} 00 01"));
+        bench.run(100);
+        if bench.now > bench.start + ms(60_000) {
+            break;
+        }
+    }
+    assert!(count(&bench, "03 00 00 00 01") > 45, "{}", count(&bench, "03 00 00 00 01"));
+}
+
+#[test]
+fn a_unit_that_dies_during_a_stream_of_setpoints_goes_offline() {
+    let mut bench = two_units();
+    bench.silent_units.push(2);
+    for ticket in 0..600 {
+        bench.write(ticket, Write::Registers { address: 0, values: vec![1] });
+        bench.run(25);
+    }
+    assert_eq!(bench.events_with("2 offline").len(), 1);
+}

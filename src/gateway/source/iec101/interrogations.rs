@@ -55,7 +55,6 @@ pub struct Ended {
 pub struct Interrogations {
     queue: VecDeque<Interrogation>,
     /// The standard ends a freeze with its confirmation, but many outstations terminate it too.
-    /// Each with the time of that, or of its last readings.
     confirmed_freezes: VecDeque<(Request, Instant)>,
     /// Of the last that had no asker.
     own_outcome: Option<Result<(), Refusal>>,
@@ -322,10 +321,7 @@ impl Interrogations {
     /// Some outstations send the readings straight after a freeze.
     fn handle_data_of_freeze(&mut self, data: &Asdu, scope: &mut Scope) -> bool {
         let Some(asker) = self.recent_freeze(data.cause, scope) else { return false };
-        let asker = asker.clone();
-        scope.out.reply(&asker, data.clone());
-        let own = self.confirmed_freezes.iter_mut().filter(|it| it.0.asdu == asker.asdu);
-        own.for_each(|(_, heard)| *heard = scope.now());
+        scope.out.reply(asker, data.clone());
         true
     }
 
