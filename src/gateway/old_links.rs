@@ -22,8 +22,8 @@ struct Place {
 }
 
 impl Place {
-    /// Whether the events that it holds may now be due to another link.
-    fn passes_to(&self, link: &StandInSettings, members: &[Member], is_new: bool) -> bool {
+    /// Whether the events that it holds may now be due to this link.
+    fn is_due_to(&self, link: &StandInSettings, members: &[Member], is_new: bool) -> bool {
         let Some((master, address)) = split_cursor_name(&self.name) else { return false };
         let is_same_master = master == link.master;
         match &self.stations {
@@ -31,6 +31,7 @@ impl Place {
                 members.iter().any(|member| stations.contains(&member.first_name))
                     && (is_same_master || (self.is_gone && is_new))
             }
+            None if is_same_master && address == link.link => true,
             None => self.is_gone && is_new && (is_same_master || address == link.link),
         }
     }
@@ -57,21 +58,14 @@ impl Gateway {
             let members =
                 Vec::from_iter(settings.stations.iter().filter_map(|&it| self.member(it)));
             let is_new = places.iter().all(|it| it.name != name);
-            let mut cursors =
-                Vec::from_iter(places.iter().filter(|it| it.name == name).map(|it| it.cursor));
-            let mut inherits = false;
-            for place in places
-                .iter()
-                .filter(|it| it.name != name && it.passes_to(&settings, &members, is_new))
-            {
-                inherits = true;
-                cursors.push(place.cursor);
-                passed_on.extend(place.is_gone.then(|| place.name.clone()));
-            }
-            let kept = (!inherits).then(|| earlier.remove(&name)).flatten();
+            let due = places.iter().filter(|it| it.is_due_to(&settings, &members, is_new));
+            let due = Vec::from_iter(due);
+            passed_on.extend(due.iter().filter(|it| it.is_gone).map(|it| it.name.clone()));
+            let carries_on = due.iter().all(|it| it.name == name);
+            let kept = carries_on.then(|| earlier.remove(&name)).flatten();
             let (id, mut stand_in) = kept.unwrap_or_else(|| {
                 // A link that is really new has had all until now.
-                let cursor = cursors.into_iter().min().unwrap_or(end);
+                let cursor = due.iter().map(|it| it.cursor).min().unwrap_or(end);
                 let mut stand_in = StandIn::new(settings.clone(), cursor, end, now);
                 earlier.get(&name).inspect(|(_, it)| stand_in.take_over_from(it));
                 self.stand_ins_made += 1;
@@ -91,9 +85,8 @@ impl Gateway {
         let absent = places.into_iter().filter(|it| it.is_gone && !passed_on.contains(&it.name));
         self.absent_links = absent.map(|it| (it.name, it.cursor)).collect();
         // A later link would take such a place for its own, and repeat what was confirmed since.
-        self.router
-            .actions
-            .extend(passed_on.into_iter().map(|it| Action::Journal(Request::ForgetReader(it))));
+        let forget = passed_on.into_iter().map(Request::ForgetReader);
+        self.router.actions.extend(forget.map(Action::Journal));
         self.review_stand_ins();
         ids
     }

@@ -397,13 +397,14 @@ fn a_place_is_kept_while_its_master_is_left_out() {
     }
 }
 
+/// The end of station a, and a station b.
+fn links(a: u8, b: u8) -> String {
+    let second = format!("name: b, common_address: 2, iec101: {{line: bus, link_address: {b}}}");
+    format!("link_address: {a}}}}}, {{{second}}}")
+}
+
 #[test]
 fn stations_that_swap_their_links_take_their_events_along() {
-    let links = |a: u8, b: u8| {
-        format!(
-            "link_address: {a}}}}}, {{name: b, common_address: 2, iec101: {{line: bus, link_address: {b}}}}}"
-        )
-    };
     let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
     old.field_says(&[EVENT]);
     old.site.pass(10_000);
@@ -414,4 +415,20 @@ fn stations_that_swap_their_links_take_their_events_along() {
     assert_eq!(old.next(10, ""), "");
     old.reset();
     assert_eq!(old.drain(), [EVENT]);
+}
+
+#[test]
+fn a_station_that_takes_anothers_link_repeats_nothing_for_that_ones_backlog() {
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
+    old.field_says(&[EVENT]);
+    old.site.reload(&links(1, 2), &links(2, 1));
+    old.site.pass(10_000);
+    old.reset();
+    old.field_says(&[&LATER_EVENT.replacen("03 01", "03 02", 1)]);
+    assert_eq!(old.drain().len(), 1);
+    old.site.pass(2000);
+    old.site.reload(&links(2, 1), &links(1, 2));
+    old.site.pass(10_000);
+    // Link 2 is dead, and would answer only if an event waited.
+    assert_eq!(old.site.exchange(old.site.port("/old"), "10 49 02 4B 16", 5), "");
 }
