@@ -32,6 +32,7 @@ const ROWS: [(&str, &[&[&str]]); 3] = [
                 "membership",
                 "misfits",
                 "dialling",
+                "old_links",
                 "old_masters",
                 "outcomes",
                 "status",
