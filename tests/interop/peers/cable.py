@@ -30,6 +30,8 @@ class Cable:
             self._descriptors += [tap, port]
         self.tap_ports = [os.ttyname(port) for _, port in pairs]
         self._tap_of = {near: pairs[0][0], far: pairs[-1][0]} if pairs else {}
+        # Where one wire has both directions, a frame ends before the other end begins.
+        self._piece = 4096 if taps == 1 else FIFO
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._carry, daemon=True)
         self._thread.start()
@@ -37,7 +39,7 @@ class Cable:
     def _carry(self) -> None:
         while not self._closing.is_set():
             for end in select.select(list(self._other_end), [], [], 0.02)[0]:
-                octets = os.read(end, FIFO)
+                octets = os.read(end, self._piece)
                 time.sleep(len(octets) * BITS_PER_CHARACTER / self._baud)
                 if end in self._tap_of:
                     os.write(self._tap_of[end], octets)
