@@ -1,7 +1,7 @@
 //! Replies to a group's requests, and the interrogations that it is being answered from the image.
 //! Each remembers its place in the stream, so that it does not overtake what happened before it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,7 +11,8 @@ use super::interrogation::Interrogation;
 use super::joint::Joints;
 use super::stream::Position;
 use super::view::{Images, View};
-use crate::asdu::{Asdu, Cause, Role, TypeId};
+use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Role, TypeId};
+use crate::gateway::message::is_select;
 use crate::util::throttle::Throttle;
 
 /// Beyond the two for each station that a broadcast needs.
@@ -29,6 +30,8 @@ pub struct Answers {
     replies: VecDeque<Reply>,
     interrogations: VecDeque<(Position, Interrogation)>,
     joints: Joints,
+    /// The objects whose last command's confirmation was dropped unsent.
+    unconfirmed: BTreeSet<(CommonAddress, Ioa)>,
     /// How many stations the gateway has.
     pub stations: usize,
     /// Counter readings that the group will not get as answers.
@@ -39,6 +42,11 @@ pub struct Answers {
 /// A master that comes back expects no old answers, but it must hear what became of a command.
 pub fn outlives_connection(answer: &Asdu) -> bool {
     answer.type_id.role() == Role::Command
+}
+
+fn confirms_an_execute(answer: &Asdu) -> bool {
+    let is_confirmation = answer.cause == Cause::CONFIRMATION && !answer.negative;
+    answer.type_id.role() == Role::Command && is_confirmation && !is_select(answer)
 }
 
 pub fn is_counter_reading(answer: &Asdu) -> bool {
@@ -62,7 +70,19 @@ impl Answers {
 
     fn drop_reply(&mut self, asdu: Arc<Asdu>, joint: Option<u64>) {
         joint.inspect(|&joint| self.joints.handle_dropped(joint));
+        if confirms_an_execute(&asdu) && self.unconfirmed.len() < MAX_REPLIES {
+            self.unconfirmed.insert((asdu.common_address, asdu.first().ioa));
+        }
         self.discard(asdu);
+    }
+
+    /// Takes each reply as it leaves. A positive termination that came without its confirmation could pass
+    /// for that of the master's next command.
+    fn ends_an_unconfirmed_command(&mut self, reply: &Asdu) -> bool {
+        let is_termination = outlives_connection(reply) && reply.cause == Cause::TERMINATION;
+        let was_unconfirmed = (is_termination || confirms_an_execute(reply))
+            && self.unconfirmed.remove(&(reply.common_address, reply.first().ioa));
+        was_unconfirmed && is_termination && !reply.negative
     }
 
     /// The request goes to so many stations of one common address. Returns its number.
@@ -137,6 +157,9 @@ impl Answers {
     pub fn take_reply(&mut self) -> Option<Arc<Asdu>> {
         loop {
             let Reply { asdu, joint, .. } = self.replies.pop_front()?;
+            if self.ends_an_unconfirmed_command(&asdu) {
+                continue;
+            }
             if let Some(asdu) = self.joints.merge(asdu, joint) {
                 return Some(asdu);
             }

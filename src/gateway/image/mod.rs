@@ -153,6 +153,8 @@ impl Image {
         let keys = were_hidden.into_iter().flat_map(|ioa| points.keys_at(ioa));
         let shown: Vec<_> =
             keys.filter(|&key| points.can_repeat(key) && !points.is_unheard(key)).collect();
+        // Their newest events may have been hidden, and older ones may still wait for a group.
+        shown.iter().for_each(|&key| self.points.note_change(key));
         self.publish(&shown, Cause::SPONTANEOUS, context, out);
     }
 

@@ -40,6 +40,8 @@ pub enum Attendance {
 pub enum Told {
     ByEvent,
     ByChange,
+    /// In cyclic data, which a group that is away misses.
+    ByCycle,
     /// Within its deadband: only an interrogation shows it.
     Not,
 }
@@ -62,8 +64,8 @@ struct Entry {
     value: Value,
     freshness: Freshness,
     attendance: Attendance,
-    /// The newest event of the point carries this value.
-    from_event: bool,
+    /// How masters were given this value, or the one that it is within a deadband of.
+    told: Told,
     /// It has had a value since the start.
     heard: bool,
     /// While a chatter filter blocks it, the state that it shows.
@@ -149,7 +151,7 @@ impl Points {
             value: Value::new(key.family(), &[]).flagged(quality::INVALID),
             freshness: Freshness::Unheard,
             attendance: Attendance::Unlisted,
-            from_event: false,
+            told: Told::Not,
             heard: false,
             blocked: None,
             at_s: 0,
@@ -184,7 +186,7 @@ impl Points {
             value,
             freshness: Freshness::Fresh,
             attendance: Attendance::Unlisted,
-            from_event: told == Told::ByEvent,
+            told,
             heard: true,
             blocked: None,
             at_s: self.now_s,
@@ -209,10 +211,10 @@ impl Points {
         self.awaited -= usize::from(entry.is_awaited(key));
         self.fresh += usize::from(entry.freshness != Freshness::Fresh);
         self.flagged -= usize::from(entry.is_flagged(key));
-        let event_stands = entry.from_event && (update == Update::Same || told == Told::Not);
+        let adds_nothing = told == Told::Not || (update == Update::Same && told != Told::ByEvent);
+        let told = if adds_nothing { entry.told } else { told };
         let Entry { attendance, blocked, .. } = *entry;
-        *entry =
-            Entry { from_event: fresh.from_event || event_stands, attendance, blocked, ..fresh };
+        *entry = Entry { told, attendance, blocked, ..fresh };
         update
     }
 
@@ -265,7 +267,7 @@ impl Points {
                 self.fresh -= usize::from(entry.freshness == Freshness::Fresh);
                 self.awaited -= usize::from(entry.is_awaited(key));
                 entry.freshness = Freshness::Stale;
-                entry.from_event = false;
+                entry.told = Told::ByChange;
                 self.flagged += usize::from(entry.is_flagged(key));
                 aged.extend((!self.frozen_only.contains(&key)).then_some(key));
             }
@@ -400,12 +402,16 @@ impl Points {
     }
 
     /// Its value has gone up as a change after all.
-    pub fn forget_event(&mut self, key: Key) {
-        self.entries.entry(key).and_modify(|entry| entry.from_event = false);
+    pub fn note_change(&mut self, key: Key) {
+        self.entries.entry(key).and_modify(|entry| entry.told = Told::ByChange);
     }
 
     pub fn is_from_event(&self, key: Key) -> bool {
-        self.entries.get(&key).is_some_and(|entry| entry.from_event)
+        self.entries.get(&key).is_some_and(|entry| entry.told == Told::ByEvent)
+    }
+
+    pub fn is_from_cycle(&self, key: Key) -> bool {
+        self.entries.get(&key).is_some_and(|entry| entry.told == Told::ByCycle)
     }
 
     pub fn values(&self) -> impl Iterator<Item = (Key, Value)> {

@@ -189,6 +189,35 @@ fn an_answer_that_was_lost_with_the_last_connection_is_sent_again() {
 }
 
 #[test]
+fn a_master_that_is_too_late_for_a_confirmation_gets_no_termination_either() {
+    const TERMINATION: &str = "2D 01 0A 01 07 00 01";
+    for ends_before_its_return in [true, false] {
+        let mut bench = Bench::outstation();
+        bench.ask(A, ON);
+        bench.down();
+        bench.gateway.handle_stopped(A);
+        bench.gateway.handle_left(A);
+        bench.pass(seconds(1));
+        bench.report("2D 01 07 01 07 00 01");
+        bench.pass(seconds(11));
+        if ends_before_its_return {
+            bench.report(TERMINATION);
+            bench.gateway.handle_started(A);
+        } else {
+            bench.gateway.handle_started(A);
+            bench.report(TERMINATION);
+        }
+        assert_eq!(bench.up(A), NOTHING);
+
+        bench.ask(A, ON);
+        bench.down();
+        bench.report("2D 01 07 01 07 00 01");
+        bench.report(TERMINATION);
+        assert_eq!(bench.up(A), [CONFIRMED, "2D 01 0A 05 01 02 07 00 00 01"]);
+    }
+}
+
+#[test]
 fn the_refusal_of_an_earlier_select_leaves_a_later_one_standing() {
     let mut bench = Bench::outstation();
     bench.ask(A, "2D 01 06 05 01 02 07 00 00 80");

@@ -231,3 +231,54 @@ fn the_activation_of_all_parameters_includes_the_gateways_unless_the_outstation_
         assert_eq!(bench.relayed(&event(101)).len(), expected);
     }
 }
+
+/// What a master is sent that was away during `absence`, without the ends of initialisation.
+fn told_after(bench: &mut Bench, absence: impl FnOnce(&mut Bench)) -> Vec<String> {
+    bench.gateway.handle_stopped(A);
+    absence(bench);
+    bench.gateway.handle_started(A);
+    bench.told().into_iter().filter(|it| !it.starts_with("70/")).collect()
+}
+
+#[test]
+fn a_value_from_a_missed_cycle_goes_up_once_when_a_deadband_ends_the_cycle() {
+    let by_reload = |bench: &mut Bench| {
+        bench.reload("", &format!("{RTU}, points: [{PRESSURE}, deadband: 0.5}}]"));
+    };
+    let by_threshold =
+        |bench: &mut Bench| bench.ask(B, "70 01 06 00 01 02 D1 07 00 00 00 00 40 01");
+    for set_deadband in [by_reload, by_threshold] {
+        let mut bench = pressure("");
+        let told = told_after(&mut bench, |bench| {
+            bench.report(&scaled("01", 200));
+            set_deadband(bench);
+        });
+        assert_eq!(told, NOTHING);
+        assert_eq!(bench.relayed(&scaled("01", 200)), ["13/3 2001=20"]);
+        assert_eq!(bench.relayed(&scaled("01", 200)), NOTHING);
+    }
+}
+
+#[test]
+fn a_waiting_event_is_not_the_last_word_on_a_value_that_left_its_deadband_in_a_cycle() {
+    let told = told_after(&mut pressure("deadband: 0.5"), |bench| {
+        bench.report(&event(150));
+        bench.report(&scaled("01", 200));
+    });
+    assert_eq!(told, ["36/3 2001=15 @12:00:00.000", "13/3 2001=20"]);
+}
+
+#[test]
+fn a_waiting_event_is_not_the_last_word_on_a_point_that_changed_while_it_was_hidden() {
+    let keys = |is_hidden| {
+        format!("points: [{{ioa: 1, hide: {is_hidden}}}], derived: [{{ioa: 9, any_of: [1, 2]}}]")
+    };
+    let mut bench = Bench::shaping(&keys(false), &["01 82 14 01 01 00 00 01"]);
+    let told = told_after(&mut bench, |bench| {
+        bench.report(&contact(1, 1, 0));
+        bench.reload("", &format!("{RTU}, {}", keys(true)));
+        bench.report(&contact(1, 0, 1));
+        bench.reload("", &format!("{RTU}, {}", keys(false)));
+    });
+    assert_eq!(told, ["30/3 1=on @12:00:00.000", "1/3 1=off"]);
+}

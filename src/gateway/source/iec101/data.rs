@@ -102,7 +102,7 @@ impl Outstation {
         scope: &mut Scope,
     ) {
         let goes_anyway = |ioa| kept_since.is_some() || self.mirrors.is_owed(ioa);
-        let (numbering, points) = (&self.settings.numbering, &scope.image.points);
+        let (numbering, points) = (&self.settings.numbering, &mut scope.image.points);
         let mut verdicts = self.deadbands.judge((&asdu, &said), goes_anyway, numbering, points);
         let is_requested = is_requested(asdu.cause) && !self.are_events_in_disguise(&asdu);
         if is_requested {
@@ -232,7 +232,12 @@ impl Outstation {
         let is_value = matches!(asdu.type_id.role(), Role::State | Role::Measurement);
         let only_present = asdu.cause.is_repeated() || (is_value && asdu.type_id.tag().is_none());
         let known = scope.image.points.counts().0;
-        learn(&asdu, if only_present { Told::ByChange } else { Told::ByEvent }, &[], scope);
+        let told = match asdu.cause {
+            Cause::CYCLIC => Told::ByCycle,
+            _ if only_present => Told::ByChange,
+            _ => Told::ByEvent,
+        };
+        learn(&asdu, told, &[], scope);
         let points = &scope.image.points;
         // Only an interrogation tells a change of type from two points at one address.
         if points.counts().0 > known && asdu.objects().any(|it| points.keys_at(it.ioa).count() > 1)

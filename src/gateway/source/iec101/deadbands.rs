@@ -19,7 +19,7 @@ pub enum Verdict {
     Unfiltered,
     /// Only the image gets it.
     Quiet,
-    /// It has left the deadband around what masters have.
+    /// It has left the deadband around what masters have, or some of them may not have it.
     Moved,
     /// There is nothing good to compare it with.
     First,
@@ -109,7 +109,7 @@ impl Deadbands {
                 );
             }
         }
-        keys.iter().for_each(|&key| scope.image.points.forget_event(key));
+        keys.iter().for_each(|&key| scope.image.points.note_change(key));
         scope.publish_present(&keys);
     }
 
@@ -120,7 +120,7 @@ impl Deadbands {
         (shown, said): (&Asdu, &Asdu),
         goes_anyway: impl Fn(Ioa) -> bool,
         numbering: &Numbering,
-        points: &Points,
+        points: &mut Points,
     ) -> Vec<Verdict> {
         let mut verdicts = vec![Verdict::Unfiltered; shown.count()];
         if shown.type_id.role() != Role::Measurement {
@@ -128,6 +128,7 @@ impl Deadbands {
         }
         for ((object, own), verdict) in shown.objects().zip(said.objects()).zip(&mut verdicts) {
             let Some(shape) = numbering.shape(object.ioa) else { continue };
+            let Some(key) = Key::of(shown.type_id, object.ioa) else { continue };
             let reading = Reading {
                 number: shape.number(said.type_id, own),
                 value: Value::of(shown, object),
@@ -136,10 +137,10 @@ impl Deadbands {
             let is_filtered = tuning
                 .map_or(shape.deadband > 0.0, |it| it.holds_back(shape.deadband))
                 || shape.extras().cyclic.is_some();
-            let is_fresh =
-                Key::of(shown.type_id, object.ioa).is_some_and(|key| points.is_fresh(key));
-            *verdict = match self.sent.get_mut(&object.ioa).filter(|_| is_fresh) {
+            *verdict = match self.sent.get_mut(&object.ioa).filter(|_| points.is_fresh(key)) {
                 _ if !is_filtered || goes_anyway(object.ioa) => Verdict::Unfiltered,
+                // A group that missed that cycle waits for the next, and none is passed on now.
+                _ if points.is_from_cycle(key) => Verdict::Moved,
                 None => Verdict::First,
                 Some(sent) if has_moved(&reading, &sent.reported, shape, tuning) => Verdict::Moved,
                 Some(sent) => {
@@ -153,6 +154,12 @@ impl Deadbands {
                 if was.is_some_and(|it| it.held_back.is_some()) && *verdict == Verdict::First {
                     *verdict = Verdict::Moved;
                 }
+            }
+            // It goes up even if the image has it, so an older event is no longer the last word.
+            if *verdict == Verdict::Moved
+                || (*verdict == Verdict::First && shown.cause.is_repeated())
+            {
+                points.note_change(key);
             }
         }
         verdicts

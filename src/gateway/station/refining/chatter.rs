@@ -196,7 +196,7 @@ impl Filters {
             last_change.send(scope.out);
         }
         if !is_present && !points.is_unheard(key) {
-            points.forget_event(key);
+            points.note_change(key);
             scope.image.publish(&[key], Cause::SPONTANEOUS, scope.context, scope.out);
         }
     }

@@ -89,7 +89,7 @@ impl Refinery {
             news.asdu = news.asdu.untimed();
             // A counter's reading is worth having however late. Any other value would mislead.
             news.is_event = news.asdu.type_id.role() == Role::Counter;
-            keys(&news.asdu).for_each(|key| scope.image.points.forget_event(key));
+            keys(&news.asdu).for_each(|key| scope.image.points.note_change(key));
             news.send(scope.out);
         }
     }

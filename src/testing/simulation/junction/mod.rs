@@ -24,7 +24,7 @@ const SCRIPT: std::ops::Range<Ms> = 5000..60_000;
 const END: Ms = 125_000;
 const REPLY_TIME: Ms = 80;
 const TRANSIT: Ms = 300;
-/// By then a command has had its answers, unless they are lost.
+/// By then a command has had its answers, unless they are lost or a dead outstation holds them.
 const COMMAND_TIME: Ms = 20_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -227,7 +227,8 @@ impl Junction {
 
     fn command(&mut self, rtu: usize) -> Result<(), Breach> {
         let now = self.rig.time;
-        let is_busy = self.given.as_ref().is_some_and(|it| now < it.at + COMMAND_TIME);
+        let is_busy = self.given.as_ref().is_some_and(|it| now < it.at + COMMAND_TIME)
+            || self.rtus.iter().any(Rtu::holds_an_answer);
         let Some(id) = self.connection.filter(|_| !is_busy) else { return Ok(()) };
         self.check_command()?;
         let (is_on, raw) = (self.random.percent(50), 100 * self.random.within(1..50) as i16);

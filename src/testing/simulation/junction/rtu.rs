@@ -68,6 +68,11 @@ impl Rtu {
         self.push((11, 1, LEVEL), &[]);
     }
 
+    /// It died, or has not been polled, before it could give all its answers to a command.
+    pub fn holds_an_answer(&self) -> bool {
+        self.secondary.queue.iter().any(|asdu| [46, 49].contains(&asdu[0]))
+    }
+
     pub fn restart(&mut self) {
         self.secondary.queue.push_back(vec![70, 1, 4, 1, 0, 0, 0]);
     }
