@@ -109,7 +109,7 @@ impl Gateway {
         let stand_in = self.router.stand_ins.get(&id)?;
         let settings = station.and_then(|it| self.stations.get(&it)).map(|it| &it.image.settings);
         let mut request = Request {
-            asker: Asker { group: id, epoch: stand_in.epoch, joint: None },
+            asker: Asker { group: id, epoch: stand_in.epoch, serial: 0, joint: None },
             group_name: stand_in.settings.master.clone(),
             group_is_behind: false,
             is_rehearsed: false,

@@ -33,7 +33,8 @@ fn recipients<'a>(
 
 impl Gateway {
     pub fn handle_request(&mut self, id: GroupId, peer: SocketAddr, asdu: Asdu) {
-        let Some(group) = self.router.groups.get(&id) else { return };
+        let Some(group) = self.router.groups.get_mut(&id) else { return };
+        group.requests += 1;
         let broadcast = asdu.common_address == CommonAddress::BROADCAST;
         let addressed = match broadcast {
             true => self.stations.range(..),
@@ -50,7 +51,7 @@ impl Gateway {
             && asdu.type_id.role() == Role::Command
             && asdu.type_id.tag().is_none();
         let mut request = Request {
-            asker: Asker { group: id, epoch: group.epoch, joint: None },
+            asker: Asker { group: id, epoch: group.epoch, serial: group.requests, joint: None },
             group_name: group.settings.name.clone(),
             group_is_behind: false,
             is_rehearsed: false,

@@ -11,8 +11,9 @@ use super::interrogation::Interrogation;
 use super::joint::Joints;
 use super::stream::Position;
 use super::view::{Images, View};
-use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Role, TypeId};
-use crate::gateway::message::is_select;
+use super::window::{Item, Kind};
+use crate::asdu::{Asdu, Cause, Role, TypeId};
+use crate::gateway::message::Asker;
 use crate::util::throttle::Throttle;
 
 /// Beyond the two for each station that a broadcast needs.
@@ -20,7 +21,7 @@ const MAX_REPLIES: usize = 4096;
 
 struct Reply {
     asdu: Arc<Asdu>,
-    joint: Option<u64>,
+    asker: Asker,
     position: Position,
     given: Instant,
 }
@@ -30,8 +31,9 @@ pub struct Answers {
     replies: VecDeque<Reply>,
     interrogations: VecDeque<(Position, Interrogation)>,
     joints: Joints,
-    /// The objects whose last command's confirmation was dropped unsent.
-    unconfirmed: BTreeSet<(CommonAddress, Ioa)>,
+    /// The serial numbers of the newest commands whose confirmation was given up. A positive
+    /// termination without it could pass for that of the master's next command.
+    unconfirmed: BTreeSet<u64>,
     /// How many stations the gateway has.
     pub stations: usize,
     /// Counter readings that the group will not get as answers.
@@ -44,11 +46,6 @@ pub fn outlives_connection(answer: &Asdu) -> bool {
     answer.type_id.role() == Role::Command
 }
 
-fn confirms_an_execute(answer: &Asdu) -> bool {
-    let is_confirmation = answer.cause == Cause::CONFIRMATION && !answer.negative;
-    answer.type_id.role() == Role::Command && is_confirmation && !is_select(answer)
-}
-
 pub fn is_counter_reading(answer: &Asdu) -> bool {
     answer.type_id.role() == Role::Counter && answer.cause.is_interrogated()
 }
@@ -59,30 +56,29 @@ impl Answers {
         self.undelivered.extend(Some(answer).filter(|it| is_counter_reading(it)));
     }
 
-    pub fn retain(&mut self, is_kept: impl Fn(&Asdu, Instant) -> bool) {
-        for reply in std::mem::take(&mut self.replies) {
-            match is_kept(&reply.asdu, reply.given) {
-                true => self.replies.push_back(reply),
-                false => self.drop_reply(reply.asdu, reply.joint),
-            }
+    /// The same for one that may be a command's confirmation.
+    pub fn give_up(&mut self, asdu: Arc<Asdu>, serial: Option<u64>) {
+        if asdu.type_id.role() == Role::Command && asdu.cause == Cause::CONFIRMATION {
+            self.unconfirmed.extend(serial);
         }
-    }
-
-    fn drop_reply(&mut self, asdu: Arc<Asdu>, joint: Option<u64>) {
-        joint.inspect(|&joint| self.joints.handle_dropped(joint));
-        if confirms_an_execute(&asdu) && self.unconfirmed.len() < MAX_REPLIES {
-            self.unconfirmed.insert((asdu.common_address, asdu.first().ioa));
+        if self.unconfirmed.len() > MAX_REPLIES {
+            self.unconfirmed.pop_first();
         }
         self.discard(asdu);
     }
 
-    /// Takes each reply as it leaves. A positive termination that came without its confirmation could pass
-    /// for that of the master's next command.
-    fn ends_an_unconfirmed_command(&mut self, reply: &Asdu) -> bool {
-        let is_termination = outlives_connection(reply) && reply.cause == Cause::TERMINATION;
-        let was_unconfirmed = (is_termination || confirms_an_execute(reply))
-            && self.unconfirmed.remove(&(reply.common_address, reply.first().ioa));
-        was_unconfirmed && is_termination && !reply.negative
+    pub fn retain(&mut self, is_kept: impl Fn(&Asdu, Instant) -> bool) {
+        for reply in std::mem::take(&mut self.replies) {
+            match is_kept(&reply.asdu, reply.given) {
+                true => self.replies.push_back(reply),
+                false => self.drop_reply(reply.asdu, reply.asker),
+            }
+        }
+    }
+
+    fn drop_reply(&mut self, asdu: Arc<Asdu>, asker: Asker) {
+        asker.joint.inspect(|&joint| self.joints.handle_dropped(joint));
+        self.give_up(asdu, Some(asker.serial));
     }
 
     /// The request goes to so many stations of one common address. Returns its number.
@@ -97,7 +93,7 @@ impl Answers {
     pub fn push_reply(
         &mut self,
         asdu: Arc<Asdu>,
-        joint: Option<u64>,
+        asker: Asker,
         position: Position,
         group: &str,
         now: Instant,
@@ -105,9 +101,9 @@ impl Answers {
         if self.replies.len() >= self.max_replies() {
             let message = format_args!("group {group} does not take its answers; dropped {asdu}");
             self.log.warn(now, message);
-            return self.drop_reply(asdu, joint);
+            return self.drop_reply(asdu, asker);
         }
-        self.replies.push_back(Reply { asdu, joint, position, given: now });
+        self.replies.push_back(Reply { asdu, asker, position, given: now });
     }
 
     pub fn has_too_many_interrogations(&self) -> bool {
@@ -154,14 +150,15 @@ impl Answers {
         self.replies.front().map(|reply| reply.position)
     }
 
-    pub fn take_reply(&mut self) -> Option<Arc<Asdu>> {
+    pub fn take_reply(&mut self) -> Option<Item> {
         loop {
-            let Reply { asdu, joint, .. } = self.replies.pop_front()?;
-            if self.ends_an_unconfirmed_command(&asdu) {
+            let Reply { asdu, asker, .. } = self.replies.pop_front()?;
+            let is_success = asdu.cause == Cause::TERMINATION && !asdu.negative;
+            if is_success && self.unconfirmed.contains(&asker.serial) {
                 continue;
             }
-            if let Some(asdu) = self.joints.merge(asdu, joint) {
-                return Some(asdu);
+            if let Some(asdu) = self.joints.merge(asdu, asker.joint) {
+                return Some(Item::new(Kind::Answer(Some(asker.serial)), asdu));
             }
         }
     }

@@ -52,6 +52,8 @@ pub struct Group {
     pub settings: GroupSettings,
     /// Counts the times that it has lost all its connections.
     pub epoch: u64,
+    /// Counts its requests.
+    pub requests: u64,
     /// `None` while a connection is started.
     stopped_since: Option<Instant>,
     window: Window,
@@ -81,6 +83,7 @@ impl Group {
         Self {
             settings,
             epoch: 0,
+            requests: 0,
             stopped_since: Some(now),
             window: Window::default(),
             initialisations: BTreeMap::new(),
@@ -184,9 +187,11 @@ impl Group {
     /// Of those that were sent, and taken back unacknowledged.
     fn discard_answers(&mut self, chosen: impl Fn(&Asdu) -> bool) {
         for item in std::mem::take(&mut self.window.resend) {
-            match item.kind == Kind::Answer && chosen(&item.asdu) {
-                true => self.answers.discard(item.asdu),
-                false => self.window.resend.push_back(item),
+            match item.kind {
+                Kind::Answer(serial) if chosen(&item.asdu) => {
+                    self.answers.give_up(item.asdu, serial)
+                }
+                _ => self.window.resend.push_back(item),
             }
         }
     }
@@ -277,7 +282,7 @@ impl Group {
 
     pub fn push_reply(&mut self, asker: Asker, asdu: Arc<Asdu>, now: Instant) {
         if asker.epoch == self.epoch || outlives_connection(&asdu) {
-            self.answers.push_reply(asdu, asker.joint, self.stream.end(), &self.settings.name, now);
+            self.answers.push_reply(asdu, asker, self.stream.end(), &self.settings.name, now);
         } else {
             self.answers.discard(asdu);
         }
@@ -308,7 +313,7 @@ impl Group {
 
     /// Whether it is started, and has yet to be sent what became of a command.
     pub fn owes_answer_to_command(&self) -> bool {
-        let waits = |item: &Item| item.kind == Kind::Answer && outlives_connection(&item.asdu);
+        let waits = |item: &Item| item.is_answer() && outlives_connection(&item.asdu);
         self.is_started()
             && (self.answers.has_one_to_a_command() || self.window.resend.iter().any(waits))
     }

@@ -90,7 +90,7 @@ impl Group {
     }
 
     fn reply(&mut self, _: &View<impl Images>) -> Option<Item> {
-        Some(Item::new(Kind::Answer, self.answers.take_reply()?))
+        self.answers.take_reply()
     }
 
     fn test_value(&mut self, view: &View<impl Images>) -> Option<Item> {
@@ -115,7 +115,7 @@ impl Group {
     fn present_value(&mut self, view: &View<impl Images>) -> Option<Item> {
         let is_due = |position| self.is_overtaking || self.stream.distance_to(position) == 0;
         if let Some(asdu) = self.answers.take_interrogated(is_due, &self.settings.name, view) {
-            return Some(Item::new(Kind::Answer, asdu));
+            return Some(Item::new(Kind::Answer(None), asdu));
         }
         let next_event = self.stream.events.next();
         self.present.catch_up(next_event, &self.settings, view.images);

@@ -15,7 +15,8 @@ pub enum Kind {
     Change,
     /// The last word on points that the group no longer has.
     Farewell,
-    Answer,
+    /// With the serial number of its request, unless it is from an interrogation of the image.
+    Answer(Option<u64>),
     /// An answer that is on its way, and is not to be sent again.
     WrittenOff,
     File,
@@ -35,6 +36,10 @@ impl Item {
 
     pub fn of(kind: Kind, record: Record) -> Self {
         Self { kind, asdu: record.asdu, description: record.description }
+    }
+
+    pub fn is_answer(&self) -> bool {
+        matches!(self.kind, Kind::Answer(_))
     }
 
     /// The number of its record, if it is an event.
@@ -89,7 +94,7 @@ impl Window {
     pub fn write_off(&mut self, chosen: impl Fn(&Asdu) -> bool) -> Vec<Arc<Asdu>> {
         let mut answers = Vec::new();
         for item in self.unacknowledged.iter_mut().chain(&mut self.resend) {
-            if item.kind == Kind::Answer && chosen(&item.asdu) {
+            if item.is_answer() && chosen(&item.asdu) {
                 item.kind = Kind::WrittenOff;
                 answers.push(Arc::clone(&item.asdu));
             }

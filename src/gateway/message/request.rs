@@ -24,6 +24,8 @@ pub struct Asker {
     pub group: GroupId,
     /// Counts the times that the group has lost all its connections. Most answers end with theirs.
     pub epoch: u64,
+    /// Tells the answers to this request from those to the group's others.
+    pub serial: u64,
     /// The request's number, if it has gone to several stations that share a common address.
     pub joint: Option<u64>,
 }

@@ -217,6 +217,46 @@ fn a_master_that_is_too_late_for_a_confirmation_gets_no_termination_either() {
     }
 }
 
+/// The master goes away for longer than `command_timeout`, and the outstation says this meanwhile.
+fn miss(bench: &mut Bench, answers: &[&str]) {
+    bench.gateway.handle_stopped(A);
+    bench.gateway.handle_left(A);
+    answers.iter().for_each(|answer| bench.report(answer));
+    bench.pass(seconds(11));
+    bench.gateway.handle_started(A);
+}
+
+#[test]
+fn a_confirmation_that_a_dying_connection_lost_leaves_no_termination_for_the_repeat() {
+    let mut bench = Bench::outstation();
+    bench.ask(A, ON);
+    bench.down();
+    bench.report("2D 01 07 01 07 00 01");
+    assert_eq!(bench.window(A, 1), [CONFIRMED]);
+    miss(&mut bench, &[]);
+    bench.ask(A, ON);
+    bench.down();
+    for answer in ["2D 01 07 01 07 00 01", "2D 01 0A 01 07 00 01", "2D 01 4A 01 07 00 01"] {
+        bench.report(answer);
+    }
+    assert_eq!(bench.up(A), [CONFIRMED, "2D 01 4A 05 01 02 07 00 00 01"]);
+}
+
+#[test]
+fn a_missed_confirmation_does_not_cost_an_earlier_command_its_termination() {
+    let mut bench = Bench::outstation();
+    bench.ask(A, ON);
+    bench.down();
+    bench.report("2D 01 07 01 07 00 01");
+    assert_eq!(bench.up(A), [CONFIRMED]);
+    bench.ask(A, "2D 01 06 05 01 02 07 00 00 00");
+    bench.down();
+    miss(&mut bench, &["2D 01 07 01 07 00 00"]);
+    bench.report("2D 01 0A 01 07 00 01");
+    bench.report("2D 01 0A 01 07 00 00");
+    assert_eq!(bench.up(A), ["2D 01 0A 05 01 02 07 00 00 01"]);
+}
+
 #[test]
 fn the_refusal_of_an_earlier_select_leaves_a_later_one_standing() {
     let mut bench = Bench::outstation();

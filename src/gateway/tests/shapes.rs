@@ -126,6 +126,20 @@ fn a_narrower_deadband_sends_what_the_wider_one_held_back() {
 }
 
 #[test]
+fn what_a_deadband_held_back_is_not_lost_if_that_narrows_while_the_outstation_restarts() {
+    for narrower in ["deadband: 1", "deadband: 0"] {
+        let mut bench = pressure("deadband: 5");
+        bench.report(&scaled("03", 140));
+        bench.report("46 01 04 01 00 00 00");
+        bench.reload("", &format!("{RTU}, points: [{PRESSURE}, {narrower}}}]"));
+        bench.up(A);
+        bench.down();
+        bench.answer_interrogation(&[&scaled("14", 140)]);
+        assert_eq!(bench.told(), ["13/3 2001=14"], "{narrower}");
+    }
+}
+
+#[test]
 fn a_group_that_the_list_names_is_answered_from_the_image_and_any_other_by_the_outstation() {
     let mut bench = pressure("group: 2");
     let told = bench.asked("64 01 06 00 01 02 00 00 00 16");

@@ -101,12 +101,12 @@ impl Deadbands {
             let is_news = |held: &mut Reading| {
                 shape.is_none_or(|it| has_moved(held, &sent.reported, it, tuning))
             };
+            // A value in doubt stays held back, so that the next reading goes up even if it is equal.
+            let key = sent.held_back.and_then(|held| Key::of(held.value.type_id, ioa));
+            let Some(key) = key.filter(|&key| scope.image.points.is_fresh(key)) else { continue };
             if let Some(held) = sent.held_back.take_if(is_news) {
                 sent.reported = held;
-                keys.extend(
-                    Key::of(held.value.type_id, ioa)
-                        .filter(|&key| scope.image.points.is_fresh(key)),
-                );
+                keys.push(key);
             }
         }
         keys.iter().for_each(|&key| scope.image.points.note_change(key));
@@ -151,7 +151,8 @@ impl Deadbands {
             if *verdict != Verdict::Quiet {
                 let was = self.sent.insert(object.ioa, Sent { reported: reading, held_back: None });
                 // The image has the value already, so only this shows that masters do not.
-                if was.is_some_and(|it| it.held_back.is_some()) && *verdict == Verdict::First {
+                let is_owed = was.is_some_and(|it| it.held_back.is_some());
+                if is_owed && (*verdict == Verdict::First || !is_filtered) {
                     *verdict = Verdict::Moved;
                 }
             }
