@@ -34,6 +34,8 @@ pub struct Answers {
     /// The serial numbers of the newest commands whose confirmation was given up. A positive
     /// termination without it could pass for that of the master's next command.
     unconfirmed: BTreeSet<u64>,
+    /// Commands' confirmations that were given up since the log last said so.
+    pub missed: usize,
     /// How many stations the gateway has.
     pub stations: usize,
     /// Counter readings that the group will not get as answers.
@@ -60,6 +62,7 @@ impl Answers {
     pub fn give_up(&mut self, asdu: Arc<Asdu>, serial: Option<u64>) {
         if asdu.type_id.role() == Role::Command && asdu.cause == Cause::CONFIRMATION {
             self.unconfirmed.extend(serial);
+            self.missed += 1;
         }
         if self.unconfirmed.len() > MAX_REPLIES {
             self.unconfirmed.pop_first();

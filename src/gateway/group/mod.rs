@@ -24,6 +24,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use tracing::warn;
+
 use self::answers::{Answers, is_counter_reading, outlives_connection};
 use self::backlog::Backlog;
 use self::calls::Calls;
@@ -47,6 +49,7 @@ use crate::asdu::{Asdu, CommonAddress, TypeId};
 use crate::journal::{self, Batch, Reader, Record};
 use crate::settings::{GroupSettings, StationId, StationSettings};
 use crate::util::deadlines::earliest;
+use crate::util::text::counted;
 
 pub struct Group {
     pub settings: GroupSettings,
@@ -157,6 +160,10 @@ impl Group {
         if now - stopped > patience {
             self.discard_answers(|_| true);
             self.answers.drop_old(stopped, now, patience);
+        }
+        if let missed @ 1.. = std::mem::take(&mut self.answers.missed) {
+            let (group, commands) = (&self.settings.name, counted(missed, "command"));
+            warn!("group {group} may have missed the outcome of {commands}; see the audit");
         }
     }
 
