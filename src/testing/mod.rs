@@ -15,7 +15,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 pub use self::rig::Rig;
 #[cfg(test)]
-pub use self::simulation::secondary::Secondary;
+pub use self::simulation::{log, secondary::Secondary};
 
 /// Octets from text such as `"10 49 01 4A 16"`.
 pub fn hex(text: &str) -> Vec<u8> {

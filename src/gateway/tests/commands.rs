@@ -1,5 +1,6 @@
 use super::*;
 use crate::gateway::FromLine;
+use crate::testing::log;
 
 const ON: &str = "2D 01 06 05 01 02 07 00 00 01";
 const CONFIRMED: &str = "2D 01 07 05 01 02 07 00 00 01";
@@ -224,6 +225,22 @@ fn miss(bench: &mut Bench, answers: &[&str]) {
     answers.iter().for_each(|answer| bench.report(answer));
     bench.pass(seconds(11));
     bench.gateway.handle_started(A);
+}
+
+#[test]
+fn a_missed_confirmation_is_logged_once() {
+    let warnings = |bench: &mut Bench, answers: &[&str]| {
+        log::capture(false, || miss(bench, answers));
+        Vec::from_iter(log::take().into_iter().filter(|line| line.contains("may have missed")))
+    };
+    let mut bench = Bench::outstation();
+    bench.ask(A, ON);
+    bench.down();
+    assert_eq!(
+        warnings(&mut bench, &["2D 01 07 01 07 00 01"]),
+        ["WARN group a may have missed the outcome of 1 command; see the audit"]
+    );
+    assert_eq!(warnings(&mut bench, &[]), NOTHING);
 }
 
 #[test]

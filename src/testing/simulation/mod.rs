@@ -9,7 +9,7 @@ mod depot;
 mod handover;
 mod history;
 mod junction;
-mod log;
+pub mod log;
 mod machine;
 mod master;
 mod meter;
