@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::format::HEADER;
 use super::*;
+use crate::testing::log;
 
 #[test]
 fn a_cut_at_any_octet_keeps_the_whole_records_and_the_journal_goes_on() {
@@ -40,13 +41,9 @@ fn damage_in_an_older_segment_is_passed_over_and_reported() {
     whole.append(STATE, 10_000);
     let name = &whole.segments()[0];
     let mut rig = whole.with_changed(name, |file| file[HEADER + 99 * RECORD..][..4096].fill(0));
-    // With a single subscriber, tracing lets a thread that has none switch a log line off for all.
-    let _second = tracing::Dispatch::new(tracing_subscriber::registry());
-    let log = tempfile::NamedTempFile::new().unwrap();
-    let subscriber = tracing_subscriber::fmt().with_writer(log.reopen().unwrap()).finish();
-    let read = tracing::subscriber::with_default(subscriber, || rig.read());
+    let read = log::capture(false, || rig.read());
     assert_eq!(read, numbers((1..100).chain(242..=10_000)));
-    let log = std::fs::read_to_string(log).unwrap();
+    let log = log::take().join("\n");
     assert!(log.contains(&format!("{name} is damaged; group main misses some states")), "{log}");
 }
 
