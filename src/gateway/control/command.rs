@@ -116,14 +116,12 @@ impl Command {
         reply
     }
 
-    /// Passes on the outstation's termination, if the master has had the confirmation.
-    pub fn pass_on_termination(&self, termination: &Asdu, out: &mut Outputs) {
+    /// The outstation's termination for the master, unless that has been told "no".
+    pub fn take_termination(&self, termination: &Asdu) -> Option<Asdu> {
         if termination.negative {
             self.request.warn("the outstation terminated it negatively");
         }
-        if self.stage == Stage::Running {
-            out.reply(&self.request, self.in_masters_terms(termination));
-        }
+        (self.stage == Stage::Running).then(|| self.in_masters_terms(termination))
     }
 
     /// Gives the gateway's own termination.

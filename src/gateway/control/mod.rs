@@ -10,12 +10,14 @@
 //! | `object.rs` | Owns one object's selection, and its commands in their order |
 //! | `command.rs` | One command, and its stage |
 //! | `matching.rs` | Says whose an outstation's answer is |
+//! | `held.rs` | Keeps a confirmation that may be a younger command's, until that one is answered |
 //! | `overdue.rs` | Knows the answers that a forgotten command's have displaced |
 //! | `operation.rs` | The writes, pulse and feedback of a command that the gateway carries out |
 
 mod checks;
 mod command;
 mod commands;
+mod held;
 mod matching;
 mod object;
 mod operation;

@@ -4,6 +4,7 @@
 use std::time::Instant;
 
 use super::command::{Command, Fit, Stage};
+use super::held::{Held, HeldAnswers};
 use super::matching::{self, Answer, is_refusal};
 use super::operation::Progress;
 use super::overdue::Overdue;
@@ -13,7 +14,7 @@ use crate::asdu::{Asdu, Cause, Role};
 use crate::gateway::context::Context;
 use crate::gateway::image::Points;
 use crate::gateway::message::{
-    Order, Outputs, PulseEnd, Refusal, Request, is_select, only_reads, operation,
+    Order, Outputs, PulseEnd, Refusal, Request, Ticket, is_select, only_reads, operation,
 };
 use crate::iec101::{Awaited, Urgency};
 use crate::modbus::WriteError;
@@ -31,6 +32,7 @@ pub struct Object {
     pub history: Vec<Command>,
     /// It fits two running commands, and waits until then for a second termination.
     termination: Option<(Asdu, Instant)>,
+    held: HeldAnswers,
     overdue: Overdue,
 }
 
@@ -61,7 +63,7 @@ impl Object {
         if is_select(&command.sent) && command.sent.cause == Cause::ACTIVATION {
             self.selection.bind(command.ticket);
         }
-        if !has_room || self.history.len() >= MAX_HISTORY {
+        if !has_room || self.history.len() + self.held.len() >= MAX_HISTORY {
             self.selection.handle_failed(command.ticket);
             return Err(Refusal::Busy);
         }
@@ -115,6 +117,8 @@ impl Object {
 
     /// Tells the master "no". Nothing of the command leaves after this.
     pub fn give_up(&mut self, place: usize, why: &Refusal, context: &Context, out: &mut Outputs) {
+        let ticket = self.history[place].ticket;
+        self.doubt_held(|held| held.awaits == ticket, out);
         let command = &mut self.history[place];
         let has_left = command.stage == Stage::Sent;
         out.order(command.ticket, if has_left { Order::GiveUp } else { Order::Withdraw });
@@ -137,6 +141,17 @@ impl Object {
         }
     }
 
+    /// Nothing will show any more whose these answers were.
+    fn doubt_held(&mut self, is_over: impl Fn(&Held) -> bool, out: &mut Outputs) {
+        for held in self.held.take_if(is_over) {
+            out.refuse(&held.request, &Refusal::Ambiguous);
+            self.selection.handle_failed(held.ticket);
+            if let Some(command) = self.history.iter_mut().find(|it| it.ticket == held.ticket) {
+                command.stage = Stage::RunningUnseen;
+            }
+        }
+    }
+
     /// Ends what its masters wait for. `unsent` is the reason for commands that have not left.
     pub fn give_up_all(
         &mut self,
@@ -145,6 +160,7 @@ impl Object {
         context: &Context,
         out: &mut Outputs,
     ) {
+        self.doubt_held(|_| true, out);
         while let Some(place) = self.history.iter().position(Command::is_open) {
             let why = if self.history[place].stage == Stage::Sent { sent } else { unsent };
             self.give_up(place, why, context, out);
@@ -207,7 +223,7 @@ impl Object {
             rival.is_open() && is_own_select(rival) && rival.sent == oldest.sent
         });
         if let Some(repeat) = repeat.filter(|_| is_own_select(oldest)) {
-            self.take_answer(repeat, said, context, out);
+            self.take_answer(repeat, said, None, context, out);
             return true;
         }
 
@@ -216,6 +232,10 @@ impl Object {
             matching::favours(said, (&self.history[rival], its_fit), (oldest, fit))
         };
         let is_in_doubt = rivals.iter().any(favoured);
+        let differs = |&(rival, _): &(usize, Fit)| {
+            operation(&self.history[rival].sent) != operation(&oldest.sent)
+        };
+        let is_contested = fit == Fit::Altered && rivals.iter().any(differs);
         for &(rival, fit) in rivals {
             let rival = &mut self.history[rival];
             if fit == Fit::Mirror || may_be_lost || is_in_doubt {
@@ -225,7 +245,10 @@ impl Object {
         if is_in_doubt && self.history[place].is_open() {
             self.give_up(place, &Refusal::Ambiguous, context, out);
         }
-        self.take_answer(place, said, context, out);
+        let next = rivals.first().map(|&(rival, _)| self.history[rival].ticket);
+        let follows_held =
+            self.held.handle_answered(self.history[place].ticket, said.cause, next, out);
+        self.take_answer(place, said, next.filter(|_| is_contested || follows_held), context, out);
         true
     }
 
@@ -258,7 +281,7 @@ impl Object {
         }
         let meaning = |place: usize| operation(&self.history[place].sent);
         if rivals().all(|rival| meaning(rival) == meaning(oldest)) {
-            self.take_answer(oldest, said, context, out);
+            self.take_answer(oldest, said, None, context, out);
         }
     }
 
@@ -269,7 +292,17 @@ impl Object {
         }
     }
 
-    fn take_answer(&mut self, place: usize, said: &Asdu, context: &Context, out: &mut Outputs) {
+    /// A confirmation is held while it `awaits` another command's answer.
+    fn take_answer(
+        &mut self,
+        place: usize,
+        said: &Asdu,
+        awaits: Option<Ticket>,
+        context: &Context,
+        out: &mut Outputs,
+    ) {
+        let ticket = self.history[place].ticket;
+        self.doubt_held(|held| held.awaits == ticket, out);
         let command = &mut self.history[place];
         let request = &command.request;
         out.order(command.ticket, Order::Withdraw);
@@ -287,13 +320,31 @@ impl Object {
             self.selection.handle_failed(command.ticket);
         } else if command.execute.is_some() {
             return self.execute_after_select(place, context, out);
-        } else if is_termination {
-            // A termination with no confirmation before it says both.
-            out.confirm(request);
-            out.reply(request, command.in_masters_terms(said));
         } else {
-            out.confirm_with(request, command.in_masters_terms(said));
-            self.selection.handle_confirmed(command.ticket, context);
+            let told = command.in_masters_terms(said);
+            let (confirmation, termination) = if is_termination {
+                // A termination with no confirmation before it says both.
+                (request.asdu.reply(Cause::CONFIRMATION), Some(told))
+            } else {
+                (told, None)
+            };
+            if let Some(awaits) = awaits {
+                let (request, cause) = (request.clone(), said.cause);
+                let until = timing::answer_by(context);
+                self.held.push(Held {
+                    ticket,
+                    request,
+                    cause,
+                    confirmation,
+                    termination,
+                    awaits,
+                    until,
+                });
+            } else {
+                out.confirm_with(request, confirmation);
+                termination.into_iter().for_each(|asdu| out.reply(request, asdu));
+            }
+            self.selection.handle_confirmed(ticket, context);
         }
         if is_refusal(said) || is_termination || !command.may_be_terminated() {
             self.history.remove(place);
@@ -363,7 +414,7 @@ impl Object {
         if is_contested {
             self.termination = Some((answer.asdu.clone(), timing::second_termination_by(context)));
         } else {
-            self.history.remove(oldest).pass_on_termination(answer.asdu, out);
+            self.terminate(oldest, answer.asdu, out);
         }
         true
     }
@@ -376,7 +427,16 @@ impl Object {
             termination_says_all: false,
         });
         if let Some(&place) = choose(&running) {
-            self.history.remove(place).pass_on_termination(&asdu, out);
+            self.terminate(place, &asdu, out);
+        }
+    }
+
+    fn terminate(&mut self, place: usize, termination: &Asdu, out: &mut Outputs) {
+        let command = self.history.remove(place);
+        let Some(told) = command.take_termination(termination) else { return };
+        match self.held.of(command.ticket) {
+            Some(held) => held.termination = Some(told),
+            None => out.reply(&command.request, told),
         }
     }
 }
@@ -459,6 +519,7 @@ impl Object {
             };
             self.give_up(place, &why, context, out);
         }
+        self.doubt_held(|held| held.until <= now, out);
         // No second termination has come, so the older commands are never going to have theirs.
         if self.termination.as_ref().is_some_and(|(_, until)| *until <= now) {
             self.release_termination(<[usize]>::last, out);
@@ -478,11 +539,19 @@ impl Object {
             true
         });
         let termination = self.termination.as_ref().map(|(_, until)| *until);
-        let own = [self.selection.proceed(context), self.overdue.proceed(now), termination];
+        let own = [
+            self.selection.proceed(context),
+            self.overdue.proceed(now),
+            termination,
+            self.held.deadline(),
+        ];
         earliest(self.history.iter().map(|command| command.deadline).chain(own))
     }
 
     pub fn is_idle(&self) -> bool {
-        self.history.is_empty() && self.selection.is_empty() && self.overdue.is_empty()
+        self.history.is_empty()
+            && self.held.is_empty()
+            && self.selection.is_empty()
+            && self.overdue.is_empty()
     }
 }

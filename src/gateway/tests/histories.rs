@@ -338,6 +338,72 @@ fn quick_setpoints_that_are_all_rounded_and_answered_are_all_confirmed() {
     assert_eq!(bench.up(A), values.map(|value| setpoint("07", value.round())));
 }
 
+/// These setpoints are all on their way, and the outstation has said 501 with this cause.
+fn overlapping(values: &[f32], cause: &str) -> Bench {
+    let mut bench = Bench::outstation();
+    values.iter().for_each(|&value| bench.give(A, &setpoint("06", value)));
+    bench.report(&said_setpoint(cause, 501.0));
+    assert_eq!(bench.up(A), NOTHING);
+    bench
+}
+
+#[test]
+fn an_ignored_setpoint_is_not_confirmed_by_the_rounded_answer_to_the_next() {
+    let mut bench = overlapping(&[500.9, 501.8], "07");
+    bench.report(&said_setpoint("0A", 501.0));
+    bench.pass(seconds(10));
+    assert_eq!(bench.up(A), [setpoint("47", 500.9), setpoint("47", 501.8)]);
+}
+
+#[test]
+fn a_held_confirmation_and_its_termination_go_up_once_the_next_setpoint_is_answered() {
+    for (cause, second) in [("07", setpoint("07", 502.0)), ("47", setpoint("47", 501.8))] {
+        let mut bench = overlapping(&[500.9, 501.8], "07");
+        bench.report(&said_setpoint("0A", 501.0));
+        bench.report(&said_setpoint(cause, 502.0));
+        assert_eq!(bench.up(A), [setpoint("07", 501.0), setpoint("0A", 501.0), second]);
+    }
+}
+
+#[test]
+fn one_missing_answer_leaves_every_setpoint_in_doubt_that_it_may_have_shifted() {
+    let mut bench = overlapping(&[500.9, 501.2, 501.2], "07");
+    bench.report(&said_setpoint("07", 501.0));
+    bench.pass(seconds(10));
+    bench.report(&said_setpoint("0A", 501.0));
+    assert_eq!(bench.up(A), [500.9, 501.2, 501.2].map(|value| setpoint("47", value)));
+}
+
+#[test]
+fn a_termination_that_stands_for_a_confirmation_is_held_too() {
+    let mut bench = overlapping(&[500.9, 501.2], "0A");
+    bench.report(&said_setpoint("0A", 501.0));
+    let both = |value| [setpoint("07", value), setpoint("0A", 501.0)];
+    assert_eq!(bench.up(A), [both(500.9), both(501.2)].concat());
+}
+
+#[test]
+fn a_held_confirmation_is_in_doubt_when_its_station_goes() {
+    let mut bench = overlapping(&[500.9, 501.8], "07");
+    bench.gateway.retire_station(STATION);
+    bench.gateway.finish_stations();
+    let told = bench.up(A);
+    assert_eq!(told[..2], [setpoint("47", 500.9), setpoint("47", 501.8)]);
+}
+
+#[test]
+fn a_ramp_that_never_pauses_holds_no_confirmation_past_command_timeout() {
+    let mut bench = overlapping(&[500.9, 501.2], "07");
+    for value in [501.1, 501.3] {
+        bench.pass(seconds(4));
+        bench.give(A, &setpoint("06", value));
+        bench.report(&said_setpoint("07", 501.0));
+    }
+    assert_eq!(bench.up(A), NOTHING);
+    bench.pass(seconds(2));
+    assert_eq!(bench.up(A), [setpoint("47", 500.9)]);
+}
+
 #[test]
 fn after_a_lost_setpoint_an_ignored_one_is_not_confirmed() {
     let mut bench = Bench::outstation();
@@ -438,10 +504,11 @@ fn a_forgotten_commands_answer_does_not_shift_all_that_follow() {
     let mut bench = Bench::outstation();
     [5, 8].into_iter().for_each(|qualifier| bench.give(A, &select(on("06", 0), qualifier)));
     bench.report(&select(said("07"), 0));
-    bench.up(A);
+    assert_eq!(bench.up(A), NOTHING);
     bench.report(&select(said("07"), 5));
+    assert_eq!(bench.up(A), NOTHING);
     bench.report(&select(said("47"), 8));
-    assert_eq!(bench.up(A), [select(on("47", 0), 8)]);
+    assert_eq!(bench.up(A), [select(on("07", 0), 0), select(on("47", 0), 8)]);
 }
 
 #[test]
