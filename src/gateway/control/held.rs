@@ -1,21 +1,45 @@
 //! A confirmation with a rounded value or another qualifier may be a younger command's, if the
-//! outstation has ignored the older one. It is held until the younger one has an answer of its own.
+//! outstation has ignored the older one. It is held until a later answer shows whose it is.
 
 use std::time::Instant;
 
+use super::matching::is_refusal;
 use crate::asdu::{Asdu, Cause};
 use crate::gateway::message::{Outputs, Request, Ticket};
 
 pub struct Held {
     pub ticket: Ticket,
     pub request: Request,
-    /// As the outstation gave it. Only another answer with this cause shows whose the first was.
-    pub cause: Cause,
+    /// As the outstation gave it.
+    pub said: Asdu,
     pub confirmation: Asdu,
     pub termination: Option<Asdu>,
     /// The command that has yet to be answered.
     pub awaits: Ticket,
+    /// The object's newest command when the hold began. Up to it, the line keeps the time.
+    pub newest_then: Ticket,
+    /// For commands after that, or a stream of them would hold it for ever.
     pub until: Instant,
+}
+
+impl Held {
+    pub fn deadline(&self) -> Option<Instant> {
+        (self.awaits > self.newest_then).then_some(self.until)
+    }
+
+    /// Whether it is this command's for sure, if `said` is that of `answered` for sure.
+    fn is_settled_by(&self, said: &Asdu, answered: Ticket) -> bool {
+        let is_alike = said.cause == self.said.cause;
+        if answered == self.awaits {
+            // A negative termination may follow the very confirmation that is held.
+            return is_alike || (is_refusal(said) && said.cause != Cause::TERMINATION);
+        }
+        // Confirmations come in order, but a refusal can overtake.
+        (self.ticket..self.awaits).contains(&answered)
+            && is_alike
+            && !is_refusal(said)
+            && said.type_id.family() == self.said.type_id.family()
+    }
 }
 
 /// Oldest first.
@@ -31,32 +55,28 @@ impl HeldAnswers {
         self.0.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     pub fn of(&mut self, ticket: Ticket) -> Option<&mut Held> {
         self.0.iter_mut().find(|held| held.ticket == ticket)
     }
 
-    /// A command has its answer, unless that is `rival`'s too. Tells whether any wait on for that.
+    /// A command has its answer, unless that is `rival`'s. Tells whether any now wait for the rival.
     pub fn handle_answered(
         &mut self,
-        ticket: Ticket,
-        cause: Cause,
+        said: &Asdu,
+        answered: Ticket,
         rival: Option<Ticket>,
         out: &mut Outputs,
     ) -> bool {
-        let awaits_it = |held: &Held| held.awaits == ticket && held.cause == cause;
+        let is_settled = |held: &Held| held.is_settled_by(said, answered);
         let Some(rival) = rival else {
-            for held in self.0.extract_if(.., |held| awaits_it(held)) {
+            for held in self.take_if(is_settled) {
                 out.confirm_with(&held.request, held.confirmation);
                 held.termination.into_iter().for_each(|asdu| out.reply(&held.request, asdu));
             }
             return false;
         };
-        let any_waits = self.0.iter().any(awaits_it);
-        self.0.iter_mut().filter(|held| awaits_it(held)).for_each(|held| held.awaits = rival);
+        let any_waits = self.0.iter().any(is_settled);
+        self.0.iter_mut().filter(|held| is_settled(held)).for_each(|held| held.awaits = rival);
         any_waits
     }
 
@@ -65,6 +85,6 @@ impl HeldAnswers {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.0.iter().map(|held| held.until).min()
+        self.0.iter().filter_map(Held::deadline).min()
     }
 }

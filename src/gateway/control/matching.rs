@@ -59,7 +59,9 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
         Fit::Altered if mirrors_an_older && !is_rounded(&command.sent) => None,
         fit => {
-            mirrors_an_older |= fit == Fit::Mirror;
+            // One whose confirmation may have come already has no better claim to a refusal.
+            let may_be_answered = is_refusal(said) && command.lost_confirmation.is_some();
+            mirrors_an_older |= fit == Fit::Mirror && !may_be_answered;
             Some((place, fit))
         }
     };

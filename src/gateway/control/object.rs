@@ -238,16 +238,15 @@ impl Object {
         let is_contested = fit == Fit::Altered && rivals.iter().any(differs);
         for &(rival, fit) in rivals {
             let rival = &mut self.history[rival];
-            if fit == Fit::Mirror || may_be_lost || is_in_doubt {
+            if fit == Fit::Mirror || may_be_lost || is_in_doubt || is_contested {
                 rival.lost_confirmation = Some(fit).max(rival.lost_confirmation);
             }
         }
         if is_in_doubt && self.history[place].is_open() {
             self.give_up(place, &Refusal::Ambiguous, context, out);
         }
-        let next = rivals.first().map(|&(rival, _)| self.history[rival].ticket);
-        let follows_held =
-            self.held.handle_answered(self.history[place].ticket, said.cause, next, out);
+        let next = younger.first().map(|&(rival, _)| self.history[rival].ticket);
+        let follows_held = self.held.handle_answered(said, self.history[place].ticket, next, out);
         self.take_answer(place, said, next.filter(|_| is_contested || follows_held), context, out);
         true
     }
@@ -302,7 +301,7 @@ impl Object {
         out: &mut Outputs,
     ) {
         let ticket = self.history[place].ticket;
-        self.doubt_held(|held| held.awaits == ticket, out);
+        let newest_then = self.history.last().map_or(ticket, |it| it.ticket);
         let command = &mut self.history[place];
         let request = &command.request;
         out.order(command.ticket, Order::Withdraw);
@@ -329,16 +328,15 @@ impl Object {
                 (told, None)
             };
             if let Some(awaits) = awaits {
-                let (request, cause) = (request.clone(), said.cause);
-                let until = timing::answer_by(context);
                 self.held.push(Held {
                     ticket,
-                    request,
-                    cause,
+                    request: request.clone(),
+                    said: said.clone(),
                     confirmation,
                     termination,
                     awaits,
-                    until,
+                    newest_then,
+                    until: timing::answer_by(context),
                 });
             } else {
                 out.confirm_with(request, confirmation);
@@ -519,7 +517,12 @@ impl Object {
             };
             self.give_up(place, &why, context, out);
         }
-        self.doubt_held(|held| held.until <= now, out);
+        let open =
+            Vec::from_iter(self.history.iter().filter(|it| it.is_open()).map(|it| it.ticket));
+        let is_over = |held: &Held| {
+            !open.contains(&held.awaits) || held.deadline().is_some_and(|at| at <= now)
+        };
+        self.doubt_held(is_over, out);
         // No second termination has come, so the older commands are never going to have theirs.
         if self.termination.as_ref().is_some_and(|(_, until)| *until <= now) {
             self.release_termination(<[usize]>::last, out);
@@ -549,9 +552,6 @@ impl Object {
     }
 
     pub fn is_idle(&self) -> bool {
-        self.history.is_empty()
-            && self.held.is_empty()
-            && self.selection.is_empty()
-            && self.overdue.is_empty()
+        self.history.is_empty() && self.selection.is_empty() && self.overdue.is_empty()
     }
 }

@@ -12,8 +12,8 @@ use crate::iec101::{Awaited, Urgency};
 use crate::modbus::{Span, Write, WriteError};
 use crate::settings::{StationId, Unit};
 
-/// Names one message to the field, and the station that sent it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Names one message to the field, and the station that sent it. A later one is greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ticket(pub u128);
 
 impl Ticket {

@@ -375,6 +375,43 @@ fn one_missing_answer_leaves_every_setpoint_in_doubt_that_it_may_have_shifted() 
 }
 
 #[test]
+fn a_held_confirmation_goes_up_before_that_of_a_command_in_between() {
+    let mut bench = overlapping(&[500.9, 100.0, 501.8], "07");
+    bench.report(&said_setpoint("07", 100.0));
+    assert_eq!(bench.up(A), [setpoint("07", 501.0), setpoint("07", 100.0)]);
+}
+
+#[test]
+fn any_refusal_but_a_termination_is_the_later_commands_own_answer() {
+    for (cause, refusal) in [("07", "6F"), ("0A", "47")] {
+        let mut bench = overlapping(&[500.9, 501.8], cause);
+        bench.report(&said_setpoint(refusal, 501.8));
+        let told = bench.up(A);
+        assert_eq!(told[0], setpoint("07", if cause == "07" { 501.0 } else { 500.9 }));
+        assert_eq!(told.last(), Some(&setpoint(refusal, 501.8)));
+    }
+}
+
+#[test]
+fn a_refusal_that_may_be_a_selects_releases_no_held_confirmation() {
+    let mut bench = overlapping(&[500.9, 501.8], "07");
+    let select = |cause| setpoint(cause, 501.8)[..39].to_owned() + "80";
+    bench.give(A, &select("06"));
+    bench.report(&said_setpoint("47", 501.8));
+    assert_eq!(bench.up(A), [select("47"), setpoint("47", 500.9), setpoint("47", 501.8)]);
+}
+
+#[test]
+fn a_hold_lasts_as_long_as_the_line_takes_for_the_commands_that_were_given() {
+    let mut bench = overlapping(&[500.9, 501.8], "07");
+    // The line is slow, and has yet to ask the outstation again.
+    bench.waits.clear();
+    bench.pass(seconds(13));
+    bench.report(&said_setpoint("07", 502.0));
+    assert_eq!(bench.up(A), [setpoint("07", 501.0), setpoint("07", 502.0)]);
+}
+
+#[test]
 fn a_termination_that_stands_for_a_confirmation_is_held_too() {
     let mut bench = overlapping(&[500.9, 501.2], "0A");
     bench.report(&said_setpoint("0A", 501.0));
