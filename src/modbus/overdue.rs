@@ -1,7 +1,8 @@
 //! Unanswered requests on an RTU line, whose replies may still come.
 //!
 //! An RTU reply does not say which request it answers. So no request is sent while an overdue
-//! reply could pass for its own. A unit answers in order, so a reply settles all before it.
+//! reply could pass for its own, but for a write's read of its other bits, which is then repeated.
+//! A unit answers in order, so a reply settles all before it.
 
 use std::time::{Duration, Instant};
 
@@ -60,6 +61,12 @@ impl Overdue {
     pub fn bars_even_a_repeat(&self, unit: u8, request: &Request) -> bool {
         self.guards(unit)
             || self.0.iter().any(|debt| debt.unit == unit && debt.request.reply_passes_for(request))
+    }
+
+    /// Whether `pdu` may be the overdue reply to another request than this one.
+    pub fn may_be_anothers(&self, unit: u8, pdu: &[u8], request: &Request) -> bool {
+        let mut others = self.0.iter().filter(|debt| debt.unit == unit && debt.request != *request);
+        others.any(|debt| debt.request.decode_reply(pdu).is_some())
     }
 
     /// Whether `pdu` may be an overdue reply, which is then no longer expected.

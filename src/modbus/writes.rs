@@ -80,9 +80,16 @@ struct Waiting {
     values: Vec<u16>,
     single: bool,
     masked: Option<(Vec<u16>, OtherBits)>,
+    ends_pulse: bool,
 }
 
 impl Waiting {
+    fn overlaps(&self, other: &Self) -> bool {
+        (self.owner.device, self.area.table) == (other.owner.device, other.area.table)
+            && u32::from(self.area.address) < other.area.end()
+            && u32::from(other.area.address) < self.area.end()
+    }
+
     fn next_request(&self) -> Request {
         let mut values = self.values.clone();
         match &self.masked {
@@ -134,8 +141,21 @@ impl Writes {
         }
         let single = area.len == 1 && (table == Table::Coil || !settings.always_function_16);
         let masked = mask.map(|mask| (mask, OtherBits::Unread));
-        self.queue.push_back(Waiting { owner, expires, area, values, single, masked });
+        self.queue.push_back(Waiting {
+            owner,
+            expires,
+            area,
+            values,
+            single,
+            masked,
+            ends_pulse: false,
+        });
         Ok(())
+    }
+
+    /// The write need not wait for its device's other outputs.
+    pub fn note_end_of_pulse(&mut self, owner: Owner) {
+        self.queue.iter_mut().filter(|it| it.owner == owner).for_each(|it| it.ends_pulse = true);
     }
 
     pub fn withdraw(&mut self, chosen: impl Fn(Owner) -> bool) -> Option<Owner> {
@@ -143,11 +163,15 @@ impl Writes {
         self.queue.remove(position).map(|write| write.owner)
     }
 
-    /// Each device's oldest write, oldest first, with the request that it needs next.
-    pub fn first_of_each_device(&self) -> impl Iterator<Item = (Owner, Request)> {
+    /// Those that may go next, oldest first, each with the request that it needs: each device's
+    /// oldest write, and an off-write that is the oldest for its coils or registers.
+    pub fn at_the_front(&self) -> impl Iterator<Item = (Owner, Request)> {
         let mut seen = BTreeSet::new();
-        let firsts = self.queue.iter().filter(move |write| seen.insert(write.owner.device));
-        firsts.map(|write| (write.owner, write.next_request()))
+        let may_go = move |&(place, write): &(usize, &Waiting)| {
+            seen.insert(write.owner.device)
+                || (write.ends_pulse && !self.queue.range(..place).any(|it| it.overlaps(write)))
+        };
+        self.queue.iter().enumerate().filter(may_go).map(|(_, it)| (it.owner, it.next_request()))
     }
 
     /// Whether a read-modify-write has its bits, and is yet to write them.
@@ -216,7 +240,7 @@ impl Writes {
         }
     }
 
-    fn forget_other_bits(&mut self) {
+    pub fn forget_other_bits(&mut self) {
         if let Some(Waiting { masked: Some((_, other_bits)), .. }) = self.queue.front_mut() {
             *other_bits = OtherBits::Unread;
         }

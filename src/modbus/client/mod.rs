@@ -54,7 +54,7 @@ enum Purpose {
     OtherBits,
     /// A read that only shows whether the adapter hears itself.
     EchoTest,
-    /// A poll from before its device was changed or removed.
+    /// A poll from before its device was changed or removed, or a read whose reply may be another's.
     Outdated,
     Write(Owner),
     /// Another master's, with its ticket.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Client, Exchange, Framing, Link};
+use super::{Client, Exchange, Framing, Link, Purpose};
 use crate::modbus::rtu::Heard;
 use crate::modbus::{Event, Failure, Fault, Reply, Request, TcpFrame};
 
@@ -99,13 +99,21 @@ impl Client {
         let Some((unit, ref pdu)) = wire.settings.unframe(frame) else { return };
         self.trace(false, || frame.to_vec());
         self.silent_since = None;
+        let may_have_wrong_bits = self.exchange.as_ref().is_some_and(|it| {
+            matches!(it.purpose, Purpose::OtherBits)
+                && self.overdue.may_be_anothers(unit, pdu, &it.request)
+        });
         let maybe_late = self.overdue.settle(unit, pdu);
         let reply = match self.match_rtu_reply(unit, pdu) {
             Ok(reply) => reply,
             Err(_) if maybe_late => return self.report(Fault::Unasked { unit }),
             Err(fault) => return self.report(fault),
         };
-        let Some(exchange) = self.exchange.take() else { return };
+        let Some(mut exchange) = self.exchange.take() else { return };
+        if may_have_wrong_bits {
+            exchange.purpose = Purpose::Outdated;
+            self.writes.forget_other_bits();
+        }
         if let Framing::Rtu(wire) = &mut self.framing
             && let Some(fault) = wire.handle_answered(frame.len())
         {

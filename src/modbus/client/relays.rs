@@ -131,7 +131,7 @@ impl Client {
     pub(super) fn next_relay(&self) -> Option<(usize, Instant)> {
         let unit_of = |device: usize| self.devices[device].settings.unit;
         let free = self.relays.waiting.iter().enumerate().filter(|(_, relay)| {
-            let (unit, mut writes) = (unit_of(relay.device), self.writes.first_of_each_device());
+            let (unit, mut writes) = (unit_of(relay.device), self.writes.at_the_front());
             // A late reply to the same read would do for a poll, but is no fresh value.
             !self.overdue.bars_even_a_repeat(unit, &relay.request)
                 && writes.all(|(owner, _)| unit_of(owner.device) != unit)

@@ -156,19 +156,24 @@ impl Client {
     /// The first write that waits for no overdue reply, and the echo test that it needs. Units that
     /// answer go first.
     fn next_write(&self) -> Option<(Owner, Option<Request>)> {
-        let ready = self.writes.first_of_each_device().filter_map(|(owner, request)| {
+        let ready = self.writes.at_the_front().filter_map(|(owner, request)| {
             let needs_test =
                 matches!(&self.framing, Framing::Rtu(wire) if wire.needs_echo_test(&request));
             let test = needs_test.then(|| Request::Read(request.area()));
             let unit = self.devices[owner.device].settings.unit;
-            (!self.overdue.bars(unit, test.as_ref().unwrap_or(&request))).then_some((owner, test))
+            let is_barred = match request {
+                // The other bits are read again if their reply may be an overdue one.
+                Request::Read(_) => self.overdue.guards(unit),
+                _ => self.overdue.bars(unit, test.as_ref().unwrap_or(&request)),
+            };
+            (!is_barred).then_some((owner, test))
         });
         ready.min_by_key(|(owner, _)| self.devices[owner.device].unanswered_writes.min(2))
     }
 
     fn next_read(&self, now: Option<Instant>) -> Option<(usize, Instant)> {
         // Polls could keep a reply overdue for ever, while a write waits to read its other bits.
-        let reserved: Vec<u8> = (self.writes.first_of_each_device())
+        let reserved: Vec<u8> = (self.writes.at_the_front())
             .filter(|(_, request)| matches!(request, Request::Read(_)))
             .map(|(owner, _)| self.devices[owner.device].settings.unit)
             .collect();

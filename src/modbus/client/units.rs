@@ -54,6 +54,7 @@ impl Client {
         let guest = || Device::new(DeviceId::GUEST, settings.clone(), &[], now);
         let device = known.unwrap_or_else(|| self.seat(None, guest()));
         self.queue_write(Owner { device, ticket }, write, expires, now);
+        self.writes.note_end_of_pulse(Owner { device, ticket });
         self.cut_short_poll_of_another(device, now);
     }
 

@@ -336,3 +336,35 @@ proptest! {
         prop_assert_eq!(&bench.events_with("read [")[0], "read [(0, [100])]");
     }
 }
+
+fn switch_off(bench: &mut Bench, ticket: u128, write: Write) {
+    bench.client.write_to_unit(&settings(), ticket, write, bench.now + ms(60_000), bench.now);
+}
+
+#[test]
+fn a_bit_goes_off_after_the_guard_and_never_with_the_bits_of_an_overdue_reply() {
+    let mut bench = asked(LINE);
+    let timeout = settings().response_timeout.as_millis() as u64;
+    switch_off(&mut bench, 7, Write::Bits { address: 5, mask: vec![1], values: vec![0] });
+    bench.wait(2 * timeout + 50);
+    for reply in [VALUE_100.into(), framed(1, "03 02 F0 01")] {
+        assert_eq!(bench.transmit(), framed(1, "03 00 05 00 01"));
+        bench.receive(&reply);
+        bench.wait(20);
+    }
+    assert_eq!(bench.transmit(), framed(1, "06 00 05 F0 00"));
+}
+
+#[test]
+fn an_off_write_passes_one_that_must_wait_unless_both_are_for_one_output() {
+    let mut bench = bus(LINE, Vec::new());
+    let coil = |address, value| Write::Coils { address, values: vec![value] };
+    bench.write(6, coil(9, false));
+    bench.run(100);
+    assert_eq!(switch_on(&mut bench), COIL_ON);
+    bench.wait(settings().response_timeout.as_millis() as u64 + 50);
+    bench.write(8, coil(4, true));
+    switch_off(&mut bench, 9, coil(4, false));
+    switch_off(&mut bench, 10, coil(5, false));
+    assert_eq!(bench.transmit(), framed(1, "05 00 05 00 00"));
+}
