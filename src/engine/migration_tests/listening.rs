@@ -255,3 +255,15 @@ fn damage_on_a_line_that_is_never_idle_costs_only_that_frame() {
     );
     assert_eq!(overhear(&mut site, "/tap", &["5B", OFF]), [SHOWN_FLAGGED, SHOWN_OFF]);
 }
+
+#[test]
+fn an_earlier_retry_does_not_hide_a_balanced_masters_ack_of_nothing() {
+    let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
+    let on = "73 01 01 03 01 05 00 01";
+    overhear(&mut site, "/tap", &[on, on, "80"]);
+    site.pass(1000);
+    assert_eq!(gaps(&mut site), 0);
+    overhear(&mut site, "/tap", &["80"]);
+    site.pass(100);
+    assert_eq!(gaps(&mut site), 1);
+}
