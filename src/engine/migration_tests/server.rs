@@ -1,5 +1,5 @@
 use super::Site;
-use crate::engine::{Channel, ConnectionId};
+use crate::engine::{Channel, ConnectionId, Input};
 
 const SITE: &str = "
 stations:
@@ -137,4 +137,13 @@ fn a_read_waits_for_the_end_of_a_pulse() {
     assert_eq!(site.exchange(client, &framed(READ), 2500), framed("03 02 00 2A"));
     site.field_got.retain(|pdu| pdu != POLL);
     assert_eq!(site.field_got, [WRITE, "05 00 05 00 00", READ]);
+}
+
+#[test]
+fn a_write_that_a_stop_leaves_in_doubt_gets_exception_11() {
+    let (mut site, client) = connected(&SITE.replace("poll: 1s", "poll: 1s, response_timeout: 3s"));
+    site.is_field_dead = true;
+    assert_eq!(site.exchange(client, &framed(WRITE), 50), "");
+    site.rig.push(Input::Shutdown);
+    assert_eq!(site.exchange(client, "", 1100), framed("85 0B"));
 }

@@ -15,7 +15,7 @@ use super::io::{Input, Output};
 use super::overview::GroupOverview;
 use super::relays::{Job, Order};
 use crate::gateway::{Gateway, Refusal, StandInSettings};
-use crate::modbus::{Relayed, Reply, WriteError};
+use crate::modbus::{Failure, Relayed, Reply, WriteError};
 use crate::settings::{self, Access, Config, Served};
 use crate::util::concerns::Concern;
 use crate::util::deadlines::earliest;
@@ -169,6 +169,12 @@ impl OldMasters {
         if self.stop_by.is_some_and(|at| at <= context.now) {
             let why = Refusal::field(&Refusal::Stopping, true);
             context.relays.writes_under_way().for_each(|job| job.refuse(&why));
+            let jobs = context.relays.jobs.iter();
+            let unanswered = jobs.filter(|(_, job)| job.is_write() && job.has_left);
+            for ticket in Vec::from_iter(unanswered.map(|(&ticket, _)| ticket)) {
+                let outcome = Err(WriteError::Unconfirmed(Failure::Timeout));
+                self.handle_relayed(ticket, Relayed::Ended(outcome), context);
+            }
         }
     }
 
