@@ -45,7 +45,7 @@ const ROWS: [(&str, &[&[&str]]); 3] = [
             &["control"],
             &["image"],
             &["context"],
-            &["pulses", "dry_runs"],
+            &["pulses", "dry_runs", "missed"],
             &["message", "clock", "register", "unused"],
             &["terms"],
         ],

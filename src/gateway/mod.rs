@@ -18,6 +18,7 @@ mod masters;
 mod membership;
 mod message;
 mod misfits;
+mod missed;
 mod old_links;
 mod old_masters;
 mod outcomes;

@@ -15,20 +15,26 @@ use crate::settings::{StationId, split_cursor_name};
 struct Place {
     name: String,
     cursor: u64,
-    /// The first names of its stations. A stored cursor does not tell them.
-    stations: Option<Vec<Arc<str>>>,
+    /// Each station's `due_from`, by its first name. A stored cursor does not tell them.
+    stations: Option<BTreeMap<Arc<str>, u64>>,
     /// The configuration has no link of this name.
     is_gone: bool,
 }
 
 impl Place {
+    /// The first record of the station that it may hold.
+    fn holds_from(&self, member: &Member) -> Option<u64> {
+        let Some(stations) = &self.stations else { return Some(self.cursor) };
+        stations.get(&member.first_name).map(|&due_from| due_from.max(self.cursor))
+    }
+
     /// Whether the events that it holds may now be due to this link.
     fn is_due_to(&self, link: &StandInSettings, members: &[Member], is_new: bool) -> bool {
         let Some((master, address)) = split_cursor_name(&self.name) else { return false };
         let is_same_master = master == link.master;
         match &self.stations {
             Some(stations) => {
-                members.iter().any(|member| stations.contains(&member.first_name))
+                members.iter().any(|member| stations.contains_key(&member.first_name))
                     && (is_same_master || (self.is_gone && is_new))
             }
             None if is_same_master && address == link.link => true,
@@ -55,11 +61,15 @@ impl Gateway {
         self.context.stood_in.clear();
         for settings in links {
             let name = settings.cursor_name();
-            let members =
+            let mut members =
                 Vec::from_iter(settings.stations.iter().filter_map(|&it| self.member(it)));
             let is_new = places.iter().all(|it| it.name != name);
             let due = places.iter().filter(|it| it.is_due_to(&settings, &members, is_new));
             let due = Vec::from_iter(due);
+            for member in &mut members {
+                member.due_from =
+                    due.iter().filter_map(|it| it.holds_from(member)).min().unwrap_or(0);
+            }
             passed_on.extend(due.iter().filter(|it| it.is_gone).map(|it| it.name.clone()));
             let carries_on = due.iter().all(|it| it.name == name);
             let kept = carries_on.then(|| earlier.remove(&name)).flatten();
@@ -106,7 +116,8 @@ impl Gateway {
             stations,
         };
         let running = self.router.stand_ins.values().map(|link| {
-            let stations = link.members.iter().map(|it| Arc::clone(&it.first_name)).collect();
+            let stations =
+                link.members.iter().map(|it| (Arc::clone(&it.first_name), it.due_from)).collect();
             place(link.settings.cursor_name(), link.cursor(), Some(stations))
         });
         let stored = stored.iter().filter(|(name, _)| split_cursor_name(name).is_some());
@@ -120,7 +131,12 @@ impl Gateway {
     fn member(&self, id: StationId) -> Option<Member> {
         let image = &self.stations.get(&id)?.image;
         let own_address = image.settings.outstation()?.common_address;
-        Some(Member { id, own_address, first_name: Arc::clone(&image.identity.first_name) })
+        Some(Member {
+            id,
+            own_address,
+            first_name: Arc::clone(&image.identity.first_name),
+            due_from: 0,
+        })
     }
 
     /// Follows each change of a station's presence.

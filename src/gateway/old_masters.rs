@@ -105,11 +105,17 @@ impl Gateway {
         }
     }
 
-    fn old_request(&self, id: GroupId, station: Option<StationId>, asdu: Asdu) -> Option<Request> {
+    fn old_request(
+        &mut self,
+        id: GroupId,
+        station: Option<StationId>,
+        asdu: Asdu,
+    ) -> Option<Request> {
+        self.router.stand_ins.get_mut(&id)?.serial += 1;
         let stand_in = self.router.stand_ins.get(&id)?;
         let settings = station.and_then(|it| self.stations.get(&it)).map(|it| &it.image.settings);
         let mut request = Request {
-            asker: Asker { group: id, epoch: stand_in.epoch, serial: 0, joint: None },
+            asker: Asker { group: id, epoch: stand_in.epoch, serial: stand_in.serial, joint: None },
             group_name: stand_in.settings.master.clone(),
             group_is_behind: false,
             is_rehearsed: false,

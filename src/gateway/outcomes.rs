@@ -108,6 +108,7 @@ impl Gateway {
             self.life = Life::Answering(self.context.now.instant + LAST_ANSWERS);
             self.context.is_stopping = true;
             self.end_forces("the gateway is stopping", |_, _, _| true);
+            self.router.stand_ins.values_mut().for_each(|link| link.handle_shutdown());
             self.router.write_held();
             self.save_all();
             self.end_pulses();
@@ -131,6 +132,8 @@ impl Gateway {
                         "{pulse}: a pulse may still be on; it is switched off at the next start"
                     );
                 }
+                self.router.groups.values_mut().for_each(|group| group.give_up_outcomes());
+                self.router.stand_ins.values_mut().for_each(|link| link.give_up_outcomes());
                 for station in Vec::from_iter(self.stations.keys().copied()) {
                     self.journal_readings_of(station);
                 }

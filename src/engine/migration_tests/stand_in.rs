@@ -1,6 +1,6 @@
 use super::{Site, frame};
-use crate::engine::ConnectionId;
-use crate::testing::hex;
+use crate::engine::{ConnectionId, Input};
+use crate::testing::{hex, log};
 
 const SITE: &str = "
 lines: {bus: {port: /field, protocol: iec101-unbalanced}}
@@ -431,4 +431,64 @@ fn a_station_that_takes_anothers_link_repeats_nothing_for_that_ones_backlog() {
     old.site.pass(10_000);
     // Link 2 is dead, and would answer only if an event waited.
     assert_eq!(old.site.exchange(old.site.port("/old"), "10 49 02 4B 16", 5), "");
+}
+
+#[test]
+fn a_station_that_joins_anothers_link_brings_back_none_of_that_ones_events() {
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
+    let of_b = LATER_EVENT.replacen("03 01", "03 02", 1);
+    old.field_says(&[EVENT]);
+    old.site.reload(&links(1, 2), &links(2, 1));
+    old.site.pass(10_000);
+    old.reset();
+    old.field_says(&[&of_b]);
+    assert_eq!(old.drain(), [of_b]);
+    old.site.pass(2000);
+    old.site.reload(&links(2, 1), &links(1, 1));
+    old.site.pass(10_000);
+    old.reset();
+    assert_eq!(old.drain(), [EVENT]);
+}
+
+/// It has given this command, and the outstation has confirmed it.
+fn commanding(events_ahead: usize) -> Old {
+    let mut old = Old::new(&SITE.replace("read_only: true", "read_only: false"));
+    old.field_says(&[EVENT, LATER_EVENT].repeat(events_ahead / 2));
+    old.site.pass(1000);
+    old.next(3, "2D 01 06 01 09 00 01");
+    old.site.pass(100);
+    old
+}
+
+#[test]
+fn a_master_that_is_too_late_for_a_confirmation_gets_no_termination_and_the_log_says_so() {
+    for is_fetched in [false, true] {
+        let mut old = commanding(0);
+        is_fetched.then(|| old.next(10, ""));
+        old.site.pass(11_000);
+        log::capture(false, || old.reset());
+        let warning = "WARN old master old may have missed the outcome of 1 command; see the audit";
+        assert!(log::take().iter().any(|line| line == warning));
+        old.field_says(&["2D 01 0A 01 09 00 01"]);
+        assert_eq!(old.drain(), [""; 0]);
+
+        assert_eq!(old.ask("2D 01 06 01 09 00 01"), ["2D 01 07 01 09 00 01"]);
+        old.field_says(&["2D 01 0A 01 09 00 01"]);
+        assert_eq!(old.drain(), ["2D 01 0A 01 09 00 01"]);
+    }
+}
+
+#[test]
+fn at_a_stop_an_answer_goes_ahead_of_the_events() {
+    let mut old = commanding(12);
+    old.site.rig.push(Input::Shutdown);
+    assert_eq!(old.next(10, ""), frame("28 2D 01 07 01 09 00 01"));
+}
+
+#[test]
+fn a_stop_warns_of_an_answer_that_was_never_fetched() {
+    let mut old = commanding(0);
+    old.site.rig.push(Input::Shutdown);
+    log::capture(false, || old.site.pass(5000));
+    assert!(log::take().iter().any(|line| line.contains("old may have missed the outcome of 1 ")));
 }

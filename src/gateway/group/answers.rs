@@ -1,7 +1,7 @@
 //! Replies to a group's requests, and the interrogations that it is being answered from the image.
 //! Each remembers its place in the stream, so that it does not overtake what happened before it.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -14,6 +14,7 @@ use super::view::{Images, View};
 use super::window::{Item, Kind};
 use crate::asdu::{Asdu, Cause, Role, TypeId};
 use crate::gateway::message::Asker;
+use crate::gateway::missed::Missed;
 use crate::util::throttle::Throttle;
 
 /// Beyond the two for each station that a broadcast needs.
@@ -31,11 +32,7 @@ pub struct Answers {
     replies: VecDeque<Reply>,
     interrogations: VecDeque<(Position, Interrogation)>,
     joints: Joints,
-    /// The serial numbers of the newest commands whose confirmation was given up. A positive
-    /// termination without it could pass for that of the master's next command.
-    unconfirmed: BTreeSet<u64>,
-    /// Commands' confirmations that were given up since the log last said so.
-    pub missed: usize,
+    pub missed: Missed,
     /// How many stations the gateway has.
     pub stations: usize,
     /// Counter readings that the group will not get as answers.
@@ -58,15 +55,9 @@ impl Answers {
         self.undelivered.extend(Some(answer).filter(|it| is_counter_reading(it)));
     }
 
-    /// The same for one that may be a command's confirmation.
+    /// The same for one that may tell a command's outcome.
     pub fn give_up(&mut self, asdu: Arc<Asdu>, serial: Option<u64>) {
-        if asdu.type_id.role() == Role::Command && asdu.cause == Cause::CONFIRMATION {
-            self.unconfirmed.extend(serial);
-            self.missed += 1;
-        }
-        if self.unconfirmed.len() > MAX_REPLIES {
-            self.unconfirmed.pop_first();
-        }
+        self.missed.note(&asdu, serial);
         self.discard(asdu);
     }
 
@@ -156,8 +147,7 @@ impl Answers {
     pub fn take_reply(&mut self) -> Option<Item> {
         loop {
             let Reply { asdu, asker, .. } = self.replies.pop_front()?;
-            let is_success = asdu.cause == Cause::TERMINATION && !asdu.negative;
-            if is_success && self.unconfirmed.contains(&asker.serial) {
+            if self.missed.withholds(&asdu, asker.serial) {
                 continue;
             }
             if let Some(asdu) = self.joints.merge(asdu, asker.joint) {

@@ -24,8 +24,6 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tracing::warn;
-
 use self::answers::{Answers, is_counter_reading, outlives_connection};
 use self::backlog::Backlog;
 use self::calls::Calls;
@@ -49,7 +47,6 @@ use crate::asdu::{Asdu, CommonAddress, TypeId};
 use crate::journal::{self, Batch, Reader, Record};
 use crate::settings::{GroupSettings, StationId, StationSettings};
 use crate::util::deadlines::earliest;
-use crate::util::text::counted;
 
 pub struct Group {
     pub settings: GroupSettings,
@@ -161,10 +158,18 @@ impl Group {
             self.discard_answers(|_| true);
             self.answers.drop_old(stopped, now, patience);
         }
-        if let missed @ 1.. = std::mem::take(&mut self.answers.missed) {
-            let (group, commands) = (&self.settings.name, counted(missed, "command"));
-            warn!("group {group} may have missed the outcome of {commands}; see the audit");
-        }
+        self.report_missed();
+    }
+
+    /// The process ends, and answers are not stored.
+    pub fn give_up_outcomes(&mut self) {
+        self.discard_answers(outlives_connection);
+        self.answers.retain(|asdu, _| !outlives_connection(asdu));
+        self.report_missed();
+    }
+
+    fn report_missed(&mut self) {
+        self.answers.missed.report(format_args!("group {}", self.settings.name));
     }
 
     pub fn stop(&mut self, now: Instant) {

@@ -33,7 +33,9 @@ pub struct Events {
 
 fn is_for(record: &Record, members: &[Member]) -> bool {
     let station = record.description.as_ref().filter(|_| record.is_verbatim());
-    station.is_some_and(|it| members.iter().any(|member| member.first_name == it.station))
+    let member =
+        station.and_then(|it| members.iter().find(|member| member.first_name == it.station));
+    member.is_some_and(|member| member.due_from <= record.seq)
 }
 
 /// The event as it goes out now.

@@ -44,6 +44,8 @@ pub struct Member {
     pub own_address: CommonAddress,
     /// As in its records.
     pub first_name: Arc<str>,
+    /// Its master has confirmed its records before this one, perhaps on another link.
+    pub due_from: u64,
 }
 
 pub struct StandIn {
@@ -53,6 +55,8 @@ pub struct StandIn {
     pub peer: Peer,
     /// Counts the link's resets. Most answers end with theirs.
     pub epoch: u64,
+    /// How many requests it has made.
+    pub serial: u64,
     life: u64,
     presence: Presence,
     events: Events,
@@ -63,6 +67,8 @@ pub struct StandIn {
     on_its_way: VecDeque<Asdu>,
     /// The number of its record, if it is an event.
     on_its_way_seq: Option<u64>,
+    /// That of its request, if it is an answer.
+    on_its_way_serial: Option<u64>,
     /// When its master last asked for data.
     pub fetched_at: Instant,
     pub concerns: Concerns,
@@ -89,6 +95,7 @@ impl StandIn {
             members: Vec::new(),
             peer: Peer::Port("".into()),
             epoch: 0,
+            serial: 0,
             life: 0,
             presence: Presence::Unknown,
             events: Events::new(cursor, end, now),
@@ -97,6 +104,7 @@ impl StandIn {
             requests: Requests::default(),
             on_its_way: VecDeque::new(),
             on_its_way_seq: None,
+            on_its_way_serial: None,
             fetched_at: now,
             concerns: Concerns::default(),
             log: Throttle::default(),
@@ -170,12 +178,16 @@ impl StandIn {
 
     /// Data that is only worth having while it is the newest.
     pub fn push_value(&mut self, asdu: Asdu, now: Instant) {
-        self.waiting.push(asdu, self.events.end(), now);
+        self.push(asdu, None, now);
+    }
+
+    fn push(&mut self, asdu: Asdu, serial: Option<u64>, now: Instant) {
+        self.waiting.push(asdu, serial, self.events.end(), now);
         if self.waiting.is_overflowing() {
             let (master, link) = (&self.settings.master, self.settings.link);
             let message = "does not fetch its data; the link must be reset and interrogated";
             self.log.warn(now, format_args!("old master {master}: link {link} {message}"));
-            self.waiting = Waiting::default();
+            self.waiting.clear();
             self.epoch += 1;
             self.life += 1;
         }
@@ -183,8 +195,9 @@ impl StandIn {
 
     pub fn push_answer(&mut self, asker: Asker, asdu: Asdu, now: Instant) {
         self.requests.handle_answer(&asdu, now);
-        if asker.epoch == self.epoch || waiting::outlives_reset(&asdu) {
-            self.push_value(asdu, now);
+        let is_wanted = asker.epoch == self.epoch || waiting::outlives_reset(&asdu);
+        if is_wanted && !self.waiting.missed.withholds(&asdu, asker.serial) {
+            self.push(asdu, Some(asker.serial), now);
         }
     }
 
@@ -199,12 +212,36 @@ impl StandIn {
         self.epoch += 1;
         self.files = FileQueue::default();
         self.requests.forget_waiting();
-        self.waiting.drop_answers(patience, now);
         let age = now - self.fetched_at;
         let is_kept = |asdu: &Asdu| waiting::is_wanted_after_reset(asdu, age <= patience);
         if self.on_its_way_seq.is_none() && !self.on_its_way.front().is_some_and(is_kept) {
-            self.on_its_way.clear();
+            self.give_up_unconfirmed();
         }
+        self.waiting.drop_answers(patience, now);
+        self.report_missed();
+    }
+
+    fn give_up_unconfirmed(&mut self) {
+        for asdu in self.on_its_way.drain(..) {
+            self.waiting.missed.note(&asdu, self.on_its_way_serial);
+        }
+    }
+
+    fn report_missed(&mut self) {
+        self.waiting.missed.report(format_args!("old master {}", self.settings.master));
+    }
+
+    pub fn handle_shutdown(&mut self) {
+        self.waiting.is_stopping = true;
+    }
+
+    /// The process ends, and answers are not stored.
+    pub fn give_up_outcomes(&mut self) {
+        if self.on_its_way_seq.is_none() {
+            self.give_up_unconfirmed();
+        }
+        self.waiting.clear();
+        self.report_missed();
     }
 
     pub fn is_unconfirmed(&self) -> bool {
@@ -240,7 +277,8 @@ impl StandIn {
     fn take(&mut self, class: Class, now: Now) -> Option<Asdu> {
         let has_event = self.events.peek(&self.members).is_some();
         let next_event = self.events.next();
-        if let Some(asdu) = self.waiting.take(class, next_event, has_event) {
+        if let Some((asdu, serial)) = self.waiting.take(class, next_event, has_event) {
+            self.on_its_way_serial = serial;
             return Some(asdu);
         }
         let Some((seq, event)) = self.events.take(&self.members, now.wall) else {

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Role, TypeId};
+use crate::gateway::missed::Missed;
 use crate::iec101::Class;
 
 const MAX_WAITING: usize = 8192;
@@ -19,6 +20,8 @@ type Point = (CommonAddress, TypeId, Ioa);
 
 struct Item {
     asdu: Asdu,
+    /// Of the request that it answers.
+    serial: Option<u64>,
     /// The number of the first record that is newer.
     before: u64,
     /// Counts the items of both classes.
@@ -35,6 +38,9 @@ pub struct Waiting {
     pushed: u64,
     sent: u64,
     left_by_thinning: usize,
+    /// Answers go first then, since events outlast a stop.
+    pub is_stopping: bool,
+    pub missed: Missed,
 }
 
 fn points(asdu: &Asdu) -> impl Iterator<Item = Point> {
@@ -67,9 +73,10 @@ pub fn is_interrogation(asdu: &Asdu) -> bool {
 }
 
 impl Waiting {
-    pub fn push(&mut self, asdu: Asdu, before: u64, now: Instant) {
+    pub fn push(&mut self, asdu: Asdu, serial: Option<u64>, before: u64, now: Instant) {
         self.pushed += 1;
-        let item = Item { asdu, before, number: self.pushed, sent_then: self.sent, given: now };
+        let item =
+            Item { asdu, serial, before, number: self.pushed, sent_then: self.sent, given: now };
         if item.asdu.cause.is_repeated() {
             return self.push_cyclic(item);
         }
@@ -132,7 +139,23 @@ impl Waiting {
     }
 
     pub fn drop_answers(&mut self, patience: Duration, now: Instant) {
-        self.class_1.retain(|it| is_wanted_after_reset(&it.asdu, now <= it.given + patience));
+        self.give_up(|it| !is_wanted_after_reset(&it.asdu, now <= it.given + patience));
+    }
+
+    pub fn clear(&mut self) {
+        self.cyclic.clear();
+        self.give_up(|_| true);
+        self.left_by_thinning = 0;
+    }
+
+    fn give_up(&mut self, is_chosen: impl Fn(&Item) -> bool) {
+        self.class_1
+            .iter()
+            .filter(|it| is_chosen(it))
+            .for_each(|it| self.missed.note(&it.asdu, it.serial));
+        self.class_1.retain(|it| !is_chosen(it));
+        self.class_1
+            .retain(|it| !it.serial.is_some_and(|serial| self.missed.withholds(&it.asdu, serial)));
     }
 
     pub fn has_answer_to_command(&self, patience: Duration, now: Instant) -> bool {
@@ -163,23 +186,29 @@ impl Waiting {
         self.sent += 1;
     }
 
-    /// What goes ahead of the next event. Without `has_event`, that is still on the disk.
-    pub fn take(&mut self, class: Class, next_event: u64, has_event: bool) -> Option<Asdu> {
+    /// What goes ahead of the next event, with its request's serial number. Without `has_event`, that
+    /// event is still on the disk.
+    pub fn take(
+        &mut self,
+        class: Class,
+        next_event: u64,
+        has_event: bool,
+    ) -> Option<(Asdu, Option<u64>)> {
         let oldest_other = self.class_1.front().map_or(u64::MAX, |other| other.number);
         let is_cyclics_turn = |first: &mut Item| {
             class == Class::Two && first.before <= next_event && first.number < oldest_other
         };
         if let Some(item) = self.cyclic.pop_front_if(is_cyclics_turn) {
-            return Some(item.asdu);
+            return Some((item.asdu, item.serial));
         }
         let is_first_due = self.class_1.front()?.before <= next_event;
         let is_stuck = !(is_first_due || has_event);
         let answer = self.first_that_may_overtake();
-        let overtaking =
-            answer.filter(|&it| is_stuck || self.class_1[it].sent_then + SHORT_WAIT <= self.sent);
+        let has_waited = |it: usize| self.class_1[it].sent_then + SHORT_WAIT <= self.sent;
+        let overtaking = answer.filter(|&it| is_stuck || self.is_stopping || has_waited(it));
         let item = self.class_1.remove(overtaking.or(is_first_due.then_some(0))?)?;
         self.sent += 1;
         self.left_by_thinning = self.left_by_thinning.min(self.class_1.len());
-        Some(item.asdu)
+        Some((item.asdu, item.serial))
     }
 }

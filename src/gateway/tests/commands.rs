@@ -244,6 +244,29 @@ fn a_missed_confirmation_is_logged_once() {
 }
 
 #[test]
+fn a_missed_negative_termination_and_an_answer_that_a_stop_loses_are_logged_too() {
+    for is_stopped in [false, true] {
+        let mut bench = Bench::outstation();
+        bench.ask(A, ON);
+        bench.down();
+        bench.report("2D 01 07 01 07 00 01");
+        assert_eq!(bench.up(A), [CONFIRMED]);
+        log::capture(false, || {
+            if !is_stopped {
+                return miss(&mut bench, &["2D 01 4A 01 07 00 01"]);
+            }
+            bench.gateway.handle_stopped(A);
+            bench.report("2D 01 4A 01 07 00 01");
+            bench.gateway.handle_shutdown();
+            while bench.gateway.advance_stop() {}
+            assert!(bench.gateway.is_stopped());
+        });
+        let warning = "WARN group a may have missed the outcome of 1 command; see the audit";
+        assert!(log::take().iter().any(|line| line == warning), "{is_stopped}");
+    }
+}
+
+#[test]
 fn a_confirmation_that_a_dying_connection_lost_leaves_no_termination_for_the_repeat() {
     let mut bench = Bench::outstation();
     bench.ask(A, ON);
