@@ -5,12 +5,13 @@ use std::time::Instant;
 
 use super::matching::is_refusal;
 use crate::asdu::{Asdu, Cause};
-use crate::gateway::message::{Outputs, Request, Ticket};
+use crate::gateway::message::{Outputs, Request, Ticket, operation};
 
 pub struct Held {
     pub ticket: Ticket,
     pub request: Request,
-    /// As the outstation gave it.
+    /// The command and its answer, in the outstation's terms.
+    pub sent: Asdu,
     pub said: Asdu,
     pub confirmation: Asdu,
     pub termination: Option<Asdu>,
@@ -25,6 +26,10 @@ pub struct Held {
 impl Held {
     pub fn deadline(&self) -> Option<Instant> {
         (self.awaits > self.newest_then).then_some(self.until)
+    }
+
+    pub fn is_refused_by(&self, said: &Asdu) -> bool {
+        is_refusal(said) && operation(said) == operation(&self.sent)
     }
 
     /// Whether it is this command's for sure, if `said` is that of `answered` for sure.
@@ -53,6 +58,10 @@ impl HeldAnswers {
 
     pub fn len(&self) -> usize {
         self.0.len()
+    }
+
+    pub fn any(&self, is_such: impl Fn(&Held) -> bool) -> bool {
+        self.0.iter().any(is_such)
     }
 
     pub fn of(&mut self, ticket: Ticket) -> Option<&mut Held> {

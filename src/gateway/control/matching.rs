@@ -54,7 +54,12 @@ pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)>
     let mut mirrors_an_older = false;
     let is_rounded =
         |sent: &Asdu| !is_switching(sent.type_id) && is_select(sent) == is_select(said);
+    // Every outstation knows an activation, and many know no deactivation.
+    let is_deactivation = |command: &Command| command.sent.cause == Cause::DEACTIVATION;
+    let refuses_deactivation = said.cause == Cause::UNKNOWN_CAUSE
+        && history.iter().any(|it| is_deactivation(it) && fit(it, answer).is_some());
     let fits = |(place, command): (usize, &Command)| match fit(command, answer)? {
+        _ if refuses_deactivation && !is_deactivation(command) => None,
         Fit::Altered if is_mirrored && command.lost_confirmation == Some(Fit::Mirror) => None,
         Fit::Altered if names_its_command && operation(&command.sent) != operation(said) => None,
         Fit::Altered if mirrors_an_older && !is_rounded(&command.sent) => None,

@@ -205,6 +205,13 @@ impl Object {
         }
         let candidates = self.candidates(answer);
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
+        if fit == Fit::Altered && self.held.any(|held| held.is_refused_by(said)) {
+            self.doubt_held(|held| held.is_refused_by(said), out);
+            if self.history[place].is_open() {
+                self.give_up(place, &Refusal::Ambiguous, context, out);
+            }
+            return true;
+        }
         if fit == Fit::Altered && !is_refusal(said) {
             self.overdue.note(&self.history[place].sent, timing::late_answer_by(context));
         }
@@ -245,7 +252,9 @@ impl Object {
         if is_in_doubt && self.history[place].is_open() {
             self.give_up(place, &Refusal::Ambiguous, context, out);
         }
-        let next = younger.first().map(|&(rival, _)| self.history[rival].ticket);
+        // An outstation that mirrors a value has not altered it before, so a mirror ends any hold.
+        let next = younger.first().filter(|_| fit == Fit::Altered);
+        let next = next.map(|&(rival, _)| self.history[rival].ticket);
         let follows_held = self.held.handle_answered(said, self.history[place].ticket, next, out);
         self.take_answer(place, said, next.filter(|_| is_contested || follows_held), context, out);
         true
@@ -331,6 +340,7 @@ impl Object {
                 self.held.push(Held {
                     ticket,
                     request: request.clone(),
+                    sent: command.sent.clone(),
                     said: said.clone(),
                     confirmation,
                     termination,

@@ -412,6 +412,32 @@ fn a_hold_lasts_as_long_as_the_line_takes_for_the_commands_that_were_given() {
 }
 
 #[test]
+fn an_exact_answer_ends_a_hold_though_the_stream_goes_on() {
+    let mut bench = overlapping(&[500.9, 502.0], "07");
+    bench.give(A, &setpoint("06", 503.0));
+    bench.report(&said_setpoint("07", 502.0));
+    assert_eq!(bench.up(A), [setpoint("07", 501.0), setpoint("07", 502.0)]);
+}
+
+#[test]
+fn a_refusal_with_the_held_commands_own_value_leaves_both_in_doubt() {
+    for (cause, refusal) in [("07", "47"), ("07", "6F"), ("0A", "4A")] {
+        let mut bench = overlapping(&[500.9, 501.8], cause);
+        bench.report(&said_setpoint(refusal, 500.9));
+        assert_eq!(bench.up(A), [setpoint("47", 500.9), setpoint("47", 501.8)]);
+    }
+}
+
+#[test]
+fn an_unknown_cause_is_the_deactivations_and_not_that_of_the_command_before_it() {
+    let mut bench = Bench::outstation();
+    ["06", "08"].into_iter().for_each(|cause| bench.give(A, &on(cause, 0)));
+    bench.report(&said("6D"));
+    bench.report(&said("07"));
+    assert_eq!(bench.up(A), [on("6D", 0), on("07", 0)]);
+}
+
+#[test]
 fn a_termination_that_stands_for_a_confirmation_is_held_too() {
     let mut bench = overlapping(&[500.9, 501.2], "0A");
     bench.report(&said_setpoint("0A", 501.0));
