@@ -52,8 +52,10 @@ impl Line {
                 None => Driver::Iec101(Box::new(Iec101Line::new(own, settings.echo))),
             },
             Protocol::ModbusTcp => modbus(Client::tcp(), Wire::ModbusTcp),
-            Protocol::ModbusRtu(own) if own.ascii => modbus(Client::rtu(*own), Wire::ModbusAscii),
-            Protocol::ModbusRtu(own) => modbus(Client::rtu(*own), Wire::ModbusRtu),
+            Protocol::ModbusRtu(own) => {
+                let wire = if own.ascii { Wire::ModbusAscii } else { Wire::ModbusRtu };
+                modbus(Client::rtu_successor(*own), wire)
+            }
         };
         let name = settings.name.clone();
         let port = PortState {

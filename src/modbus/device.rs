@@ -16,6 +16,8 @@ const SHORTEST_PROBE_INTERVAL: Duration = Duration::from_millis(100);
 const LONGEST_PROBE_INTERVAL: Duration = Duration::from_secs(5);
 /// One for each passive connection. After that the silence is the unit's own.
 const MAX_EXCUSES: u8 = 3;
+/// Each unanswered write on a bus bars the unit's polls anew, so its values could stay good for ever.
+const MAX_POLLS_PUT_OFF: u8 = 3;
 const BUSY_WAIT: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,6 +44,8 @@ pub struct Device {
     quiet_until: Instant,
     /// Since its last answer to anything.
     pub unanswered_writes: u8,
+    /// How often a poll that was due has been put off, since one was last answered.
+    polls_put_off: u8,
 }
 
 impl Device {
@@ -57,6 +61,7 @@ impl Device {
             excuses: 0,
             was_second: false,
             unanswered_writes: 0,
+            polls_put_off: 0,
             quiet_until: now,
         }
     }
@@ -85,6 +90,16 @@ impl Device {
     /// It has used up its retries.
     pub fn is_dead(&self) -> bool {
         self.failures > self.settings.retries
+    }
+
+    pub fn put_off_poll(&mut self, now: Instant) {
+        let is_due = self.polls.next().is_some_and(|(due, _)| due <= now);
+        self.polls_put_off = self.polls_put_off.saturating_add(is_due.into());
+    }
+
+    /// Its unit's writes wait until a poll is answered, or it is offline.
+    pub fn must_be_polled(&self) -> bool {
+        self.polls_put_off >= MAX_POLLS_PUT_OFF && self.is_polled() && !self.is_offline()
     }
 
     pub fn quiet_until(&self) -> Instant {
@@ -285,6 +300,7 @@ impl Device {
     fn go_online(&mut self, events: &mut VecDeque<Event>) {
         self.failures = 0;
         self.excuses = 0;
+        self.polls_put_off = 0;
         if self.status != Status::Online {
             self.status = Status::Online;
             events.push_back(Event::Online(self.id));

@@ -4,6 +4,7 @@
 //! reply could pass for its own, but for a write's read of its other bits, which is then repeated.
 //! A unit answers in order, so a reply settles all before it.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::pdu::Request;
@@ -15,6 +16,7 @@ const MAX_PER_UNIT: usize = 16;
 struct Debt {
     unit: u8,
     request: Request,
+    sent: Instant,
     /// Until then the unit is not read at all.
     guard_ends: Option<Instant>,
     expires: Instant,
@@ -25,22 +27,23 @@ struct Debt {
 pub struct Overdue(Vec<Debt>);
 
 impl Overdue {
-    /// `due` is when the reply's timeout ends.
+    /// `awaited` lasts from the request to the end of its timeout.
     pub fn add(
         &mut self,
         unit: u8,
         request: Request,
         timeout: Duration,
         guard: bool,
-        due: Instant,
+        awaited: Range<Instant>,
     ) {
         if self.0.iter().filter(|debt| debt.unit == unit).count() >= MAX_PER_UNIT
             && let Some(oldest) = self.0.iter().position(|debt| debt.unit == unit)
         {
             self.0.remove(oldest);
         }
+        let Range { start: sent, end: due } = awaited;
         let guard_ends = guard.then(|| due + timeout);
-        self.0.push(Debt { unit, request, guard_ends, expires: due + timeout * PATIENCE });
+        self.0.push(Debt { unit, request, sent, guard_ends, expires: due + timeout * PATIENCE });
     }
 
     /// Whether the unit is not read at all just now.
@@ -63,9 +66,10 @@ impl Overdue {
             || self.0.iter().any(|debt| debt.unit == unit && debt.request.reply_passes_for(request))
     }
 
-    /// Whether `pdu` may be the overdue reply to another request than this one.
-    pub fn may_be_anothers(&self, unit: u8, pdu: &[u8], request: &Request) -> bool {
-        let mut others = self.0.iter().filter(|debt| debt.unit == unit && debt.request != *request);
+    /// Whether `pdu` may be the overdue reply to anything but this request, as sent `since` then.
+    pub fn may_be_anothers(&self, unit: u8, pdu: &[u8], request: &Request, since: Instant) -> bool {
+        let is_own = |debt: &Debt| debt.request == *request && since <= debt.sent;
+        let mut others = self.0.iter().filter(|debt| debt.unit == unit && !is_own(debt));
         others.any(|debt| debt.request.decode_reply(pdu).is_some())
     }
 

@@ -66,6 +66,13 @@ pub struct Owner {
     pub ticket: u128,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Turn {
+    InOrder,
+    /// An off-write need not wait for its device's other outputs.
+    MayPass,
+}
+
 /// How far a read-modify-write has come.
 enum OtherBits {
     Unread,
@@ -80,11 +87,13 @@ struct Waiting {
     values: Vec<u16>,
     single: bool,
     masked: Option<(Vec<u16>, OtherBits)>,
-    ends_pulse: bool,
+    /// When its other bits were first asked for.
+    first_read: Option<Instant>,
+    turn: Turn,
 }
 
 impl Waiting {
-    fn overlaps(&self, other: &Self) -> bool {
+    fn shares_an_address(&self, other: &Self) -> bool {
         (self.owner.device, self.area.table) == (other.owner.device, other.area.table)
             && u32::from(self.area.address) < other.area.end()
             && u32::from(other.area.address) < self.area.end()
@@ -117,6 +126,7 @@ impl Writes {
         &mut self,
         owner: Owner,
         write: Write,
+        turn: Turn,
         expires: Instant,
         settings: &DeviceSettings,
     ) -> Result<(), WriteError> {
@@ -148,14 +158,10 @@ impl Writes {
             values,
             single,
             masked,
-            ends_pulse: false,
+            first_read: None,
+            turn,
         });
         Ok(())
-    }
-
-    /// The write need not wait for its device's other outputs.
-    pub fn note_end_of_pulse(&mut self, owner: Owner) {
-        self.queue.iter_mut().filter(|it| it.owner == owner).for_each(|it| it.ends_pulse = true);
     }
 
     pub fn withdraw(&mut self, chosen: impl Fn(Owner) -> bool) -> Option<Owner> {
@@ -169,7 +175,8 @@ impl Writes {
         let mut seen = BTreeSet::new();
         let may_go = move |&(place, write): &(usize, &Waiting)| {
             seen.insert(write.owner.device)
-                || (write.ends_pulse && !self.queue.range(..place).any(|it| it.overlaps(write)))
+                || (write.turn == Turn::MayPass
+                    && !self.queue.range(..place).any(|it| it.shares_an_address(write)))
         };
         self.queue.iter().enumerate().filter(may_go).map(|(_, it)| (it.owner, it.next_request()))
     }
@@ -177,6 +184,11 @@ impl Writes {
     /// Whether a read-modify-write has its bits, and is yet to write them.
     pub fn is_amid_one(&self) -> bool {
         matches!(self.queue.front(), Some(Waiting { masked: Some((_, OtherBits::Read(..))), .. }))
+    }
+
+    /// Of the read-modify-write that is under way. A reply to an earlier read has older bits.
+    pub fn first_read(&self) -> Option<Instant> {
+        self.queue.front()?.first_read
     }
 
     pub fn next_expiry(&self) -> Option<Instant> {
@@ -190,7 +202,7 @@ impl Writes {
 
     /// The request for a write: the write itself, which thereby leaves the queue for good, or the
     /// read that must come before it.
-    pub fn start(&mut self, owner: Owner) -> Option<Request> {
+    pub fn start(&mut self, owner: Owner, now: Instant) -> Option<Request> {
         let position = self.queue.iter().position(|write| write.owner == owner)?;
         let mut write = self.queue.remove(position)?;
         if position > 0 {
@@ -199,6 +211,7 @@ impl Writes {
         let request = write.next_request();
         if let (Request::Read(_), Some((_, other_bits))) = (&request, &mut write.masked) {
             *other_bits = OtherBits::Asked;
+            write.first_read.get_or_insert(now);
             self.queue.push_front(write);
         }
         Some(request)

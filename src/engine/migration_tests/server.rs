@@ -147,3 +147,25 @@ fn a_write_that_a_stop_leaves_in_doubt_gets_exception_11() {
     site.rig.push(Input::Shutdown);
     assert_eq!(site.exchange(client, "", 1100), framed("85 0B"));
 }
+
+#[test]
+fn a_reply_from_before_a_start_or_a_reopened_port_passes_for_no_other() {
+    let mut site = Site::new(
+        "
+lines: {bus: {port: /bus, protocol: modbus-rtu, baud: 9600, response_timeout: 600ms}}
+stations:
+  - name: meter
+    common_address: 1
+    modbus: {line: bus, unit: 1}
+    points: [{ioa: 1, type: float, table: holding, address: 0, format: u16}]",
+    );
+    assert_eq!(site.sent, []);
+    site.pass(150);
+    assert_eq!(site.sent.len(), 1);
+    site.reload("9600", "19200");
+    site.sent.clear();
+    site.heard.clear();
+    assert_eq!(site.exchange(site.port("/bus"), "01 03 02 00 64 B9 AF", 550), "");
+    assert_eq!(site.exchange(site.port("/bus"), "", 100), "01 03 00 00 00 01 84 0A");
+    assert!(!site.heard.iter().any(|asdu| asdu.contains("C8 42")), "{:?}", site.heard);
+}

@@ -23,7 +23,7 @@ use super::rtu::{RtuSettings, RtuWire};
 use super::settings::{DeviceId, DeviceSettings, Span};
 use super::tcp::TcpFramer;
 use super::turns::Turns;
-use super::writes::{Owner, Write, Writes};
+use super::writes::{Owner, Turn, Write, Writes};
 
 /// How long devices stay online while a closed connection is reopened.
 const REOPEN_GRACE: Duration = Duration::from_secs(3);
@@ -75,6 +75,9 @@ pub struct Client {
     framing: Framing,
     /// Always empty on TCP, where replies name their requests.
     overdue: Overdue,
+    /// An earlier client, of this process or another, may have left a request on the bus.
+    has_predecessor: bool,
+    first_opened: Option<Instant>,
     /// That of the last request on TCP.
     transaction: u16,
     exchange: Option<Exchange>,
@@ -104,11 +107,18 @@ impl Client {
         Self::new(Framing::Rtu(Box::new(RtuWire::new(settings))))
     }
 
+    /// It leaves each unit one response timeout to answer an earlier client, before it asks anything.
+    pub fn rtu_successor(settings: RtuSettings) -> Self {
+        Self { has_predecessor: true, ..Self::rtu(settings) }
+    }
+
     fn new(framing: Framing) -> Self {
         Self {
             link: Link::Closed,
             framing,
             overdue: Overdue::default(),
+            has_predecessor: false,
+            first_opened: None,
             transaction: 0,
             exchange: None,
             silent_since: None,
@@ -174,7 +184,9 @@ impl Client {
         now: Instant,
     ) {
         match self.index_of(id) {
-            Some(device) => self.queue_write(Owner { device, ticket }, write, expires, now),
+            Some(device) => {
+                self.queue_write(Owner { device, ticket }, write, Turn::InOrder, expires, now);
+            }
             None => {
                 self.relays.forget_pulse(ticket);
                 let result = Err(WriteError::UnknownDevice);
@@ -183,9 +195,16 @@ impl Client {
         }
     }
 
-    fn queue_write(&mut self, owner: Owner, write: Write, expires: Instant, now: Instant) {
+    fn queue_write(
+        &mut self,
+        owner: Owner,
+        write: Write,
+        turn: Turn,
+        expires: Instant,
+        now: Instant,
+    ) {
         let settings = &self.devices[owner.device].settings;
-        if let Err(error) = self.writes.push(owner, write, expires, settings) {
+        if let Err(error) = self.writes.push(owner, write, turn, expires, settings) {
             self.report_written(owner, Err(error));
         }
         self.expire_writes(now);
@@ -209,6 +228,7 @@ impl Client {
     pub fn handle_open(&mut self, now: Instant) {
         self.leave_connection(Failure::Closed, now);
         self.link = Link::Open;
+        self.first_opened.get_or_insert(now);
         self.closing.handle_activity(now);
         for device in &mut self.devices {
             device.handle_open(now, &mut self.events);
@@ -340,7 +360,18 @@ impl Client {
     fn fail_exchange(&mut self, failure: Failure, now: Instant) {
         if let Some(exchange) = self.exchange.take() {
             self.expect_late_reply(&exchange, true);
+            self.put_off_polls(&exchange, now);
             self.conclude(exchange, Err(failure), now);
+        }
+    }
+
+    fn put_off_polls(&mut self, unanswered: &Exchange, now: Instant) {
+        if let (Framing::Rtu(_), Purpose::Write(_) | Purpose::OtherBits | Purpose::EchoTest) =
+            (&self.framing, &unanswered.purpose)
+        {
+            let unit = self.devices[unanswered.device].settings.unit;
+            let devices = self.devices.iter_mut().filter(|it| it.settings.unit == unit);
+            devices.for_each(|device| device.put_off_poll(now));
         }
     }
 
@@ -353,7 +384,7 @@ impl Client {
                 exchange.request.clone(),
                 response_timeout,
                 guard,
-                exchange.deadline,
+                exchange.sent..exchange.deadline,
             );
         }
     }

@@ -100,8 +100,9 @@ impl Client {
         self.trace(false, || frame.to_vec());
         self.silent_since = None;
         let may_have_wrong_bits = self.exchange.as_ref().is_some_and(|it| {
+            let since = self.writes.first_read().unwrap_or(it.sent);
             matches!(it.purpose, Purpose::OtherBits)
-                && self.overdue.may_be_anothers(unit, pdu, &it.request)
+                && self.overdue.may_be_anothers(unit, pdu, &it.request, since)
         });
         let maybe_late = self.overdue.settle(unit, pdu);
         let reply = match self.match_rtu_reply(unit, pdu) {

@@ -83,6 +83,8 @@ impl Client {
             Framing::Tcp(_) => None,
             Framing::Rtu(wire) => wire.free_at(device.settings.pause),
         };
+        let taken_over = self.first_opened.filter(|_| self.has_predecessor);
+        let free = free.max(taken_over.map(|at| at + device.settings.response_timeout));
         let free = free.max(self.closing.readable_at());
         free.map_or(device.quiet_until(), |free| free.max(device.quiet_until()))
     }
@@ -124,7 +126,7 @@ impl Client {
         if let Some(read) = echo_test {
             return Some((owner.device, Purpose::EchoTest, read));
         }
-        let request = self.writes.start(owner)?;
+        let request = self.writes.start(owner, now)?;
         let purpose = match request {
             Request::Read(_) => Purpose::OtherBits,
             Request::Write { .. } => Purpose::Write(owner),
@@ -153,10 +155,18 @@ impl Client {
         self.failing_writes_rest.filter(|_| self.devices[owner.device].unanswered_writes > 1)
     }
 
+    /// The writes at the front, but for those whose unit must be polled first.
+    fn leading_writes(&self) -> impl Iterator<Item = (Owner, Request)> {
+        self.writes.at_the_front().filter(|(owner, _)| {
+            let unit = self.devices[owner.device].settings.unit;
+            !self.devices.iter().any(|it| it.settings.unit == unit && it.must_be_polled())
+        })
+    }
+
     /// The first write that waits for no overdue reply, and the echo test that it needs. Units that
     /// answer go first.
     fn next_write(&self) -> Option<(Owner, Option<Request>)> {
-        let ready = self.writes.at_the_front().filter_map(|(owner, request)| {
+        let ready = self.leading_writes().filter_map(|(owner, request)| {
             let needs_test =
                 matches!(&self.framing, Framing::Rtu(wire) if wire.needs_echo_test(&request));
             let test = needs_test.then(|| Request::Read(request.area()));
@@ -173,11 +183,21 @@ impl Client {
 
     fn next_read(&self, now: Option<Instant>) -> Option<(usize, Instant)> {
         // Polls could keep a reply overdue for ever, while a write waits to read its other bits.
-        let reserved: Vec<u8> = (self.writes.at_the_front())
+        let reserved: Vec<&Device> = (self.leading_writes())
             .filter(|(_, request)| matches!(request, Request::Read(_)))
-            .map(|(owner, _)| self.devices[owner.device].settings.unit)
+            .map(|(owner, _)| &self.devices[owner.device])
             .collect();
-        let may_read = |it: &Device| !reserved.contains(&it.settings.unit) && self.may_poll(it);
+        // A neighbour's timeout on top of the guard would stretch a pulse. Retries must not stop the bus.
+        if reserved
+            .iter()
+            .any(|it| it.unanswered_writes == 0 && self.overdue.guards(it.settings.unit))
+        {
+            return None;
+        }
+        let may_read = |device: &Device| {
+            reserved.iter().all(|it| it.settings.unit != device.settings.unit)
+                && self.may_poll(device)
+        };
         self.turns.next(&self.devices, now, may_read)
     }
 

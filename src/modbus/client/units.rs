@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::{Client, Exchange, Framing, Link, Purpose};
 use crate::modbus::device::Device;
-use crate::modbus::writes::{Owner, Write};
+use crate::modbus::writes::{Owner, Turn, Write};
 use crate::modbus::{DeviceId, DeviceSettings, Failure, Span, WriteError};
 
 const LONGEST_WAIT_FOR_A_POLL: Duration = Duration::from_secs(2);
@@ -41,7 +41,7 @@ impl Client {
         }
     }
 
-    /// Like `write`, for a unit that may have no device here.
+    /// Like `write`, for the end of a pulse on a unit that may have no device here.
     pub fn write_to_unit(
         &mut self,
         settings: &DeviceSettings,
@@ -53,8 +53,7 @@ impl Client {
         let known = self.devices.iter().position(|it| it.settings.unit == settings.unit);
         let guest = || Device::new(DeviceId::GUEST, settings.clone(), &[], now);
         let device = known.unwrap_or_else(|| self.seat(None, guest()));
-        self.queue_write(Owner { device, ticket }, write, expires, now);
-        self.writes.note_end_of_pulse(Owner { device, ticket });
+        self.queue_write(Owner { device, ticket }, write, Turn::MayPass, expires, now);
         self.cut_short_poll_of_another(device, now);
     }
 

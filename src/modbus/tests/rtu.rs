@@ -345,7 +345,7 @@ fn switch_off(bench: &mut Bench, ticket: u128, write: Write) {
 fn a_bit_goes_off_after_the_guard_and_never_with_the_bits_of_an_overdue_reply() {
     let mut bench = asked(LINE);
     let timeout = settings().response_timeout.as_millis() as u64;
-    switch_off(&mut bench, 7, Write::Bits { address: 5, mask: vec![1], values: vec![0] });
+    switch_off(&mut bench, 7, bit_off());
     bench.wait(2 * timeout + 50);
     for reply in [VALUE_100.into(), framed(1, "03 02 F0 01")] {
         assert_eq!(bench.transmit(), framed(1, "03 00 05 00 01"));
@@ -367,4 +367,70 @@ fn an_off_write_passes_one_that_must_wait_unless_both_are_for_one_output() {
     switch_off(&mut bench, 9, coil(4, false));
     switch_off(&mut bench, 10, coil(5, false));
     assert_eq!(bench.transmit(), framed(1, "05 00 05 00 00"));
+}
+
+fn bit_off() -> Write {
+    Write::Bits { address: 5, mask: vec![1], values: vec![0] }
+}
+
+#[test]
+fn a_bit_is_not_written_with_an_overdue_reply_for_its_own_register() {
+    let mut bench = bus(LINE, holding([5]));
+    let read = bench.transmit();
+    switch_off(&mut bench, 7, bit_off());
+    bench.wait(1050);
+    for reply in ["03 02 01 01", "03 02 80 01"] {
+        assert_eq!(bench.transmit(), read);
+        bench.receive(&framed(1, reply));
+        bench.wait(20);
+    }
+    assert_eq!(bench.transmit(), framed(1, "06 00 05 80 00"));
+}
+
+/// The off-write is ordered again each second, as for a pulse that is stuck.
+fn keep_switching_off(bench: &mut Bench, seconds: u128) -> Vec<String> {
+    let (mut events, mut is_under_way) = (Vec::new(), false);
+    for ticket in 0..seconds {
+        if !is_under_way {
+            switch_off(bench, ticket, Write::Bits { address: 99, mask: vec![1], values: vec![0] });
+        }
+        bench.run(1000);
+        let new = bench.events();
+        is_under_way = !new.iter().any(|event| event.starts_with("write"));
+        events.extend(new);
+    }
+    events
+}
+
+#[test]
+fn a_unit_that_dies_with_a_bit_on_goes_offline_and_is_still_switched_off() {
+    let mut bench = bus(LINE, holding([0]));
+    bench.run(100);
+    bench.silent_units.push(1);
+    let events = keep_switching_off(&mut bench, 12);
+    assert!(events.iter().any(|event| event.starts_with("1 offline")), "{events:?}");
+    bench.silent_units.clear();
+    bench.device.set(Table::Holding, 99, &[3]);
+    bench.requests.clear();
+    keep_switching_off(&mut bench, 3);
+    assert!(bench.pdus().contains(&"06 00 63 00 02".into()));
+}
+
+#[test]
+fn a_unit_that_ignores_the_register_of_an_off_write_is_still_polled() {
+    let mut bench = bus(LINE, holding([0]));
+    bench.refusal = None;
+    let events = keep_switching_off(&mut bench, 30);
+    assert!(events.iter().filter(|event| event.starts_with("read")).count() >= 5, "{events:?}");
+    assert!(!events.iter().any(|event| event.contains("offline")), "{events:?}");
+}
+
+#[test]
+fn no_neighbour_is_polled_while_a_bit_waits_for_the_guard() {
+    let mut bench = asked(LINE);
+    bench.add_unit(2, holding([0]));
+    bench.silent_units.push(2);
+    switch_off(&mut bench, 7, bit_off());
+    bench.run(1100);
+    assert_eq!(bench.pdus()[..2], ["03 00 05 00 01"; 2]);
 }
