@@ -267,3 +267,18 @@ fn an_earlier_retry_does_not_hide_a_balanced_masters_ack_of_nothing() {
     site.pass(100);
     assert_eq!(gaps(&mut site), 1);
 }
+
+#[test]
+fn a_balanced_masters_slow_ack_of_a_retry_or_of_an_early_frame_is_no_gap() {
+    let (on, off) = ("73 01 01 03 01 05 00 01", "53 01 01 03 01 05 00 00");
+    for (second, spacing) in [(on, 1500), (off, 0)] {
+        let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
+        overhear(&mut site, "/tap", &[on]);
+        site.pass(spacing);
+        overhear(&mut site, "/tap", &[second, "80"]);
+        site.pass(1500);
+        overhear(&mut site, "/tap", &["80"]);
+        site.pass(100);
+        assert_eq!(gaps(&mut site), 0);
+    }
+}

@@ -10,15 +10,23 @@ use crate::iec101::frame::{Control, Frame, reply, request};
 const MAX_OPEN: usize = 64;
 /// No master answers later than this.
 const PATIENCE: Duration = Duration::from_secs(10);
-/// Nor does it pause for longer between its answers to requests that have piled up. What is left
-/// then was a retry, or has had an answer that the tap missed.
-const BETWEEN_ANSWERS: Duration = Duration::from_secs(1);
+/// A master that has heard both a request and its retry answers them as far apart as they came, or
+/// this much more. Otherwise it has heard only one.
+const JITTER: Duration = Duration::from_secs(1);
+
+/// A request of the outstation that has no answer yet.
+struct Open {
+    control: Control,
+    came: Instant,
+    /// For a retry, the time since the try before.
+    retried_after: Option<Duration>,
+    until: Instant,
+}
 
 #[derive(Default)]
 pub struct Acknowledgements {
-    /// When the outstation's requests came that have no answer yet, newest first.
-    open: VecDeque<Instant>,
-    answered_at: Option<Instant>,
+    /// Newest first.
+    open: VecDeque<Open>,
     is_masters_request_open: bool,
     /// An ACK has come first. Its frame may be late until then.
     pub missed_at: Option<Instant>,
@@ -31,10 +39,7 @@ impl Acknowledgements {
     }
 
     pub fn handle(&mut self, frame: &Frame, is_masters: bool, now: Instant) {
-        self.open.retain(|&came| now < came + PATIENCE);
-        if let Some(answered) = self.answered_at.take_if(|at| *at + BETWEEN_ANSWERS <= now) {
-            self.open.retain(|&came| answered <= came);
-        }
+        self.open.retain(|it| now < it.until);
         let control = match frame {
             Frame::Addressed { control, .. } => *control,
             Frame::Single | Frame::A2 => Control::reply(reply::ACK, false),
@@ -46,13 +51,30 @@ impl Acknowledgements {
             (true, false) if self.missed_at.take().is_some() => {}
             (true, false) => {
                 self.open.truncate(MAX_OPEN - 1);
-                self.open.push_front(now);
+                let tried = self.open.front().filter(|it| it.control == control);
+                let retried_after = tried.map(|it| now - it.came);
+                self.open.push_front(Open {
+                    control,
+                    came: now,
+                    retried_after,
+                    until: now + PATIENCE,
+                });
             }
-            (false, true) if self.open.pop_front().is_some() => self.answered_at = Some(now),
+            (false, true) if !self.open.is_empty() => self.handle_answer(now),
             (false, true) if control.function() == reply::ACK => {
                 self.missed_at.get_or_insert(now + SKEW);
             }
             (false, true) => {}
+        }
+    }
+
+    fn handle_answer(&mut self, now: Instant) {
+        let first_try = self.open.iter().position(|it| it.retried_after.is_none());
+        self.open.remove(first_try.unwrap_or(0));
+        for open in &mut self.open {
+            if let Some(spacing) = open.retried_after {
+                open.until = (open.came + PATIENCE).min(now + spacing + JITTER);
+            }
         }
     }
 }
