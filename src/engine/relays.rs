@@ -102,7 +102,7 @@ impl Relays {
         self.jobs.get(&ticket).is_some_and(Job::is_write)
     }
 
-    pub fn writes_under_way(&mut self) -> impl Iterator<Item = &mut Job> {
-        self.jobs.values_mut().filter(|job| job.is_write() && job.has_left && !job.is_refused)
+    pub fn writes_under_way(&mut self) -> impl Iterator<Item = (&u128, &mut Job)> {
+        self.jobs.iter_mut().filter(|(_, job)| job.is_write() && job.has_left && !job.is_refused)
     }
 }

@@ -22,10 +22,10 @@ struct Place {
 }
 
 impl Place {
-    /// The first record of the station that it may hold.
+    /// The first record of the station that it holds, if it is known to have had the station.
     fn holds_from(&self, member: &Member) -> Option<u64> {
-        let Some(stations) = &self.stations else { return Some(self.cursor) };
-        stations.get(&member.first_name).map(|&due_from| due_from.max(self.cursor))
+        let due_from = self.stations.as_ref()?.get(&member.first_name)?;
+        Some(self.cursor.max(*due_from))
     }
 
     /// Whether the events that it holds may now be due to this link.
@@ -66,12 +66,17 @@ impl Gateway {
             let is_new = places.iter().all(|it| it.name != name);
             let due = places.iter().filter(|it| it.is_due_to(&settings, &members, is_new));
             let due = Vec::from_iter(due);
+            let stored_from =
+                due.iter().filter(|it| it.stations.is_none()).map(|it| it.cursor).min();
             for member in &mut members {
-                member.due_from =
-                    due.iter().filter_map(|it| it.holds_from(member)).min().unwrap_or(0);
+                let known = due.iter().filter_map(|it| it.holds_from(member)).min();
+                member.due_from = known.or(stored_from).unwrap_or(0);
             }
             passed_on.extend(due.iter().filter(|it| it.is_gone).map(|it| it.name.clone()));
-            let carries_on = due.iter().all(|it| it.name == name);
+            // What is on its way or waiting may be that of a station which has left.
+            let stays = |old: &Member| members.iter().any(|it| it.first_name == old.first_name);
+            let carries_on = due.iter().all(|it| it.name == name)
+                && earlier.get(&name).is_none_or(|(_, it)| it.members.iter().all(stays));
             let kept = carries_on.then(|| earlier.remove(&name)).flatten();
             let (id, mut stand_in) = kept.unwrap_or_else(|| {
                 // A link that is really new has had all until now.
@@ -89,7 +94,8 @@ impl Gateway {
             self.router.stand_ins.insert(id, stand_in);
             ids.push(id);
         }
-        for (id, _) in earlier.into_values() {
+        for (id, mut stand_in) in earlier.into_values() {
+            stand_in.give_up_outcomes();
             self.with_each_station(|parts, _| parts.source.handle_group_left(id));
         }
         let absent = places.into_iter().filter(|it| it.is_gone && !passed_on.contains(&it.name));

@@ -1,5 +1,5 @@
-use super::{Site, frame};
-use crate::engine::{ConnectionId, Input};
+use super::{NEW_MASTER, Site, frame};
+use crate::engine::{Channel, ConnectionId, Input};
 use crate::testing::{hex, log};
 
 const SITE: &str = "
@@ -490,5 +490,43 @@ fn a_stop_warns_of_an_answer_that_was_never_fetched() {
     let mut old = commanding(0);
     old.site.rig.push(Input::Shutdown);
     log::capture(false, || old.site.pass(5000));
+    assert!(log::take().iter().any(|line| line.contains("old may have missed the outcome of 1 ")));
+}
+
+#[test]
+fn an_unconfirmed_event_does_not_come_again_on_the_link_that_its_station_has_left() {
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
+    old.field_says(&[EVENT]);
+    assert_ne!(old.next(10, ""), NO_DATA);
+    old.site.reload(&links(1, 1), &links(2, 1));
+    old.site.pass(10_000);
+    old.reset();
+    assert_eq!(old.drain(), [""; 0]);
+}
+
+#[test]
+fn a_station_that_takes_the_link_of_one_removed_earlier_repeats_nothing() {
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
+    let alone = |link| format!("link_address: {link}}}}}");
+    // The 104 group is away, so the journal keeps everything.
+    old.site.rig.push(Input::Closed(Channel::Connection(NEW_MASTER), String::new()));
+    old.site.reload(&links(1, 2), &alone(1));
+    old.site.pass(1000);
+    old.reset();
+    old.field_says(&[EVENT]);
+    assert_eq!(old.drain(), [EVENT]);
+    old.site.pass(2000);
+    old.site.reload(&alone(1), &alone(2));
+    old.site.pass(1000);
+    old.site.reload(&alone(2), &alone(1));
+    old.site.pass(10_000);
+    old.reset();
+    assert_eq!(old.drain(), [""; 0]);
+}
+
+#[test]
+fn a_reload_that_drops_an_answer_warns_of_it() {
+    let mut old = commanding(0);
+    log::capture(false, || old.site.reload("name: old", "name: older"));
     assert!(log::take().iter().any(|line| line.contains("old may have missed the outcome of 1 ")));
 }

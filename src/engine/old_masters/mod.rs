@@ -168,10 +168,11 @@ impl OldMasters {
         self.all.values_mut().for_each(|master| master.handle_timeout(context));
         if self.stop_by.is_some_and(|at| at <= context.now) {
             let why = Refusal::field(&Refusal::Stopping, true);
-            context.relays.writes_under_way().for_each(|job| job.refuse(&why));
-            let jobs = context.relays.jobs.iter();
-            let unanswered = jobs.filter(|(_, job)| job.is_write() && job.has_left);
-            for ticket in Vec::from_iter(unanswered.map(|(&ticket, _)| ticket)) {
+            let refused = context.relays.writes_under_way().map(|(&ticket, job)| {
+                job.refuse(&why);
+                ticket
+            });
+            for ticket in Vec::from_iter(refused) {
                 let outcome = Err(WriteError::Unconfirmed(Failure::Timeout));
                 self.handle_relayed(ticket, Relayed::Ended(outcome), context);
             }

@@ -235,7 +235,7 @@ impl StandIn {
         self.waiting.is_stopping = true;
     }
 
-    /// The process ends, and answers are not stored.
+    /// The link or the process ends, and answers are not stored.
     pub fn give_up_outcomes(&mut self) {
         if self.on_its_way_seq.is_none() {
             self.give_up_unconfirmed();
