@@ -3,6 +3,7 @@
 
 use std::time::Instant;
 
+use super::command::Fit;
 use super::matching::is_refusal;
 use crate::asdu::{Asdu, Cause};
 use crate::gateway::message::{Outputs, Request, Ticket, operation};
@@ -68,25 +69,33 @@ impl HeldAnswers {
         self.0.iter_mut().find(|held| held.ticket == ticket)
     }
 
-    /// A command has its answer, unless that is `rival`'s. Tells whether any now wait for the rival.
+    /// A command has its answer, unless that is `rival`'s. Tells whether it must be held too, behind
+    /// those that now wait for the rival.
     pub fn handle_answered(
         &mut self,
         said: &Asdu,
-        answered: Ticket,
+        (answered, fit): (Ticket, Fit),
         rival: Option<Ticket>,
         out: &mut Outputs,
     ) -> bool {
-        let is_settled = |held: &Held| held.is_settled_by(said, answered);
-        let Some(rival) = rival else {
-            for held in self.take_if(is_settled) {
-                out.confirm_with(&held.request, held.confirmation);
-                held.termination.into_iter().for_each(|asdu| out.reply(&held.request, asdu));
+        // An outstation that mirrors a value has not altered it before. So what is held is not
+        // this command's, and it cannot be that of one given since.
+        let is_exact = fit == Fit::Mirror && !is_refusal(said);
+        let mut any_waits = false;
+        self.0.retain_mut(|held| {
+            if !held.is_settled_by(said, answered) {
+                return true;
             }
-            return false;
-        };
-        let any_waits = self.0.iter().any(is_settled);
-        self.0.iter_mut().filter(|held| is_settled(held)).for_each(|held| held.awaits = rival);
-        any_waits
+            if let Some(rival) = rival.filter(|&it| !is_exact || it <= held.newest_then) {
+                held.awaits = rival;
+                any_waits = true;
+                return true;
+            }
+            out.confirm_with(&held.request, held.confirmation.clone());
+            held.termination.take().into_iter().for_each(|asdu| out.reply(&held.request, asdu));
+            false
+        });
+        any_waits && !is_exact
     }
 
     pub fn take_if(&mut self, is_over: impl Fn(&Held) -> bool) -> Vec<Held> {

@@ -141,6 +141,20 @@ impl Object {
         }
     }
 
+    /// An answer may be that of any of these commands. They have left, and so keep their places.
+    fn doubt_open(
+        &mut self,
+        places: impl IntoIterator<Item = usize>,
+        context: &Context,
+        out: &mut Outputs,
+    ) {
+        for place in places {
+            if self.history[place].is_open() {
+                self.give_up(place, &Refusal::Ambiguous, context, out);
+            }
+        }
+    }
+
     /// Nothing will show any more whose these answers were.
     fn doubt_held(&mut self, is_over: impl Fn(&Held) -> bool, out: &mut Outputs) {
         for held in self.held.take_if(is_over) {
@@ -207,9 +221,7 @@ impl Object {
         let Some((&(place, fit), younger)) = candidates.split_first() else { return false };
         if fit == Fit::Altered && self.held.any(|held| held.is_refused_by(said)) {
             self.doubt_held(|held| held.is_refused_by(said), out);
-            if self.history[place].is_open() {
-                self.give_up(place, &Refusal::Ambiguous, context, out);
-            }
+            self.doubt_open(candidates.iter().map(|&(place, _)| place), context, out);
             return true;
         }
         if fit == Fit::Altered && !is_refusal(said) {
@@ -249,13 +261,12 @@ impl Object {
                 rival.lost_confirmation = Some(fit).max(rival.lost_confirmation);
             }
         }
-        if is_in_doubt && self.history[place].is_open() {
-            self.give_up(place, &Refusal::Ambiguous, context, out);
+        if is_in_doubt {
+            self.doubt_open([place], context, out);
         }
-        // An outstation that mirrors a value has not altered it before, so a mirror ends any hold.
-        let next = younger.first().filter(|_| fit == Fit::Altered);
-        let next = next.map(|&(rival, _)| self.history[rival].ticket);
-        let follows_held = self.held.handle_answered(said, self.history[place].ticket, next, out);
+        let next = younger.first().map(|&(rival, _)| self.history[rival].ticket);
+        let answered = (self.history[place].ticket, fit);
+        let follows_held = self.held.handle_answered(said, answered, next, out);
         self.take_answer(place, said, next.filter(|_| is_contested || follows_held), context, out);
         true
     }
@@ -282,11 +293,7 @@ impl Object {
         out: &mut Outputs,
     ) {
         let rivals = || rivals.iter().map(|&(place, _)| place);
-        for place in rivals().chain([oldest]) {
-            if self.history[place].is_open() {
-                self.give_up(place, &Refusal::Ambiguous, context, out);
-            }
-        }
+        self.doubt_open(rivals().chain([oldest]), context, out);
         let meaning = |place: usize| operation(&self.history[place].sent);
         if rivals().all(|rival| meaning(rival) == meaning(oldest)) {
             self.take_answer(oldest, said, None, context, out);

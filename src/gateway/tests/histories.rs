@@ -429,6 +429,23 @@ fn a_refusal_with_the_held_commands_own_value_leaves_both_in_doubt() {
 }
 
 #[test]
+fn a_refusal_with_the_held_commands_value_leaves_no_equal_one_to_be_confirmed() {
+    let mut bench = overlapping(&[500.9, 501.8, 500.9], "07");
+    bench.report(&said_setpoint("47", 500.9));
+    assert_eq!(bench.up(A), [500.9, 501.8, 500.9].map(|value| setpoint("47", value)));
+}
+
+#[test]
+fn an_exact_answer_releases_nothing_that_a_third_command_may_own() {
+    for (values, cause) in [([500.9, 502.0, 500.8], "07"), ([500.9, 501.8, 501.8], "6F")] {
+        let mut bench = overlapping(&values, "07");
+        bench.report(&said_setpoint(cause, values[1]));
+        bench.pass(seconds(10));
+        assert!(bench.up(A).contains(&setpoint("47", 500.9)));
+    }
+}
+
+#[test]
 fn an_unknown_cause_is_the_deactivations_and_not_that_of_the_command_before_it() {
     let mut bench = Bench::outstation();
     ["06", "08"].into_iter().for_each(|cause| bench.give(A, &on(cause, 0)));
