@@ -282,3 +282,17 @@ fn a_balanced_masters_slow_ack_of_a_retry_or_of_an_early_frame_is_no_gap() {
         assert_eq!(gaps(&mut site), 0);
     }
 }
+
+#[test]
+fn later_frames_do_not_keep_a_retry_open() {
+    let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
+    let (on, off) = ("73 01 01 03 01 05 00 01", "53 01 01 03 01 05 00 00");
+    overhear(&mut site, "/tap", &[on, on, "80"]);
+    for frame in [off, on] {
+        site.pass(700);
+        overhear(&mut site, "/tap", &[frame, "80"]);
+    }
+    overhear(&mut site, "/tap", &["80"]);
+    site.pass(100);
+    assert_eq!(gaps(&mut site), 1);
+}

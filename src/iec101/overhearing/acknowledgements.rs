@@ -70,8 +70,10 @@ impl Acknowledgements {
 
     fn handle_answer(&mut self, now: Instant) {
         let first_try = self.open.iter().position(|it| it.retried_after.is_none());
-        self.open.remove(first_try.unwrap_or(0));
-        for open in &mut self.open {
+        let place = first_try.unwrap_or(self.open.len() - 1);
+        self.open.remove(place);
+        // Those that came after it are its retries.
+        for open in self.open.range_mut(..place) {
             if let Some(spacing) = open.retried_after {
                 open.until = (open.came + PATIENCE).min(now + spacing + JITTER);
             }
