@@ -73,10 +73,7 @@ impl Gateway {
                 member.due_from = known.or(stored_from).unwrap_or(0);
             }
             passed_on.extend(due.iter().filter(|it| it.is_gone).map(|it| it.name.clone()));
-            // What is on its way or waiting may be that of a station which has left.
-            let stays = |old: &Member| members.iter().any(|it| it.first_name == old.first_name);
-            let carries_on = due.iter().all(|it| it.name == name)
-                && earlier.get(&name).is_none_or(|(_, it)| it.members.iter().all(stays));
+            let carries_on = due.iter().all(|it| it.name == name);
             let kept = carries_on.then(|| earlier.remove(&name)).flatten();
             let (id, mut stand_in) = kept.unwrap_or_else(|| {
                 // A link that is really new has had all until now.
@@ -89,7 +86,7 @@ impl Gateway {
             for (position, member) in members.iter().enumerate() {
                 *self.context.stood_in.entry(member.id).or_default() |= position == 0;
             }
-            stand_in.members = members;
+            stand_in.set_members(members, now);
             stand_in.settings = settings;
             self.router.stand_ins.insert(id, stand_in);
             ids.push(id);

@@ -530,3 +530,12 @@ fn a_reload_that_drops_an_answer_warns_of_it() {
     log::capture(false, || old.site.reload("name: old", "name: older"));
     assert!(log::take().iter().any(|line| line.contains("old may have missed the outcome of 1 ")));
 }
+
+#[test]
+fn a_link_that_loses_a_station_carries_on_with_the_others_answers() {
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
+    old.next(3, SELECT);
+    old.site.reload(&links(1, 1), "link_address: 1}}");
+    old.site.pass(100);
+    assert_eq!(old.drain(), ["2D 01 47 01 09 00 81"]);
+}
