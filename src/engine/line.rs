@@ -16,7 +16,7 @@ use super::port::{Discard, PortState};
 use super::traffic::Wire;
 use crate::gateway::{Gateway, Order, Ticket};
 use crate::iec101::{self, LinkAddress, Mode};
-use crate::modbus::{Client, Span};
+use crate::modbus::{Client, Predecessors, Span};
 use crate::settings::StationId;
 use crate::settings::{self, Endpoint, Protocol};
 use crate::util::concerns::{Concern, Concerns};
@@ -42,10 +42,12 @@ pub struct Line {
 }
 
 impl Line {
-    pub fn new(settings: &settings::Line) -> Self {
+    pub fn new(settings: &settings::Line, predecessors: &Predecessors) -> Self {
         let is_passive = settings.redundancy.as_ref().is_some_and(|set| set.position > 0);
-        let modbus =
-            |client, wire| Driver::Modbus(Box::new(ModbusLine::new(client, wire, is_passive)));
+        let modbus = |mut client: Client, wire| {
+            client.succeed(predecessors);
+            Driver::Modbus(Box::new(ModbusLine::new(client, wire, is_passive)))
+        };
         let driver = match &settings.protocol {
             Protocol::Iec101(own) => match &settings.listening {
                 Some(listening) => Driver::Listening(Box::new(ListeningLine::new(own, listening))),
@@ -54,7 +56,7 @@ impl Line {
             Protocol::ModbusTcp => modbus(Client::tcp(), Wire::ModbusTcp),
             Protocol::ModbusRtu(own) => {
                 let wire = if own.ascii { Wire::ModbusAscii } else { Wire::ModbusRtu };
-                modbus(Client::rtu_successor(*own), wire)
+                modbus(Client::rtu(*own), wire)
             }
         };
         let name = settings.name.clone();
@@ -201,9 +203,10 @@ impl Line {
     }
 
     /// The line is being removed. Every write that it holds gets its result.
-    pub fn give_up_writes(&mut self, now: Instant) {
+    pub fn retire(&mut self, predecessors: &mut Predecessors, now: Instant) {
         if let Driver::Modbus(line) = &mut self.driver {
             line.client.give_up_all(now);
+            line.client.hand_over(predecessors, now);
         }
     }
 

@@ -47,7 +47,7 @@ use self::sessions::Sessions;
 pub use self::traffic::{FRAMES, Traffic, Wire};
 use crate::gateway::{Action, Gateway, Now, Order};
 use crate::journal::{self, Recovered};
-use crate::modbus::{DeviceId, Relayed, WriteError};
+use crate::modbus::{DeviceId, Predecessors, Relayed, WriteError};
 use crate::settings::Config;
 use crate::settings::StationId;
 use crate::tls::Identity;
@@ -60,6 +60,7 @@ pub struct Engine {
     /// In the order of `Config::lines`.
     line_ids: Vec<LineId>,
     lines_made: usize,
+    predecessors: Predecessors,
     /// Lines that only a pulse still needs.
     borrowed: BTreeSet<LineId>,
     /// The names of borrowed ports that have turned out to be those of configured lines.
@@ -97,6 +98,7 @@ impl Engine {
             lines: BTreeMap::new(),
             line_ids: Vec::new(),
             lines_made: 0,
+            predecessors: Predecessors::new(now.instant),
             borrowed: BTreeSet::new(),
             aliases: BTreeMap::new(),
             reply_ports: BTreeMap::new(),

@@ -196,7 +196,8 @@ impl Engine {
     }
 
     pub(super) fn add_line(&mut self, settings: &settings::Line) -> LineId {
-        let (id, mut line) = (new_id(&mut self.lines_made), Line::new(settings));
+        let (id, mut line) =
+            (new_id(&mut self.lines_made), Line::new(settings, &self.predecessors));
         line.watch(self.context.wants_traffic());
         self.lines.insert(id, Box::new(line));
         self.context.outputs.push_back(Output::AddPort(id, Box::new(settings.port.clone())));
@@ -213,7 +214,7 @@ impl Engine {
         self.context.outputs.push_back(Output::RemovePort(id));
         let second = self.reply_ports.extract_if(.., |_, line| *line == id);
         self.context.outputs.extend(second.map(|(second, _)| Output::RemovePort(second)));
-        line.give_up_writes(self.context.now);
+        line.retire(&mut self.predecessors, self.context.now);
         line.report(id, &mut self.context);
         self.sets.remove(&id);
         self.borrowed.remove(&id);

@@ -10,6 +10,7 @@ use super::plan;
 use super::polls::{Haste, Polls};
 use super::settings::{DeviceId, DeviceSettings, Span};
 use super::witness::Witness;
+use super::writes::Turn;
 
 /// A dead device is tried at the pace of its polls, within these bounds.
 const SHORTEST_PROBE_INTERVAL: Duration = Duration::from_millis(100);
@@ -17,7 +18,7 @@ const LONGEST_PROBE_INTERVAL: Duration = Duration::from_secs(5);
 /// One for each passive connection. After that the silence is the unit's own.
 const MAX_EXCUSES: u8 = 3;
 /// Each unanswered write on a bus bars the unit's polls anew, so its values could stay good for ever.
-const MAX_POLLS_PUT_OFF: u8 = 3;
+const MAX_POLLS_PUT_OFF: usize = 3;
 const BUSY_WAIT: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,8 +45,8 @@ pub struct Device {
     quiet_until: Instant,
     /// Since its last answer to anything.
     pub unanswered_writes: u8,
-    /// How often a poll that was due has been put off, since one was last answered.
-    polls_put_off: u8,
+    /// Where the unanswered writes went that have put off a poll, since one was last answered.
+    put_off_by: Vec<Area>,
 }
 
 impl Device {
@@ -61,7 +62,7 @@ impl Device {
             excuses: 0,
             was_second: false,
             unanswered_writes: 0,
-            polls_put_off: 0,
+            put_off_by: Vec::new(),
             quiet_until: now,
         }
     }
@@ -92,14 +93,19 @@ impl Device {
         self.failures > self.settings.retries
     }
 
-    pub fn put_off_poll(&mut self, now: Instant) {
-        let is_due = self.polls.next().is_some_and(|(due, _)| due <= now);
-        self.polls_put_off = self.polls_put_off.saturating_add(is_due.into());
+    pub fn put_off_poll(&mut self, by: Area, now: Instant) {
+        if !self.is_offline() && self.polls.next().is_some_and(|(due, _)| due <= now) {
+            self.put_off_by.push(by);
+        }
     }
 
-    /// Its unit's writes wait until a poll is answered, or it is offline.
-    pub fn must_be_polled(&self) -> bool {
-        self.polls_put_off >= MAX_POLLS_PUT_OFF && self.is_polled() && !self.is_offline()
+    /// Whether a write must wait until a poll is answered, or the device is offline. Each off-write
+    /// gets one try all the same.
+    pub fn holds_back(&self, area: Area, turn: Turn) -> bool {
+        self.put_off_by.len() >= MAX_POLLS_PUT_OFF
+            && self.is_polled()
+            && !self.is_offline()
+            && (turn == Turn::InOrder || self.put_off_by.contains(&area))
     }
 
     pub fn quiet_until(&self) -> Instant {
@@ -300,7 +306,7 @@ impl Device {
     fn go_online(&mut self, events: &mut VecDeque<Event>) {
         self.failures = 0;
         self.excuses = 0;
-        self.polls_put_off = 0;
+        self.put_off_by.clear();
         if self.status != Status::Online {
             self.status = Status::Online;
             events.push_back(Event::Online(self.id));

@@ -14,6 +14,8 @@ const CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 /// The unit and the CRC.
 const OVERHEAD: usize = 3;
 const LONGEST_FRAME: usize = 256;
+/// Function, address and count.
+const READ_LEN: usize = 5;
 /// The gap between frames above 19200 baud.
 const SHORTEST_GAP: Duration = Duration::from_micros(1750);
 /// How long the rest of a frame may be on its way. USB adapters deliver every 16 ms.
@@ -272,6 +274,12 @@ impl RtuWire {
 
     fn take(&mut self, len: usize) -> Vec<u8> {
         self.pending.drain(..len).collect()
+    }
+
+    /// Of a read with the longest reply.
+    pub fn longest_exchange(&self) -> Duration {
+        let read = self.settings.frame_len(READ_LEN);
+        self.settings.lead + self.wire_time(read + self.settings.longest_frame())
     }
 
     fn wire_time(&self, octets: usize) -> Duration {

@@ -171,14 +171,18 @@ impl Writes {
 
     /// Those that may go next, oldest first, each with the request that it needs: each device's
     /// oldest write, and an off-write that is the oldest for its coils or registers.
-    pub fn at_the_front(&self) -> impl Iterator<Item = (Owner, Request)> {
+    pub fn at_the_front(&self) -> impl Iterator<Item = (Owner, Request, Turn)> {
         let mut seen = BTreeSet::new();
         let may_go = move |&(place, write): &(usize, &Waiting)| {
             seen.insert(write.owner.device)
                 || (write.turn == Turn::MayPass
                     && !self.queue.range(..place).any(|it| it.shares_an_address(write)))
         };
-        self.queue.iter().enumerate().filter(may_go).map(|(_, it)| (it.owner, it.next_request()))
+        self.queue
+            .iter()
+            .enumerate()
+            .filter(may_go)
+            .map(|(_, it)| (it.owner, it.next_request(), it.turn))
     }
 
     /// Whether a read-modify-write has its bits, and is yet to write them.

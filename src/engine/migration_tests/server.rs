@@ -148,24 +148,46 @@ fn a_write_that_a_stop_leaves_in_doubt_gets_exception_11() {
     assert_eq!(site.exchange(client, "", 1100), framed("85 0B"));
 }
 
-#[test]
-fn a_reply_from_before_a_start_or_a_reopened_port_passes_for_no_other() {
-    let mut site = Site::new(
-        "
+const BUS: &str = "
 lines: {bus: {port: /bus, protocol: modbus-rtu, baud: 9600, response_timeout: 600ms}}
 stations:
   - name: meter
     common_address: 1
     modbus: {line: bus, unit: 1}
-    points: [{ioa: 1, type: float, table: holding, address: 0, format: u16}]",
-    );
+    points: [{ioa: 1, type: float, table: holding, address: 0, format: u16}]
+  - name: slow
+    common_address: 2
+    modbus: {line: bus, unit: 2, response_timeout: 8s}
+    points: [{ioa: 1, type: float, table: holding, address: 0, format: u16}]";
+const BUS_POLL: &str = "01 03 00 00 00 01 84 0A";
+const BUS_REPLY: &str = "01 03 02 00 64 B9 AF";
+
+/// With its first poll on the wire, after 600 ms and 264 characters.
+fn polling_a_bus() -> Site {
+    let mut site = Site::new(BUS);
+    site.pass(390);
     assert_eq!(site.sent, []);
-    site.pass(150);
-    assert_eq!(site.sent.len(), 1);
-    site.reload("9600", "19200");
-    site.sent.clear();
-    site.heard.clear();
-    assert_eq!(site.exchange(site.port("/bus"), "01 03 02 00 64 B9 AF", 550), "");
-    assert_eq!(site.exchange(site.port("/bus"), "", 100), "01 03 00 00 00 01 84 0A");
-    assert!(!site.heard.iter().any(|asdu| asdu.contains("C8 42")), "{:?}", site.heard);
+    assert_eq!(site.exchange(site.port("/bus"), "", 20), BUS_POLL);
+    site
+}
+
+#[test]
+fn after_a_start_each_rtu_unit_is_left_alone_for_its_own_time() {
+    let mut site = polling_a_bus();
+    assert_eq!(site.exchange(site.port("/bus"), BUS_REPLY, 1100), BUS_POLL);
+}
+
+#[test]
+fn a_reopened_rtu_port_waits_for_a_reply_that_is_owed_and_for_nothing_else() {
+    for is_owed in [true, false] {
+        let mut site = polling_a_bus();
+        site.exchange(site.port("/bus"), if is_owed { "" } else { BUS_REPLY }, 10);
+        site.reload("9600", "19200");
+        site.pass(100);
+        assert_eq!(site.sent.is_empty(), is_owed);
+        if is_owed {
+            assert_eq!(site.exchange(site.port("/bus"), BUS_REPLY, 50), BUS_POLL);
+            assert!(!site.heard.iter().any(|asdu| asdu.contains("C8 42")), "{:?}", site.heard);
+        }
+    }
 }

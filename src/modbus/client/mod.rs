@@ -1,6 +1,7 @@
 //! One connection and its units: one request at a time, writes before reads.
 
 mod closing;
+mod predecessors;
 mod receiving;
 mod relays;
 mod sending;
@@ -12,6 +13,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use self::closing::Closing;
+pub use self::predecessors::Predecessors;
 use self::relays::Relays;
 use self::takeover::Takeover;
 use super::device::Device;
@@ -75,9 +77,8 @@ pub struct Client {
     framing: Framing,
     /// Always empty on TCP, where replies name their requests.
     overdue: Overdue,
-    /// An earlier client, of this process or another, may have left a request on the bus.
-    has_predecessor: bool,
-    first_opened: Option<Instant>,
+    /// If an earlier process may have left a request on the bus.
+    process_started: Option<Instant>,
     /// That of the last request on TCP.
     transaction: u16,
     exchange: Option<Exchange>,
@@ -107,18 +108,12 @@ impl Client {
         Self::new(Framing::Rtu(Box::new(RtuWire::new(settings))))
     }
 
-    /// It leaves each unit one response timeout to answer an earlier client, before it asks anything.
-    pub fn rtu_successor(settings: RtuSettings) -> Self {
-        Self { has_predecessor: true, ..Self::rtu(settings) }
-    }
-
     fn new(framing: Framing) -> Self {
         Self {
             link: Link::Closed,
             framing,
             overdue: Overdue::default(),
-            has_predecessor: false,
-            first_opened: None,
+            process_started: None,
             transaction: 0,
             exchange: None,
             silent_since: None,
@@ -228,7 +223,6 @@ impl Client {
     pub fn handle_open(&mut self, now: Instant) {
         self.leave_connection(Failure::Closed, now);
         self.link = Link::Open;
-        self.first_opened.get_or_insert(now);
         self.closing.handle_activity(now);
         for device in &mut self.devices {
             device.handle_open(now, &mut self.events);
@@ -371,7 +365,7 @@ impl Client {
         {
             let unit = self.devices[unanswered.device].settings.unit;
             let devices = self.devices.iter_mut().filter(|it| it.settings.unit == unit);
-            devices.for_each(|device| device.put_off_poll(now));
+            devices.for_each(|device| device.put_off_poll(unanswered.request.area(), now));
         }
     }
 

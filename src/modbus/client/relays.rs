@@ -134,7 +134,7 @@ impl Client {
             let (unit, mut writes) = (unit_of(relay.device), self.writes.at_the_front());
             // A late reply to the same read would do for a poll, but is no fresh value.
             !self.overdue.bars_even_a_repeat(unit, &relay.request)
-                && writes.all(|(owner, _)| unit_of(owner.device) != unit)
+                && writes.all(|(owner, ..)| unit_of(owner.device) != unit)
         });
         let (place, at) =
             free.map(|(place, it)| (place, self.turn_of(it))).min_by_key(|it| it.1)?;

@@ -83,8 +83,6 @@ impl Client {
             Framing::Tcp(_) => None,
             Framing::Rtu(wire) => wire.free_at(device.settings.pause),
         };
-        let taken_over = self.first_opened.filter(|_| self.has_predecessor);
-        let free = free.max(taken_over.map(|at| at + device.settings.response_timeout));
         let free = free.max(self.closing.readable_at());
         free.map_or(device.quiet_until(), |free| free.max(device.quiet_until()))
     }
@@ -157,9 +155,10 @@ impl Client {
 
     /// The writes at the front, but for those whose unit must be polled first.
     fn leading_writes(&self) -> impl Iterator<Item = (Owner, Request)> {
-        self.writes.at_the_front().filter(|(owner, _)| {
+        self.writes.at_the_front().filter_map(|(owner, request, turn)| {
             let unit = self.devices[owner.device].settings.unit;
-            !self.devices.iter().any(|it| it.settings.unit == unit && it.must_be_polled())
+            let mut devices = self.devices.iter().filter(|it| it.settings.unit == unit);
+            (!devices.any(|it| it.holds_back(request.area(), turn))).then_some((owner, request))
         })
     }
 

@@ -18,6 +18,7 @@ impl Client {
         spans: Vec<Span>,
         now: Instant,
     ) {
+        self.allow_for_earlier_process(&settings, now);
         let index = match (self.index_of(id), self.guest(settings.unit)) {
             (Some(index), _) => {
                 self.devices[index].configure(settings, &spans, now);
@@ -50,6 +51,7 @@ impl Client {
         expires: Instant,
         now: Instant,
     ) {
+        self.allow_for_earlier_process(settings, now);
         let known = self.devices.iter().position(|it| it.settings.unit == settings.unit);
         let guest = || Device::new(DeviceId::GUEST, settings.clone(), &[], now);
         let device = known.unwrap_or_else(|| self.seat(None, guest()));

@@ -434,3 +434,21 @@ fn no_neighbour_is_polled_while_a_bit_waits_for_the_guard() {
     bench.run(1100);
     assert_eq!(bench.pdus()[..2], ["03 00 05 00 01"; 2]);
 }
+
+#[test]
+fn an_off_write_gets_its_try_though_other_writes_must_wait_for_a_poll() {
+    let mut bench = bus(LINE, holding([0]));
+    bench.refusal = None;
+    bench.device.set(Table::Coil, 3, &[0, 1]);
+    bench.run(1000);
+    for ticket in 0..3 {
+        bench.write(ticket, Write::Bits { address: 99, mask: vec![1], values: vec![1] });
+        bench.run(1020);
+    }
+    assert_eq!(bench.events_with("other bits failed").len(), 3);
+    bench.requests.clear();
+    bench.write(3, Write::Coils { address: 3, values: vec![true] });
+    switch_off(&mut bench, 4, Write::Coils { address: 4, values: vec![false] });
+    bench.run(100);
+    assert_eq!(bench.pdus(), ["05 00 04 00 00", "03 00 00 00 01", "05 00 03 FF 00"]);
+}

@@ -1,0 +1,50 @@
+//! An RTU bus outlives its clients. What one had asked when a reload or a crash ended it may yet be
+//! answered, and must not pass for a reply to its successor.
+
+use std::time::Instant;
+
+use super::{Client, Framing};
+use crate::modbus::DeviceSettings;
+use crate::modbus::overdue::Overdue;
+
+/// Of all buses together, since a port may come back under another name.
+pub struct Predecessors {
+    /// When this process began. What an earlier one has asked is not known.
+    started: Instant,
+    overdue: Overdue,
+}
+
+impl Predecessors {
+    pub fn new(started: Instant) -> Self {
+        Self { started, overdue: Overdue::default() }
+    }
+}
+
+impl Client {
+    /// Call it before adding devices.
+    pub fn succeed(&mut self, predecessors: &Predecessors) {
+        if let Framing::Rtu(_) = self.framing {
+            self.overdue.inherit(&predecessors.overdue);
+            self.process_started = Some(predecessors.started);
+        }
+    }
+
+    /// Call it last.
+    pub fn hand_over(&mut self, predecessors: &mut Predecessors, now: Instant) {
+        if let Some(exchange) = self.exchange.take() {
+            self.expect_late_reply(&exchange, true);
+        }
+        predecessors.overdue.inherit(&self.overdue);
+        predecessors.overdue.expire(now);
+    }
+
+    pub(super) fn allow_for_earlier_process(&mut self, settings: &DeviceSettings, now: Instant) {
+        let (Some(started), Framing::Rtu(wire)) = (self.process_started, &self.framing) else {
+            return;
+        };
+        let until = started + settings.response_timeout + wire.longest_exchange();
+        if now < until {
+            self.overdue.leave_alone(settings.unit, until);
+        }
+    }
+}
