@@ -288,8 +288,8 @@ fn later_frames_do_not_keep_a_retry_open() {
     let mut site = Site::new(&SITE.replace("unbalanced", "balanced"));
     let (on, off) = ("73 01 01 03 01 05 00 01", "53 01 01 03 01 05 00 00");
     overhear(&mut site, "/tap", &[on, on, "80"]);
-    for frame in [off, on] {
-        site.pass(700);
+    for frame in [off, on].repeat(4) {
+        site.pass(300);
         overhear(&mut site, "/tap", &[frame, "80"]);
     }
     overhear(&mut site, "/tap", &["80"]);

@@ -27,6 +27,8 @@ struct Open {
 pub struct Acknowledgements {
     /// Newest first.
     open: VecDeque<Open>,
+    /// Of the outstation's last request. Only that can be retried.
+    last_control: Option<Control>,
     is_masters_request_open: bool,
     /// An ACK has come first. Its frame may be late until then.
     pub missed_at: Option<Instant>,
@@ -51,7 +53,8 @@ impl Acknowledgements {
             (true, false) if self.missed_at.take().is_some() => {}
             (true, false) => {
                 self.open.truncate(MAX_OPEN - 1);
-                let tried = self.open.front().filter(|it| it.control == control);
+                let is_again = self.last_control.replace(control) == Some(control);
+                let tried = self.open.front().filter(|it| is_again && it.control == control);
                 let retried_after = tried.map(|it| now - it.came);
                 self.open.push_front(Open {
                     control,
