@@ -539,3 +539,14 @@ fn a_link_that_loses_a_station_carries_on_with_the_others_answers() {
     old.site.pass(100);
     assert_eq!(old.drain(), ["2D 01 47 01 09 00 81"]);
 }
+
+#[test]
+fn a_link_gives_no_interrogated_value_of_a_station_that_has_left_it() {
+    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
+    old.next(3, "64 01 06 01 00 00 14");
+    old.site.pass(1000);
+    assert_eq!(old.send("49"), "10 2B 01 2C 16");
+    old.site.reload(&links(1, 1), &links(2, 1));
+    old.site.pass(10_000);
+    assert_eq!(old.next(10, ""), NO_DATA);
+}

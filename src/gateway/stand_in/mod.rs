@@ -116,15 +116,16 @@ impl StandIn {
         self.life = earlier.life + 1;
     }
 
-    /// The changes of a station that has left would come after newer ones on its new link.
+    /// The values of a station that has left would come after newer ones on its new link.
     pub fn set_members(&mut self, members: Vec<Member>, now: Instant) {
         let earlier = std::mem::replace(&mut self.members, members);
         let stays = |old: &Member| self.members.iter().any(|it| it.first_name == old.first_name);
         let gone = Vec::from_iter(earlier.iter().filter(|it| !stays(it)).map(|it| it.own_address));
         let has_left = |asdu: &Asdu| gone.contains(&asdu.common_address);
-        self.waiting.drop_values(has_left);
-        let is_change = |asdu: &Asdu| self.on_its_way_seq.is_some() || waiting::is_change(asdu);
-        if self.on_its_way.front().is_some_and(|it| has_left(it) && is_change(it)) {
+        self.waiting.drop_stations(has_left);
+        let is_dropped =
+            |asdu: &Asdu| self.on_its_way_seq.is_some() || !waiting::outlives_reset(asdu);
+        if self.on_its_way.front().is_some_and(|it| has_left(it) && is_dropped(it)) {
             self.on_its_way.clear();
             self.confirm(now);
             // Or a repeat would get the same frame.
@@ -143,7 +144,7 @@ impl StandIn {
         self.life += u64::from(presence == Presence::Online && was != presence);
         if was == Presence::Online && was != presence {
             // They have no time tags, and would pass for present values however late they went.
-            self.waiting.drop_values(|_| true);
+            self.waiting.drop_values();
             if self.on_its_way_seq.is_none() {
                 self.on_its_way.retain(|asdu| !waiting::is_change(asdu));
             }

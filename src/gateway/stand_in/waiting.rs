@@ -133,9 +133,14 @@ impl Waiting {
         self.class_1.len() > MAX_WAITING || self.cyclic.len() > MAX_CYCLIC
     }
 
-    pub fn drop_values(&mut self, is_chosen: impl Fn(&Asdu) -> bool) {
-        self.cyclic.retain(|it| !is_chosen(&it.asdu));
-        self.class_1.retain(|it| !(is_change(&it.asdu) && is_chosen(&it.asdu)));
+    pub fn drop_values(&mut self) {
+        self.cyclic.clear();
+        self.class_1.retain(|it| !is_change(&it.asdu));
+    }
+
+    pub fn drop_stations(&mut self, has_left: impl Fn(&Asdu) -> bool) {
+        self.cyclic.retain(|it| !has_left(&it.asdu));
+        self.class_1.retain(|it| !has_left(&it.asdu) || outlives_reset(&it.asdu));
     }
 
     pub fn drop_answers(&mut self, patience: Duration, now: Instant) {
