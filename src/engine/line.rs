@@ -16,7 +16,7 @@ use super::port::{Discard, PortState};
 use super::traffic::Wire;
 use crate::gateway::{Gateway, Order, Ticket};
 use crate::iec101::{self, LinkAddress, Mode};
-use crate::modbus::{Client, Predecessors, Span};
+use crate::modbus::{Bus, Client, Predecessors, Span};
 use crate::settings::StationId;
 use crate::settings::{self, Endpoint, Protocol};
 use crate::util::concerns::{Concern, Concerns};
@@ -41,11 +41,15 @@ pub struct Line {
     redundant: bool,
 }
 
+fn bus_of(settings: &settings::Line) -> Bus {
+    Bus { line: settings.name.to_string(), port: settings.port.first.name() }
+}
+
 impl Line {
     pub fn new(settings: &settings::Line, predecessors: &Predecessors) -> Self {
         let is_passive = settings.redundancy.as_ref().is_some_and(|set| set.position > 0);
         let modbus = |mut client: Client, wire| {
-            client.succeed(predecessors);
+            client.succeed(&bus_of(settings), predecessors);
             Driver::Modbus(Box::new(ModbusLine::new(client, wire, is_passive)))
         };
         let driver = match &settings.protocol {
@@ -206,7 +210,7 @@ impl Line {
     pub fn retire(&mut self, predecessors: &mut Predecessors, now: Instant) {
         if let Driver::Modbus(line) = &mut self.driver {
             line.client.give_up_all(now);
-            line.client.hand_over(predecessors, now);
+            line.client.hand_over(bus_of(&self.settings), predecessors, now);
         }
     }
 

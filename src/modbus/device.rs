@@ -46,7 +46,7 @@ pub struct Device {
     /// Since its last answer to anything.
     pub unanswered_writes: u8,
     /// Where the unanswered writes went that have put off a poll, since one was last answered.
-    put_off_by: Vec<Area>,
+    put_off_by: Vec<(Area, Turn)>,
 }
 
 impl Device {
@@ -93,9 +93,9 @@ impl Device {
         self.failures > self.settings.retries
     }
 
-    pub fn put_off_poll(&mut self, by: Area, now: Instant) {
+    pub fn put_off_poll(&mut self, area: Area, turn: Turn, now: Instant) {
         if !self.is_offline() && self.polls.next().is_some_and(|(due, _)| due <= now) {
-            self.put_off_by.push(by);
+            self.put_off_by.push((area, turn));
         }
     }
 
@@ -105,7 +105,7 @@ impl Device {
         self.put_off_by.len() >= MAX_POLLS_PUT_OFF
             && self.is_polled()
             && !self.is_offline()
-            && (turn == Turn::InOrder || self.put_off_by.contains(&area))
+            && (turn == Turn::InOrder || self.put_off_by.contains(&(area, turn)))
     }
 
     pub fn quiet_until(&self) -> Instant {

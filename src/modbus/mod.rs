@@ -24,7 +24,7 @@ mod writes;
 pub use area::{Area, Table};
 #[cfg(any(test, fuzzing))]
 pub use ascii::ascii_frame;
-pub use client::{Client, Predecessors};
+pub use client::{Bus, Client, Predecessors};
 pub use describe::tcp as describe_tcp;
 pub use event::{Event, Failure, Fault, OfflineReason, Relayed, Unread, WriteError};
 pub use format::{Coding, Format, Order};

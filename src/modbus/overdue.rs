@@ -22,6 +22,16 @@ struct Debt {
     /// Until then the unit is not read at all.
     guard_ends: Option<Instant>,
     expires: Instant,
+    repeat: Repeat,
+}
+
+/// Whether the same read may go again while its reply is owed.
+#[derive(Clone, Copy, PartialEq)]
+enum Repeat {
+    Retry,
+    /// It has had a reply that may have been an earlier one's. So will each repeat, without end.
+    Endless,
+    Barred,
 }
 
 #[derive(Default)]
@@ -55,7 +65,12 @@ impl Overdue {
             sent,
             guard_ends,
             expires: due + timeout * PATIENCE,
+            repeat: if guard { Repeat::Retry } else { Repeat::Endless },
         });
+    }
+
+    pub fn has_debts(&self) -> bool {
+        !self.debts.is_empty()
     }
 
     pub fn inherit(&mut self, earlier: &Self) {
@@ -64,7 +79,7 @@ impl Overdue {
     }
 
     pub fn leave_alone(&mut self, unit: u8, until: Instant) {
-        self.left_alone.insert(unit, until);
+        self.left_alone.entry(unit).and_modify(|it| *it = until.max(*it)).or_insert(until);
     }
 
     /// Whether the unit is not read at all just now.
@@ -80,10 +95,19 @@ impl Overdue {
         let is_read = matches!(request, Request::Read(_));
         self.debts.iter().filter(|debt| debt.unit == unit).any(|debt| {
             // The same read may be repeated: either reply holds the right registers.
-            let is_repeat = is_read && debt.request == *request;
+            let is_repeat = is_read && debt.request == *request && debt.repeat != Repeat::Barred;
             is_read && debt.guard_ends.is_some()
                 || !is_repeat && debt.request.reply_passes_for(request)
         })
+    }
+
+    /// Lets the debts run out that polls would renew for ever, if they bar this request.
+    pub fn make_way_for(&mut self, unit: u8, request: &Request) {
+        let barring = |it: &&mut Debt| it.unit == unit && it.request.reply_passes_for(request);
+        for debt in self.debts.iter_mut().filter(barring).filter(|it| it.repeat == Repeat::Endless)
+        {
+            debt.repeat = Repeat::Barred;
+        }
     }
 
     pub fn bars_even_a_repeat(&self, unit: u8, request: &Request) -> bool {

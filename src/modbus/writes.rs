@@ -190,6 +190,10 @@ impl Writes {
         matches!(self.queue.front(), Some(Waiting { masked: Some((_, OtherBits::Read(..))), .. }))
     }
 
+    pub fn turn_of(&self, owner: Owner) -> Turn {
+        self.queue.iter().find(|it| it.owner == owner).map_or(Turn::InOrder, |it| it.turn)
+    }
+
     /// Of the read-modify-write that is under way. A reply to an earlier read has older bits.
     pub fn first_read(&self) -> Option<Instant> {
         self.queue.front()?.first_read

@@ -191,3 +191,16 @@ fn a_reopened_rtu_port_waits_for_a_reply_that_is_owed_and_for_nothing_else() {
         }
     }
 }
+
+#[test]
+fn a_reply_that_is_owed_on_one_rtu_bus_holds_up_no_other() {
+    let two = "600ms}, other: {port: /other, protocol: modbus-rtu, baud: 9600}}";
+    let text = BUS.replace("600ms}}", two).replace("bus, unit: 2", "other, unit: 1");
+    let mut site = Site::new(&text.replace("8s", "600ms"));
+    site.pass(410);
+    assert_eq!(std::mem::take(&mut site.sent).len(), 2);
+    site.exchange(site.port("/bus"), BUS_REPLY, 10);
+    site.reload("9600", "19200");
+    site.pass(100);
+    assert_eq!(site.sent, [(site.port("/bus"), BUS_POLL.into())]);
+}

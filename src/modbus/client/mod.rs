@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use self::closing::Closing;
-pub use self::predecessors::Predecessors;
+pub use self::predecessors::{Bus, Predecessors};
 use self::relays::Relays;
 use self::takeover::Takeover;
 use super::device::Device;
@@ -87,6 +87,8 @@ pub struct Client {
     devices: Vec<Device>,
     turns: Turns,
     writes: Writes,
+    /// That of the write which has last sent anything.
+    last_turn: Turn,
     relays: Relays,
     /// Writes and the reads that follow them, since the last poll that went in its turn.
     ahead_of_polls: u32,
@@ -120,6 +122,7 @@ impl Client {
             devices: Vec::new(),
             turns: Turns::default(),
             writes: Writes::default(),
+            last_turn: Turn::InOrder,
             relays: Relays::default(),
             ahead_of_polls: 0,
             failing_writes_rest: None,
@@ -365,7 +368,9 @@ impl Client {
         {
             let unit = self.devices[unanswered.device].settings.unit;
             let devices = self.devices.iter_mut().filter(|it| it.settings.unit == unit);
-            devices.for_each(|device| device.put_off_poll(unanswered.request.area(), now));
+            devices.for_each(|device| {
+                device.put_off_poll(unanswered.request.area(), self.last_turn, now)
+            });
         }
     }
 

@@ -7,35 +7,47 @@ use super::{Client, Framing};
 use crate::modbus::DeviceSettings;
 use crate::modbus::overdue::Overdue;
 
-/// Of all buses together, since a port may come back under another name.
+/// A reload may rename a line, or reach its port by another path. Either name tells the bus.
+pub struct Bus {
+    pub line: String,
+    pub port: String,
+}
+
 pub struct Predecessors {
     /// When this process began. What an earlier one has asked is not known.
     started: Instant,
-    overdue: Overdue,
+    overdue: Vec<(Bus, Overdue)>,
 }
 
 impl Predecessors {
     pub fn new(started: Instant) -> Self {
-        Self { started, overdue: Overdue::default() }
+        Self { started, overdue: Vec::new() }
     }
 }
 
 impl Client {
     /// Call it before adding devices.
-    pub fn succeed(&mut self, predecessors: &Predecessors) {
+    pub fn succeed(&mut self, bus: &Bus, predecessors: &Predecessors) {
         if let Framing::Rtu(_) = self.framing {
-            self.overdue.inherit(&predecessors.overdue);
+            for (earlier, overdue) in &predecessors.overdue {
+                if earlier.line == bus.line || earlier.port == bus.port {
+                    self.overdue.inherit(overdue);
+                }
+            }
             self.process_started = Some(predecessors.started);
         }
     }
 
     /// Call it last.
-    pub fn hand_over(&mut self, predecessors: &mut Predecessors, now: Instant) {
+    pub fn hand_over(&mut self, bus: Bus, predecessors: &mut Predecessors, now: Instant) {
         if let Some(exchange) = self.exchange.take() {
             self.expect_late_reply(&exchange, true);
         }
-        predecessors.overdue.inherit(&self.overdue);
-        predecessors.overdue.expire(now);
+        predecessors.overdue.push((bus, std::mem::take(&mut self.overdue)));
+        predecessors.overdue.retain_mut(|(_, overdue)| {
+            overdue.expire(now);
+            overdue.has_debts()
+        });
     }
 
     pub(super) fn allow_for_earlier_process(&mut self, settings: &DeviceSettings, now: Instant) {

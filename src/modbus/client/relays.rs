@@ -96,6 +96,9 @@ impl Client {
 
     pub(super) fn expire_relays(&mut self, now: Instant) {
         self.hold_relays_for_pulses(now);
+        for relay in &self.relays.waiting {
+            self.overdue.make_way_for(self.devices[relay.device].settings.unit, &relay.request);
+        }
         let devices = std::mem::take(&mut self.devices);
         let mut unanswered = std::mem::take(&mut self.relays.unanswered);
         unanswered.forget(|device| devices[device].is_offline());

@@ -121,6 +121,7 @@ impl Client {
         if now < self.writable_at(owner.device) {
             return None;
         }
+        self.last_turn = self.writes.turn_of(owner);
         if let Some(read) = echo_test {
             return Some((owner.device, Purpose::EchoTest, read));
         }

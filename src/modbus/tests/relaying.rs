@@ -145,3 +145,11 @@ fn a_unit_that_dies_during_a_stream_of_setpoints_goes_offline() {
     }
     assert_eq!(bench.events_with("2 offline").len(), 1);
 }
+
+#[test]
+fn one_lost_reply_does_not_bar_another_masters_read_of_the_polled_block_for_ever() {
+    let mut bench = bus(LINE, holding([7]));
+    assert_ne!(bench.transmit(), "");
+    bench.run(10_000);
+    assert_eq!(relay(&mut bench, 1, READ), "Values([107])");
+}

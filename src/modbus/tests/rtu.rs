@@ -452,3 +452,22 @@ fn an_off_write_gets_its_try_though_other_writes_must_wait_for_a_poll() {
     bench.run(100);
     assert_eq!(bench.pdus(), ["05 00 04 00 00", "03 00 00 00 01", "05 00 03 FF 00"]);
 }
+
+#[test]
+fn an_unanswered_on_write_is_not_its_off_writes_try() {
+    let mut bench = bus(LINE, holding([0]));
+    bench.run(1000);
+    bench.silent_units.push(1);
+    let coil = |address, value| Write::Coils { address, values: vec![value] };
+    for address in 1..=3 {
+        bench.write(address.into(), coil(address, true));
+        let mut tries = 0..200;
+        while bench.events_with("in doubt").is_empty() && tries.next().is_some() {
+            bench.run(10);
+        }
+    }
+    assert_eq!(bench.pdus().last().unwrap(), "05 00 03 FF 00");
+    switch_off(&mut bench, 4, coil(3, false));
+    bench.run(1100);
+    assert_eq!(bench.pdus(), ["03 00 00 00 01", "05 00 03 00 00"]);
+}
