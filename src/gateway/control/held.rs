@@ -29,6 +29,11 @@ impl Held {
         (self.awaits > self.newest_then).then_some(self.until)
     }
 
+    pub fn release(&self, out: &mut Outputs) {
+        out.confirm_with(&self.request, self.confirmation.clone());
+        self.termination.iter().for_each(|asdu| out.reply(&self.request, asdu.clone()));
+    }
+
     pub fn is_refused_by(&self, said: &Asdu) -> bool {
         is_refusal(said) && operation(said) == operation(&self.sent)
     }
@@ -91,8 +96,7 @@ impl HeldAnswers {
                 any_waits = true;
                 return true;
             }
-            out.confirm_with(&held.request, held.confirmation.clone());
-            held.termination.take().into_iter().for_each(|asdu| out.reply(&held.request, asdu));
+            held.release(out);
             false
         });
         any_waits && !is_exact

@@ -212,7 +212,15 @@ impl Object {
         let has_its_qualifier =
             |&(place, _): &(usize, Fit)| operation(&self.history[place].sent) == operation(said);
         if !self.candidates(answer).iter().any(has_its_qualifier) && self.overdue.claims(said) {
-            return false;
+            // It is a held command's own word, so what was held was a forgotten command's.
+            let is_own = |held: &Held| matching::names(said, &held.sent);
+            let was_held = self.held.any(is_own);
+            if is_refusal(said) {
+                self.doubt_held(is_own, out);
+            } else {
+                self.held.take_if(is_own).iter().for_each(|held| held.release(out));
+            }
+            return was_held;
         }
         if said.cause == Cause::TERMINATION && self.handle_termination(answer, context, out) {
             return true;

@@ -586,9 +586,20 @@ fn a_forgotten_commands_answer_does_not_shift_all_that_follow() {
     bench.report(&select(said("07"), 0));
     assert_eq!(bench.up(A), NOTHING);
     bench.report(&select(said("07"), 5));
-    assert_eq!(bench.up(A), NOTHING);
+    assert_eq!(bench.up(A), [select(on("07", 0), 0)]);
     bench.report(&select(said("47"), 8));
-    assert_eq!(bench.up(A), [select(on("07", 0), 0), select(on("47", 0), 8)]);
+    assert_eq!(bench.up(A), [select(on("47", 0), 8)]);
+}
+
+#[test]
+fn a_held_commands_own_refusal_keeps_a_forgotten_answer_from_confirming_it() {
+    let with = |text: String, octet: &str| format!("{}{octet}", &text[..text.len() - 2]);
+    let mut bench = Bench::outstation();
+    ["15", "21"].into_iter().for_each(|octet| bench.give(A, &with(on("06", 0), octet)));
+    for (cause, octet) in [("07", "01"), ("47", "15"), ("07", "21")] {
+        bench.report(&with(said(cause), octet));
+    }
+    assert_eq!(bench.up(A), [with(on("47", 0), "15"), with(on("07", 0), "21")]);
 }
 
 #[test]

@@ -88,7 +88,9 @@ fn assert_all_pass(run: Run) {
 /// Each has found a fault that the quick seeds miss.
 #[test]
 fn the_rare_seeds_keep_the_five_promises() {
-    assert!([65282, 65547, 81516, 88032].into_iter().all(|seed| passes(run_site, seed, false)));
+    assert!(
+        [65282, 65547, 81516, 88032, 94353].into_iter().all(|seed| passes(run_site, seed, false))
+    );
     let handover: Run = |seed, traced| Handover::new(seed, traced).run();
     assert!([44618, 64660, 78500].into_iter().all(|seed| passes(handover, seed, false)));
     let junction: Run = |seed, traced| Junction::new(seed, traced).run();
