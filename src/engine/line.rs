@@ -41,7 +41,7 @@ pub struct Line {
     redundant: bool,
 }
 
-fn bus_of(settings: &settings::Line) -> Bus {
+pub fn bus_of(settings: &settings::Line) -> Bus {
     Bus { line: settings.name.to_string(), port: settings.port.first.name() }
 }
 

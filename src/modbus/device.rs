@@ -45,6 +45,8 @@ pub struct Device {
     quiet_until: Instant,
     /// Since its last answer to anything.
     pub unanswered_writes: u8,
+    /// It has refused its last off-write, whose retries would keep other writes out for ever.
+    pub refuses_off_writes: bool,
     /// Where the unanswered writes went that have put off a poll, since one was last answered.
     put_off_by: Vec<(Area, Turn)>,
 }
@@ -62,6 +64,7 @@ impl Device {
             excuses: 0,
             was_second: false,
             unanswered_writes: 0,
+            refuses_off_writes: false,
             put_off_by: Vec::new(),
             quiet_until: now,
         }

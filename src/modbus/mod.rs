@@ -30,9 +30,9 @@ pub use event::{Event, Failure, Fault, OfflineReason, Relayed, Unread, WriteErro
 pub use format::{Coding, Format, Order};
 pub use pdu::{Exception, Reply, Request};
 pub use plan::plan;
-pub use rtu::RtuSettings;
 #[cfg(any(test, fuzzing))]
 pub use rtu::rtu_frame;
+pub use rtu::{RtuSettings, is_mirrored_frame};
 pub use settings::{DeviceId, DeviceSettings, Span, WideRegisters};
 pub use tcp::{TcpFrame, TcpFramer};
 pub use writes::Write;

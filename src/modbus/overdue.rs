@@ -103,7 +103,16 @@ impl Overdue {
 
     /// Lets the debts run out that polls would renew for ever, if they bar this request.
     pub fn make_way_for(&mut self, unit: u8, request: &Request) {
-        let barring = |it: &&mut Debt| it.unit == unit && it.request.reply_passes_for(request);
+        self.end_repeats(unit, |owed| owed.reply_passes_for(request));
+    }
+
+    /// The same for a poll, which its own debt does not bar.
+    pub fn make_way_for_poll(&mut self, unit: u8, poll: &Request) {
+        self.end_repeats(unit, |owed| owed != poll && owed.reply_passes_for(poll));
+    }
+
+    fn end_repeats(&mut self, unit: u8, is_chosen: impl Fn(&Request) -> bool) {
+        let barring = |it: &&mut Debt| it.unit == unit && is_chosen(&it.request);
         for debt in self.debts.iter_mut().filter(barring).filter(|it| it.repeat == Repeat::Endless)
         {
             debt.repeat = Repeat::Barred;

@@ -71,6 +71,13 @@ pub fn unframe(octets: &[u8]) -> Option<(u8, &[u8])> {
     (CRC.checksum(body).to_le_bytes() == *crc).then_some((unit, pdu))
 }
 
+/// Whether it is a serial request whose good reply is a copy of it.
+pub fn is_mirrored_frame(octets: &[u8]) -> bool {
+    let is_single_write = |pdu: &[u8]| matches!(pdu, [5 | 6, ..]);
+    unframe(octets).is_some_and(|(_, pdu)| is_single_write(pdu))
+        || ascii::unframe(octets).is_some_and(|(_, pdu)| is_single_write(&pdu))
+}
+
 /// The length of a reply that starts with these octets.
 fn reply_len(octets: &[u8]) -> Option<usize> {
     match *octets {

@@ -10,6 +10,7 @@ use super::event::{Failure, WriteError};
 use super::pdu::{Reply, Request};
 use super::settings::DeviceSettings;
 
+/// Off-writes are counted apart, so that setpoints cannot crowd them out.
 const MAX_WAITING_PER_DEVICE: usize = 64;
 const BITS_STAND_FOR: Duration = Duration::from_secs(1);
 
@@ -69,7 +70,7 @@ pub struct Owner {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Turn {
     InOrder,
-    /// An off-write need not wait for its device's other outputs.
+    /// An off-write goes ahead of the writes to other outputs.
     MayPass,
 }
 
@@ -93,8 +94,15 @@ struct Waiting {
 }
 
 impl Waiting {
-    fn shares_an_address(&self, other: &Self) -> bool {
-        (self.owner.device, self.area.table) == (other.owner.device, other.area.table)
+    fn shares_an_output(&self, other: &Self) -> bool {
+        let has_other_bits = match (&self.masked, &other.masked) {
+            (Some((own, _)), Some((others, _))) if self.area == other.area => {
+                own.iter().zip(others).all(|(own, others)| own & others == 0)
+            }
+            _ => false,
+        };
+        !has_other_bits
+            && (self.owner.device, self.area.table) == (other.owner.device, other.area.table)
             && u32::from(self.area.address) < other.area.end()
             && u32::from(other.area.address) < self.area.end()
     }
@@ -145,7 +153,8 @@ impl Writes {
         {
             return Err(WriteError::Invalid);
         }
-        let waiting = self.queue.iter().filter(|other| other.owner.device == owner.device);
+        let is_alike = |other: &&Waiting| (other.owner.device, other.turn) == (owner.device, turn);
+        let waiting = self.queue.iter().filter(is_alike);
         if waiting.count() >= MAX_WAITING_PER_DEVICE {
             return Err(WriteError::QueueFull);
         }
@@ -170,13 +179,13 @@ impl Writes {
     }
 
     /// Those that may go next, oldest first, each with the request that it needs: each device's
-    /// oldest write, and an off-write that is the oldest for its coils or registers.
+    /// oldest write, and an off-write that is the oldest for its output.
     pub fn at_the_front(&self) -> impl Iterator<Item = (Owner, Request, Turn)> {
         let mut seen = BTreeSet::new();
         let may_go = move |&(place, write): &(usize, &Waiting)| {
             seen.insert(write.owner.device)
                 || (write.turn == Turn::MayPass
-                    && !self.queue.range(..place).any(|it| it.shares_an_address(write)))
+                    && !self.queue.range(..place).any(|it| it.shares_an_output(write)))
         };
         self.queue
             .iter()
@@ -188,10 +197,6 @@ impl Writes {
     /// Whether a read-modify-write has its bits, and is yet to write them.
     pub fn is_amid_one(&self) -> bool {
         matches!(self.queue.front(), Some(Waiting { masked: Some((_, OtherBits::Read(..))), .. }))
-    }
-
-    pub fn turn_of(&self, owner: Owner) -> Turn {
-        self.queue.iter().find(|it| it.owner == owner).map_or(Turn::InOrder, |it| it.turn)
     }
 
     /// Of the read-modify-write that is under way. A reply to an earlier read has older bits.

@@ -53,12 +53,12 @@ enum Framing {
 enum Purpose {
     Poll,
     /// The read of a read-modify-write.
-    OtherBits,
+    OtherBits(Turn),
     /// A read that only shows whether the adapter hears itself.
-    EchoTest,
+    EchoTest(Turn),
     /// A poll from before its device was changed or removed, or a read whose reply may be another's.
     Outdated,
-    Write(Owner),
+    Write(Owner, Turn),
     /// Another master's, with its ticket.
     Relay(u128),
 }
@@ -87,8 +87,6 @@ pub struct Client {
     devices: Vec<Device>,
     turns: Turns,
     writes: Writes,
-    /// That of the write which has last sent anything.
-    last_turn: Turn,
     relays: Relays,
     /// Writes and the reads that follow them, since the last poll that went in its turn.
     ahead_of_polls: u32,
@@ -122,7 +120,6 @@ impl Client {
             devices: Vec::new(),
             turns: Turns::default(),
             writes: Writes::default(),
-            last_turn: Turn::InOrder,
             relays: Relays::default(),
             ahead_of_polls: 0,
             failing_writes_rest: None,
@@ -291,7 +288,7 @@ impl Client {
             }
         }
         let was_echo_test =
-            matches!(self.exchange, Some(Exchange { purpose: Purpose::EchoTest, .. }));
+            matches!(self.exchange, Some(Exchange { purpose: Purpose::EchoTest(_), .. }));
         self.fail_exchange(Failure::Timeout, now);
         let long_silent = self.silent_since.is_some_and(|since| since + LONGEST_SILENCE <= now);
         // Without polls, only the next command would test the connection, and be lost on it.
@@ -309,9 +306,15 @@ impl Client {
         device.end_exchange(now);
         if answered {
             device.unanswered_writes = 0;
-        } else if matches!(exchange.purpose, Purpose::Write(_) | Purpose::OtherBits) {
+        } else if matches!(exchange.purpose, Purpose::Write(..) | Purpose::OtherBits(_)) {
             device.unanswered_writes = device.unanswered_writes.saturating_add(1);
             self.failing_writes_rest = Some(now + (now - exchange.sent));
+        }
+        if let (Purpose::Write(_, Turn::MayPass) | Purpose::OtherBits(Turn::MayPass), Ok(reply)) =
+            (&exchange.purpose, &outcome)
+            && !matches!(reply, Reply::Values(_))
+        {
+            device.refuses_off_writes = matches!(reply, Reply::Refused(_));
         }
         if answered && !matches!(&self.framing, Framing::Rtu(wire) if !wire.settings.remote) {
             self.closing.handle_reply(now);
@@ -328,17 +331,17 @@ impl Client {
                 let failure = outcome.err().unwrap_or(Failure::BadReply);
                 device.handle_failure(failure, now, &mut self.events);
             }
-            (Purpose::EchoTest | Purpose::Outdated, _) => {}
+            (Purpose::EchoTest(_) | Purpose::Outdated, _) => {}
             (Purpose::Relay(ticket), outcome) => {
                 let relay = (exchange.device, &exchange.request, exchange.sent);
                 self.conclude_relay(ticket, relay, outcome, now);
             }
-            (Purpose::OtherBits, outcome) => {
+            (Purpose::OtherBits(_), outcome) => {
                 if let Some((owner, error)) = self.writes.handle_other_bits(outcome, now) {
                     self.report_written(owner, Err(error));
                 }
             }
-            (Purpose::Write(owner), outcome) => {
+            (Purpose::Write(owner, _), outcome) => {
                 device.handle_write(exchange.request.area(), answered, Haste::First, now);
                 let result = match outcome {
                     Ok(Reply::Refused(exception)) => Err(WriteError::Refused(exception)),
@@ -363,14 +366,13 @@ impl Client {
     }
 
     fn put_off_polls(&mut self, unanswered: &Exchange, now: Instant) {
-        if let (Framing::Rtu(_), Purpose::Write(_) | Purpose::OtherBits | Purpose::EchoTest) =
-            (&self.framing, &unanswered.purpose)
+        if let Framing::Rtu(_) = self.framing
+            && let Purpose::Write(_, turn) | Purpose::OtherBits(turn) | Purpose::EchoTest(turn) =
+                unanswered.purpose
         {
             let unit = self.devices[unanswered.device].settings.unit;
             let devices = self.devices.iter_mut().filter(|it| it.settings.unit == unit);
-            devices.for_each(|device| {
-                device.put_off_poll(unanswered.request.area(), self.last_turn, now)
-            });
+            devices.for_each(|device| device.put_off_poll(unanswered.request.area(), turn, now));
         }
     }
 

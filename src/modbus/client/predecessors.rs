@@ -13,15 +13,29 @@ pub struct Bus {
     pub port: String,
 }
 
+impl Bus {
+    fn is(&self, other: &Self) -> bool {
+        self.line == other.line || self.port == other.port
+    }
+}
+
 pub struct Predecessors {
     /// When this process began. What an earlier one has asked is not known.
     started: Instant,
-    overdue: Vec<(Bus, Overdue)>,
+    /// Without a bus if a reload has changed both names, so that any new line may be it.
+    overdue: Vec<(Option<Bus>, Overdue)>,
 }
 
 impl Predecessors {
     pub fn new(started: Instant) -> Self {
         Self { started, overdue: Vec::new() }
+    }
+
+    /// Takes all the buses of a new configuration, before their clients are made.
+    pub fn look_among(&mut self, buses: impl Iterator<Item = Bus> + Clone) {
+        for (earlier, _) in &mut self.overdue {
+            earlier.take_if(|earlier| !buses.clone().any(|bus| bus.is(earlier)));
+        }
     }
 }
 
@@ -30,7 +44,7 @@ impl Client {
     pub fn succeed(&mut self, bus: &Bus, predecessors: &Predecessors) {
         if let Framing::Rtu(_) = self.framing {
             for (earlier, overdue) in &predecessors.overdue {
-                if earlier.line == bus.line || earlier.port == bus.port {
+                if earlier.as_ref().is_none_or(|earlier| earlier.is(bus)) {
                     self.overdue.inherit(overdue);
                 }
             }
@@ -43,7 +57,7 @@ impl Client {
         if let Some(exchange) = self.exchange.take() {
             self.expect_late_reply(&exchange, true);
         }
-        predecessors.overdue.push((bus, std::mem::take(&mut self.overdue)));
+        predecessors.overdue.push((Some(bus), std::mem::take(&mut self.overdue)));
         predecessors.overdue.retain_mut(|(_, overdue)| {
             overdue.expire(now);
             overdue.has_debts()

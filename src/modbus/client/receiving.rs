@@ -101,7 +101,7 @@ impl Client {
         self.silent_since = None;
         let may_have_wrong_bits = self.exchange.as_ref().is_some_and(|it| {
             let since = self.writes.first_read().unwrap_or(it.sent);
-            matches!(it.purpose, Purpose::OtherBits)
+            matches!(it.purpose, Purpose::OtherBits(_))
                 && self.overdue.may_be_anothers(unit, pdu, &it.request, since)
         });
         let maybe_late = self.overdue.settle(unit, pdu);

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::unanswered::Unanswered;
 use super::{Client, Exchange, Framing, Purpose};
 use crate::modbus::polls::Haste;
+use crate::modbus::writes::Turn;
 use crate::modbus::{DeviceId, Event, Failure, Relayed, Reply, Request, WriteError};
 
 const MAX_WAITING: usize = 64;
@@ -165,7 +166,7 @@ impl Client {
         if now < self.writable_at(device) {
             return None;
         } else if matches!(&self.framing, Framing::Rtu(wire) if wire.needs_echo_test(request)) {
-            return Some((device, Purpose::EchoTest, Request::Read(request.area())));
+            return Some((device, Purpose::EchoTest(Turn::InOrder), Request::Read(request.area())));
         } else if matches!(request, Request::Write { .. }) && permitted_at != Some(now) {
             self.events.push_back(Event::Relayed(ticket, Relayed::IsNext));
             return None;

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::{Client, Exchange, Framing, Link, Purpose};
 use crate::modbus::device::Device;
-use crate::modbus::writes::Owner;
+use crate::modbus::writes::{Owner, Turn};
 use crate::modbus::{DeviceSettings, Request, TcpFrame};
 use crate::util::deadlines::earliest;
 
@@ -26,7 +26,7 @@ impl Client {
                 };
                 match self
                     .next_write()
-                    .map(|(owner, _)| (self.writable_at(owner.device), self.rests_until(owner)))
+                    .map(|(owner, ..)| (self.writable_at(owner.device), self.rests_until(owner)))
                 {
                     Some((at, None)) => Some(at),
                     Some((at, Some(rested))) => {
@@ -53,6 +53,8 @@ impl Client {
         if self.link != Link::Open || self.exchange.is_some() {
             return None;
         }
+        self.make_way_for_polls(now);
+        self.failing_writes_rest.take_if(|until| *until <= now);
         let (device, purpose, request) = self.next_request(now)?;
         let DeviceSettings { unit, response_timeout, .. } = self.devices[device].settings;
         let (octets, wire_time) = self.frame(unit, &request);
@@ -102,8 +104,8 @@ impl Client {
             return Some(self.start_poll(device, now));
         }
         let has_rested =
-            |(owner, _): &(Owner, _)| self.rests_until(*owner).is_none_or(|at| at <= now);
-        let Some((owner, echo_test)) = self.next_write().filter(has_rested) else {
+            |(owner, ..): &(Owner, _, _)| self.rests_until(*owner).is_none_or(|at| at <= now);
+        let Some((owner, turn, echo_test)) = self.next_write().filter(has_rested) else {
             let ready = |&(device, at): &(usize, Instant)| at.max(self.ready_at(device)) <= now;
             // A read-back that must still wait does not hold up the read that `next_deadline` named.
             let read = self
@@ -121,14 +123,13 @@ impl Client {
         if now < self.writable_at(owner.device) {
             return None;
         }
-        self.last_turn = self.writes.turn_of(owner);
         if let Some(read) = echo_test {
-            return Some((owner.device, Purpose::EchoTest, read));
+            return Some((owner.device, Purpose::EchoTest(turn), read));
         }
         let request = self.writes.start(owner, now)?;
         let purpose = match request {
-            Request::Read(_) => Purpose::OtherBits,
-            Request::Write { .. } => Purpose::Write(owner),
+            Request::Read(_) => Purpose::OtherBits(turn),
+            Request::Write { .. } => Purpose::Write(owner, turn),
         };
         self.ahead_of_polls = self.ahead_of_polls.saturating_add(1);
         Some((owner.device, purpose, request))
@@ -155,18 +156,18 @@ impl Client {
     }
 
     /// The writes at the front, but for those whose unit must be polled first.
-    fn leading_writes(&self) -> impl Iterator<Item = (Owner, Request)> {
-        self.writes.at_the_front().filter_map(|(owner, request, turn)| {
+    fn leading_writes(&self) -> impl Iterator<Item = (Owner, Request, Turn)> {
+        self.writes.at_the_front().filter(|(owner, request, turn)| {
             let unit = self.devices[owner.device].settings.unit;
             let mut devices = self.devices.iter().filter(|it| it.settings.unit == unit);
-            (!devices.any(|it| it.holds_back(request.area(), turn))).then_some((owner, request))
+            !devices.any(|it| it.holds_back(request.area(), *turn))
         })
     }
 
-    /// The first write that waits for no overdue reply, and the echo test that it needs. Units that
-    /// answer go first.
-    fn next_write(&self) -> Option<(Owner, Option<Request>)> {
-        let ready = self.leading_writes().filter_map(|(owner, request)| {
+    /// The first write that waits for no overdue reply, and the echo test that it needs. Off-writes go
+    /// first, unless their unit fails; and then the units that answer.
+    fn next_write(&self) -> Option<(Owner, Turn, Option<Request>)> {
+        let ready = self.leading_writes().filter_map(|(owner, request, turn)| {
             let needs_test =
                 matches!(&self.framing, Framing::Rtu(wire) if wire.needs_echo_test(&request));
             let test = needs_test.then(|| Request::Read(request.area()));
@@ -176,16 +177,24 @@ impl Client {
                 Request::Read(_) => self.overdue.guards(unit),
                 _ => self.overdue.bars(unit, test.as_ref().unwrap_or(&request)),
             };
-            (!is_barred).then_some((owner, test))
+            (!is_barred).then_some((owner, turn, test))
         });
-        ready.min_by_key(|(owner, _)| self.devices[owner.device].unanswered_writes.min(2))
+        ready.min_by_key(|(owner, turn, _)| {
+            let device = &self.devices[owner.device];
+            let unanswered = device.unanswered_writes.min(2);
+            let is_urgent = *turn == Turn::MayPass && !device.refuses_off_writes;
+            // One miss may have been noise. The other units have had as long as its timeout took.
+            let is_trusted =
+                unanswered == 0 || (unanswered == 1 && self.failing_writes_rest.is_none());
+            (!(is_urgent && is_trusted), unanswered, !is_urgent)
+        })
     }
 
     fn next_read(&self, now: Option<Instant>) -> Option<(usize, Instant)> {
         // Polls could keep a reply overdue for ever, while a write waits to read its other bits.
         let reserved: Vec<&Device> = (self.leading_writes())
-            .filter(|(_, request)| matches!(request, Request::Read(_)))
-            .map(|(owner, _)| &self.devices[owner.device])
+            .filter(|(_, request, _)| matches!(request, Request::Read(_)))
+            .map(|(owner, ..)| &self.devices[owner.device])
             .collect();
         // A neighbour's timeout on top of the guard would stretch a pulse. Retries must not stop the bus.
         if reserved
@@ -199,6 +208,20 @@ impl Client {
                 && self.may_poll(device)
         };
         self.turns.next(&self.devices, now, may_read)
+    }
+
+    /// One station's repeats could bar another station of its unit for ever.
+    fn make_way_for_polls(&mut self, now: Instant) {
+        if !self.overdue.has_debts() {
+            return;
+        }
+        for device in &self.devices {
+            if device.next_read().is_some_and(|(due, _)| due <= now)
+                && let Some(area) = device.next_area()
+            {
+                self.overdue.make_way_for_poll(device.settings.unit, &Request::Read(area));
+            }
+        }
     }
 
     fn may_poll(&self, device: &Device) -> bool {

@@ -79,7 +79,7 @@ impl Client {
             self.report_written(owner, Err(WriteError::Withdrawn));
         }
         let purpose = self.exchange.as_ref().map(|exchange| &exchange.purpose);
-        let has_left = matches!(purpose, Some(Purpose::Write(owner)) if owner.ticket == ticket);
+        let has_left = matches!(purpose, Some(Purpose::Write(owner, _)) if owner.ticket == ticket);
         // On a bus the unit may be about to answer, so its time must run out.
         if has_left && matches!(self.framing, Framing::Tcp(_)) {
             self.fail_exchange(Failure::Timeout, now);
@@ -89,7 +89,8 @@ impl Client {
 
     /// The line is going away. Every write ends.
     pub fn give_up_all(&mut self, now: Instant) {
-        if let Some(Exchange { purpose: Purpose::Write(_) | Purpose::Relay(_), .. }) = self.exchange
+        if let Some(Exchange { purpose: Purpose::Write(..) | Purpose::Relay(_), .. }) =
+            self.exchange
         {
             self.fail_exchange(Failure::Closed, now);
         }

@@ -471,3 +471,126 @@ fn an_unanswered_on_write_is_not_its_off_writes_try() {
     bench.run(1100);
     assert_eq!(bench.pdus(), ["03 00 00 00 01", "05 00 03 00 00"]);
 }
+
+#[test]
+fn an_off_write_goes_ahead_of_waiting_setpoints_even_if_they_fill_the_queue() {
+    for (mut bench, unit) in [(bus(LINE, holding([0])), 2), (Bench::online(holding([0])), 1)] {
+        bench.add_unit(2, Vec::new());
+        bench.run(100);
+        let expires = bench.now + ms(5000);
+        for ticket in 0..64 {
+            let setpoint = Write::Registers { address: 9, values: vec![1] };
+            bench.client.write(DeviceId(unit), ticket, setpoint, expires, bench.now);
+        }
+        bench.write(64, Write::Bits { address: 5, mask: vec![2], values: vec![2] });
+        bench.requests.clear();
+        switch_off(&mut bench, 65, bit_off());
+        bench.run(100);
+        assert_eq!(bench.pdus()[..2], ["03 00 05 00 01", "06 00 05 00 68"]);
+    }
+}
+
+/// Two stations of unit 1, whose reads have replies of the same form.
+fn two_stations_of_one_unit(first_register: u16) -> Bench {
+    let mut bench = bus(LINE, holding([first_register]));
+    let slow = Span { period: ms(5000), ..span(Table::Holding, 5, 1) };
+    bench.client.add_device(DeviceId(2), settings(), vec![slow], bench.now);
+    bench.run(900);
+    bench.events();
+    bench
+}
+
+#[test]
+fn one_stations_repeats_do_not_keep_another_of_its_unit_from_being_read() {
+    for first_register in [0, 99] {
+        let mut bench = two_stations_of_one_unit(first_register);
+        bench.silent_units.push(1);
+        bench.run(200);
+        // From now on the unit ignores register 99, which it does not have.
+        (bench.silent_units, bench.refusal) = (Vec::new(), None);
+        bench.run(60_000);
+        let reads = bench.events_with("[105]").len();
+        assert!(reads >= 6, "{reads} reads beside register {first_register}");
+    }
+}
+
+#[test]
+fn both_stations_of_a_unit_that_dies_go_offline() {
+    let mut bench = two_stations_of_one_unit(0);
+    bench.silent_units.push(1);
+    bench.run(20_000);
+    assert_eq!(bench.events_with("offline").len(), 2);
+}
+
+#[test]
+fn an_unanswered_read_passes_to_every_new_line_only_if_its_bus_cannot_be_told() {
+    let named = |name: &str| Bus { line: name.into(), port: format!("/{name}") };
+    for (buses, first_request) in [(vec!["new"], ""), (vec!["new", "old"], READ_0)] {
+        let mut bench = asked(LINE);
+        let mut predecessors = Predecessors::new(bench.now - ms(10_000));
+        bench.client.hand_over(named("old"), &mut predecessors, bench.now);
+        predecessors.look_among(buses.into_iter().map(named));
+        bench.client = Client::rtu(LINE);
+        bench.client.succeed(&named("new"), &predecessors);
+        bench.client.add_device(METER, settings(), holding([0]), bench.now);
+        bench.client.handle_open(bench.now);
+        assert_eq!(bench.transmit(), first_request);
+    }
+}
+
+#[test]
+fn off_writes_that_fail_lose_their_place_ahead_of_other_units_commands() {
+    for is_silent in [false, true] {
+        let mut bench = bus(LINE, Vec::new());
+        bench.add_unit(2, holding([0]));
+        bench.run(100);
+        bench.silent_units.extend(is_silent.then_some(1));
+        let setpoint = Write::Registers { address: 9, values: vec![1] };
+        bench.client.write(DeviceId(2), 0, setpoint, bench.now + ms(5000), bench.now);
+        for address in 90..93 {
+            switch_off(&mut bench, address.into(), Write::Coils { address, values: vec![false] });
+        }
+        bench.requests.clear();
+        bench.run(600);
+        assert_eq!(bench.pdus()[..2], ["05 00 5A 00 00", "06 00 09 00 01"]);
+    }
+}
+
+#[test]
+fn an_off_write_that_was_lost_once_does_not_wait_out_another_units_stream() {
+    let mut bench = bus(LINE, Vec::new());
+    bench.add_unit(2, holding([0]));
+    bench.run(100);
+    bench.silent_units.push(1);
+    let off = || Write::Registers { address: 3, values: vec![0, 0] };
+    switch_off(&mut bench, 100, off());
+    bench.run(3000);
+    switch_off(&mut bench, 101, off());
+    for ticket in 0..60 {
+        let setpoint = Write::Registers { address: 9, values: vec![1] };
+        bench.client.write(DeviceId(2), ticket, setpoint, bench.now + ms(5000), bench.now);
+    }
+    bench.requests.clear();
+    bench.run(100);
+    assert_eq!(bench.times(1).len(), 1);
+}
+
+#[test]
+fn an_off_write_passes_its_own_units_setpoints_though_those_go_unanswered() {
+    let mut bench = bus(LINE, Vec::new());
+    bench.silent_units.push(1);
+    let setpoint = |address| Write::Registers { address, values: vec![1, 1] };
+    for address in [10, 20, 30] {
+        bench.client.write(
+            METER,
+            address.into(),
+            setpoint(address),
+            bench.now + ms(5000),
+            bench.now,
+        );
+    }
+    bench.run(100);
+    switch_off(&mut bench, 1, Write::Coils { address: 4, values: vec![false; 2] });
+    bench.run(600);
+    assert_eq!(bench.pdus()[1], "0F 00 04 00 02 01 00");
+}

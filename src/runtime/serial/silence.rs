@@ -4,6 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::iec101::EchoFilter;
+use crate::modbus::is_mirrored_frame;
 
 /// For one opening of a port.
 pub struct Silence {
@@ -15,6 +16,11 @@ pub struct Silence {
 struct State {
     /// A two-wire adapter hears itself even when its cable is cut.
     echo: EchoFilter,
+    /// How much of the last frame has not come back. `None` if its reply is a copy of it, and so
+    /// cannot show whether the adapter echoes.
+    unechoed: Option<usize>,
+    /// The last frame that could show it had an answer with no echo before it.
+    has_no_echo: bool,
     unanswered_since: Option<Instant>,
     heard_anything: bool,
 }
@@ -32,7 +38,10 @@ impl Silence {
     pub fn note_sent(&self, octets: &[u8]) {
         if self.is_timed() {
             let mut state = self.state();
-            state.echo.expect(octets);
+            state.unechoed = (!is_mirrored_frame(octets)).then_some(octets.len());
+            if state.unechoed.is_some() || !state.has_no_echo {
+                state.echo.expect(octets);
+            }
             state.unanswered_since.get_or_insert_with(Instant::now);
         }
     }
@@ -42,8 +51,11 @@ impl Silence {
         if state.heard_anything && !self.is_timed() {
             return;
         }
+        let passed = state.echo.filter(octets);
+        state.unechoed = state.unechoed.map(|it| (it + passed.len()).saturating_sub(octets.len()));
         // A transceiver that turns round makes 00 and FF.
-        if state.echo.filter(octets).iter().any(|octet| !matches!(octet, 0x00 | 0xFF)) {
+        if passed.iter().any(|octet| !matches!(octet, 0x00 | 0xFF)) {
+            state.has_no_echo = state.unechoed.take().map_or(state.has_no_echo, |left| left > 0);
             state.unanswered_since = None;
             state.heard_anything = true;
         }
@@ -92,5 +104,21 @@ mod tests {
         assert!(!silence.was_alive());
         silence.note_heard(&hex("E5"));
         assert!(silence.was_alive());
+    }
+
+    #[test]
+    fn the_copy_of_a_modbus_write_is_its_answer_unless_the_adapter_echoes() {
+        let (read, write) = (hex("01 01 00 04 00 01 BC 0B"), hex("01 05 00 04 FF 00 CD FB"));
+        for echoes in [false, true] {
+            let silence = Silence::new(Some(Duration::from_secs(3600)));
+            silence.note_sent(&read);
+            silence.note_heard(if echoes { &read } else { &[] });
+            silence.note_heard(&hex("01 01 01 00 51 88"));
+            for _ in 0..2 {
+                silence.note_sent(&write);
+                silence.note_heard(&write);
+                assert_eq!(silence.state().unanswered_since.is_some(), echoes);
+            }
+        }
     }
 }
