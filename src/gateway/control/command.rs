@@ -53,6 +53,8 @@ pub struct Command {
     pub answer_by: Option<Instant>,
     /// An older command has taken a confirmation that may have been this one's, and fitted it so.
     pub lost_confirmation: Option<Fit>,
+    /// A forgotten command's answers are known to be mixed with its own, which mirror it.
+    pub follows_a_forgotten_one: bool,
     /// The outstation has it in other terms than its master, who gets only its own back.
     pub is_converted: bool,
     /// If this is the gateway's own select.
@@ -72,7 +74,7 @@ impl Command {
             deadline: None,
             late_until: None,
             lost_confirmation: None,
-
+            follows_a_forgotten_one: false,
             is_converted: false,
             execute: None,
             operation: None,

@@ -14,6 +14,7 @@ pub struct Held {
     /// The command and its answer, in the outstation's terms.
     pub sent: Asdu,
     pub said: Asdu,
+    pub is_converted: bool,
     pub confirmation: Asdu,
     pub termination: Option<Asdu>,
     /// The command that has yet to be answered.
@@ -29,7 +30,7 @@ impl Held {
         (self.awaits > self.newest_then).then_some(self.until)
     }
 
-    pub fn release(&self, out: &mut Outputs) {
+    fn release(&self, out: &mut Outputs) {
         out.confirm_with(&self.request, self.confirmation.clone());
         self.termination.iter().for_each(|asdu| out.reply(&self.request, asdu.clone()));
     }

@@ -41,6 +41,11 @@ pub fn names(said: &Asdu, sent: &Asdu) -> bool {
         && operation(said) == operation(sent)
 }
 
+/// Whether it has a qualifier, and not this switching command's.
+pub fn names_another(said: &Asdu, sent: &Asdu) -> bool {
+    said.qualifier() & QUALIFIER != 0 && operation(said) != operation(sent)
+}
+
 /// The places in the history of the commands that the answer fits, oldest first.
 pub fn candidates(history: &[Command], answer: &Answer<'_>) -> Vec<(usize, Fit)> {
     let said = answer.asdu;

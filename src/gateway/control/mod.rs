@@ -1,13 +1,13 @@
 //! The life of a command. Each gets one answer, and leaves promptly or never.
 //!
-//! `docs/reference/commands.md` has the table of stages that `object.rs` follows.
+//! `docs/reference/commands.md` has the table of stages that `object/` follows.
 //!
 //! | File | Job |
 //! |---|---|
 //! | `checks.rs` | Refuses a command by its value or its age |
 //! | `timing.rs` | Says how long it has to leave, and to be answered |
 //! | `commands.rs` | Hands each input to its object |
-//! | `object.rs` | Owns one object's selection, and its commands in their order |
+//! | `object/` | Owns one object's selection, and its commands in their order |
 //! | `command.rs` | One command, and its stage |
 //! | `matching.rs` | Says whose an outstation's answer is |
 //! | `held.rs` | Keeps a confirmation that may be a younger command's, until that one is answered |

@@ -15,6 +15,7 @@ mod files;
 mod freshness;
 mod groups;
 mod held;
+mod held_answers;
 mod histories;
 mod interrogation;
 mod merged;
