@@ -30,6 +30,7 @@ const ROWS: [(&str, &[&[&str]]); 3] = [
                 "masters",
                 "requests",
                 "membership",
+                "farewells",
                 "misfits",
                 "dialling",
                 "old_links",

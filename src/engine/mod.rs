@@ -116,6 +116,10 @@ impl Engine {
         let empty = Config { lines: Vec::new(), stations: Vec::new(), ..config.clone() };
         engine.configure_field(&empty, config);
         engine.configure_groups(config, &cursors);
+        engine
+            .context
+            .gateway
+            .retain_farewells(&Vec::from_iter(cursors.keys().map(String::as_str)));
         engine.retry_kept();
         engine.context.gateway.announce_dry_runs();
         engine

@@ -9,13 +9,13 @@ use std::sync::Arc;
 use super::Engine;
 use super::channel::LineId;
 use super::io::Output;
-use super::line::Line;
+use super::line::{Line, bus_of};
 use crate::asdu::CommonAddress;
 use crate::gateway::{Enrolment, Now, Origin};
 use crate::iec101::{self, LinkAddress};
 use crate::journal;
 use crate::settings::{
-    self, Attachment, Config, Port, Protocol, SourceSettings, Station, StationId,
+    self, Attachment, Config, Master, Port, Protocol, SourceSettings, Station, StationId,
 };
 
 /// What a station is, on its line.
@@ -75,6 +75,34 @@ fn lines_on_same_ports(old: &Config, new: &Config) -> Vec<Option<usize>> {
     new.lines.iter().map(|line| old.remove(&identity(line))).collect()
 }
 
+/// The old and the new name of each group that has changed its name, and not who belongs to it.
+fn renamed_groups<'a>(old: &'a Config, new: &'a Config) -> Vec<(&'a str, &'a str)> {
+    let have_same_members = |a: &Master, b: &Master| {
+        (&a.allow, &a.certificate_names, &a.dial) == (&b.allow, &b.certificate_names, &b.dial)
+    };
+    let only_in = |config: &'a Config, other: &Config| {
+        let is_same =
+            |a: &Master, b: &Master| a.group.name == b.group.name && have_same_members(a, b);
+        Vec::from_iter(
+            config.masters.iter().filter(|a| !other.masters.iter().any(|b| is_same(a, b))),
+        )
+    };
+    let mut gone = only_in(old, new);
+    let earlier_name = |master: &'a Master| {
+        let was = gone.remove(gone.iter().position(|it| have_same_members(it, master))?);
+        Some((was.group.name.as_str(), master.group.name.as_str()))
+    };
+    let mut renamed = Vec::from_iter(only_in(new, old).into_iter().filter_map(earlier_name));
+    // A group whose name stays, and passes to no other, has only got new members.
+    let stays = |was: &str, renamed: &[(&str, &str)]| {
+        new.masters.iter().any(|it| it.group.name == was) && renamed.iter().all(|it| it.1 != was)
+    };
+    while let Some(place) = renamed.iter().position(|(was, _)| stays(was, &renamed)) {
+        renamed.remove(place);
+    }
+    renamed
+}
+
 fn new_id(made: &mut usize) -> LineId {
     *made += 1;
     LineId(*made - 1)
@@ -85,6 +113,7 @@ impl Engine {
     pub fn reload(&mut self, old: &Config, new: &Config, now: Now) -> usize {
         self.advance(now);
         self.context.gateway.configure(new.gateway.clone());
+        self.rename_groups(&renamed_groups(old, new));
         self.old_masters.retire(new, &mut self.context);
         let started = self.configure_field(old, new);
         self.configure_groups(new, &BTreeMap::new());
@@ -95,6 +124,22 @@ impl Engine {
         self.ask_journal(journal::Request::Configure(new.journal));
         self.settle();
         started
+    }
+
+    /// A name may pass from one group to another, so whoever has a wanted one first steps aside.
+    fn rename_groups(&mut self, renamed: &[(&str, &str)]) {
+        let aside = |name: &str| format!("{name} (before the reload)");
+        let mut rename = |was: &str, is: &str| {
+            self.sessions.rename_group(was, is);
+            self.context.gateway.rename_group(was, is);
+        };
+        renamed.iter().for_each(|(_, is)| rename(is, &aside(is)));
+        for &(was, is) in renamed {
+            match renamed.iter().any(|(_, wanted)| *wanted == was) {
+                true => rename(&aside(was), is),
+                false => rename(was, is),
+            }
+        }
     }
 
     pub(super) fn configure_field(&mut self, old: &Config, new: &Config) -> usize {
@@ -184,6 +229,7 @@ impl Engine {
         let wanted: BTreeSet<_> = kept.iter().flatten().collect();
         let gone = self.lines.keys().copied().filter(|id| !wanted.contains(id));
         gone.collect::<Vec<_>>().into_iter().for_each(|id| self.remove_line(id));
+        self.predecessors.look_among(config.lines.iter().map(bus_of));
         self.line_ids.clear();
         for (index, (kept, settings)) in kept.iter().zip(&config.lines).enumerate() {
             let id = kept.unwrap_or_else(|| self.add_line(settings));
@@ -242,15 +288,19 @@ impl Engine {
     /// `stored` has the cursors from the disk.
     pub(super) fn configure_groups(&mut self, config: &Config, stored: &BTreeMap<String, u64>) {
         // A new name may be an old group, which must miss nothing.
-        let running = self.context.gateway.readers().into_iter().map(|(.., cursor)| cursor);
-        let oldest = running.chain(stored.values().copied()).min().unwrap_or(1);
+        let running = self.context.gateway.readers().into_iter().map(|(_, name, at)| (name, at));
+        let known = BTreeMap::from_iter(running.chain(stored.clone()));
+        let oldest = known.values().copied().min().unwrap_or(1);
         let ids = self.sessions.configure(config, &mut self.context);
         let gateway = &mut self.context.gateway;
         gateway.retain_groups(&ids);
+        let mut new = Vec::new();
         for (id, master) in ids.iter().copied().zip(&config.masters) {
+            new.extend((!known.contains_key(&master.group.name)).then_some(id));
             let cursor = stored.get(&master.group.name).copied().unwrap_or(oldest);
             gateway.add_group(id, master.group.clone(), cursor);
         }
+        gateway.settle_farewells(&new, &Vec::from_iter(known.keys().map(String::as_str)));
         self.context.callers.configure(config, &ids, gateway, self.context.now);
         gateway.handle_journal_alarms(self.alarms.0, self.alarms.1);
         self.old_masters.configure(

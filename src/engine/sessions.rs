@@ -162,6 +162,11 @@ impl Sessions {
         self.ids.clone()
     }
 
+    pub fn rename_group(&mut self, old: &str, new: &str) {
+        let named = self.groups.values_mut().filter(|members| members.name == old);
+        named.for_each(|members| members.name = new.into());
+    }
+
     fn group_named(&mut self, name: &str) -> GroupId {
         if let Some((&id, _)) = self.groups.iter().find(|(_, members)| members.name == name) {
             return id;

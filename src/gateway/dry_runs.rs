@@ -27,13 +27,15 @@ struct DryRun {
 }
 
 /// By the stations' numbers, which no reload changes.
+#[derive(Clone)]
 pub struct DryRuns(BTreeMap<u32, DryRun>);
 
 impl DryRun {
     fn new(stored: Stored, lasts: Duration, now: Instant) -> Self {
         let cause =
             format!("it is in a dry run of {}, so commands do not reach it", show_duration(lasts));
-        let concern = Concern::new("dry_run", cause, "wait, or use `gw104 dry-run --release`", now);
+        let remedy = "wait, or use `gw104 dry-run --station NAME --release`";
+        let concern = Concern::new("dry_run", cause, remedy, now);
         Self { stored, until: now + lasts, concern }
     }
 }
@@ -66,9 +68,9 @@ impl DryRuns {
         self.0.get(&station).is_some_and(|it| it.until >= moment)
     }
 
-    /// Masters know the two by one address. Tells whether there was a dry run to inherit.
-    pub fn inherit(&mut self, old: u32, new: u32) -> bool {
-        let inherited = self.0.get(&old).filter(|_| !self.0.contains_key(&new)).cloned();
+    /// Masters know the two by one address. Tells whether there was a longer dry run to inherit.
+    pub fn inherit(&mut self, before: &Self, old: u32, new: u32) -> bool {
+        let inherited = before.0.get(&old).filter(|it| !self.lasts_until(new, it.until)).cloned();
         inherited.map(|it| self.0.insert(new, it)).is_some()
     }
 
@@ -88,5 +90,23 @@ impl DryRuns {
 
     pub fn next_deadline(&self) -> Option<Instant> {
         self.0.values().map(|it| it.until).min()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_heir_keeps_the_longer_of_two_dry_runs_and_passes_on_only_its_own() {
+        let now = Now { instant: Instant::now(), wall: jiff::Timestamp::UNIX_EPOCH };
+        let (mut runs, hour) = (DryRuns::restore(&[], now), Duration::from_secs(3600));
+        runs.begin(1, hour, now);
+        runs.begin(2, Duration::from_secs(3), now);
+        let before = runs.clone();
+        let inherited =
+            [(2, 1), (1, 1), (1, 2), (2, 3)].map(|it| runs.inherit(&before, it.0, it.1));
+        assert_eq!(inherited, [false, false, true, true]);
+        assert_eq!([2, 3].map(|it| runs.lasts_until(it, now.instant + hour)), [true, false]);
     }
 }

@@ -11,8 +11,8 @@ use super::image::Image;
 use super::message::GroupId;
 use super::routing::Action;
 use super::station::Station;
-use crate::asdu::{Asdu, Cause};
-use crate::journal::Batch;
+use crate::asdu::{Asdu, Cause, Role};
+use crate::journal::{Batch, Request};
 use crate::settings::{Indicator, StationId};
 
 impl Gateway {
@@ -79,6 +79,13 @@ impl Gateway {
         if asdu.is_none() {
             self.with_group(id, |_| {});
         }
+        if let Some(part) = asdu.as_ref().filter(|it| it.type_id.role() == Role::File)
+            && let Some(station) = self.owner(part.common_address, part.first().ioa)
+        {
+            self.with_station(station, |parts, scope| {
+                parts.source.handle_file_fetched(id, scope.now())
+            });
+        }
         asdu
     }
 
@@ -88,10 +95,16 @@ impl Gateway {
             let (now, at_once) = (self.context.now.instant, self.context.is_stopping);
             let requests = Vec::from_iter(std::iter::from_fn(|| group.poll_journal(id, now)));
             let save = group.poll_save(now, at_once).map(|content| (group.saved_name(), content));
+            let are_farewells_delivered = group.poll_farewells_delivered();
             self.router.review_held(id);
             self.router.actions.extend(requests.into_iter().map(Action::Journal));
             if let Some((name, content)) = save {
                 self.router.save(saved_key(SAVED_BACKLOG, name), content, &mut self.context);
+            }
+            if are_farewells_delivered {
+                // Or a crash would bring the points' events back, with nothing after them.
+                self.router.actions.push_back(Action::Journal(Request::StoreCursors));
+                self.save_farewells(id);
             }
         }
         self.journal_undelivered(id);

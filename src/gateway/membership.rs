@@ -6,9 +6,8 @@ use std::sync::Arc;
 use tracing::error;
 
 use super::Gateway;
-use super::context::Context;
-use super::dry_runs::SAVED_DRY_RUNS;
-use super::group::{Group, Images, SAVED_BACKLOG};
+use super::context::{Context, saved_key};
+use super::group::{Group, Images, SAVED_BACKLOG, SAVED_FAREWELLS};
 use super::message::{GroupId, end_of_initialisation};
 use super::register::{Enrolment, SAVED_REGISTER};
 use super::station::{Parts, Station};
@@ -34,6 +33,7 @@ impl Gateway {
         self.router.write_held();
         let old = std::mem::replace(&mut self.context.settings, settings.clone());
         self.context.is_warm_start = true;
+        self.note_dry_runs();
         if old.clock != settings.clock {
             self.context.clock.configure(settings.clock);
             self.with_each_station(Parts::set_clock);
@@ -79,6 +79,12 @@ impl Gateway {
         origin: Origin,
     ) {
         let id = settings.id();
+        let identity = self.context.register.identity(id);
+        if let Some(old) = self.retired.values_mut().find(|it| it.image.identity == identity) {
+            let (parts, mut scope) = old.at(&mut self.context, &mut self.outputs);
+            parts.source.save_for(&settings, &mut scope);
+            self.router.route(old, &mut self.outputs, &mut self.context);
+        }
         let was = self.retired.get(&id).map(|old| Arc::clone(&old.image.settings));
         self.prepare(&settings, was.as_deref(), unit);
         let mut new = Station::new(settings, &self.context, &mut self.outputs);
@@ -93,13 +99,6 @@ impl Gateway {
         }
         if let Some(old) = self.retired.get_mut(&id) {
             let is_the_same = old.image.identity == new.image.identity;
-            if self.dry_runs.inherit(old.image.identity.number, new.image.identity.number) {
-                self.router.save(
-                    SAVED_DRY_RUNS.into(),
-                    self.dry_runs.to_octets(),
-                    &mut self.context,
-                );
-            }
             new.parts.take_over_from(&mut old.parts, is_the_same);
             let is_gone = |key| !is_the_same || !new.image.points.shows(key);
             old.image.remove(is_gone, &self.context, &mut self.outputs);
@@ -141,6 +140,7 @@ impl Gateway {
 
     /// The last that masters hear of a station that is gone is that its points are stale.
     pub fn finish_stations(&mut self) {
+        self.pass_on_dry_runs();
         for (key, _) in self.context.saved.iter().filter(|(_, content)| !content.is_empty()) {
             if let Some(station) = key.strip_prefix("pulses-") {
                 error!("common address {station}: a pulse may still be on; check the outputs");
@@ -177,8 +177,11 @@ impl Gateway {
         if let Some(seen) = settings.stations.clone() {
             self.change_clock(|clock| clock.adopt(id, seen));
         }
-        let new = || Group::new(settings.clone(), cursor..end, now);
-        let group = self.router.groups.entry(id).or_insert_with(new);
+        let group = self.router.groups.entry(id).or_insert_with(|| {
+            let mut group = Group::new(settings.clone(), cursor..end, now);
+            group.restore_farewells(self.context.restore(SAVED_FAREWELLS, group.saved_name()));
+            group
+        });
         let images = self.stations.values().map(|station| &station.image);
         let was_seen = images.filter(|image| group.settings.sees(image.settings.common_address));
         for image in was_seen.collect::<Vec<_>>() {
@@ -196,11 +199,29 @@ impl Gateway {
         }
     }
 
+    /// It carries on. Call it before `enrol`.
+    pub fn rename_group(&mut self, old: &str, new: &str) {
+        let Some(group) = self.router.groups.values_mut().find(|it| it.settings.name == old) else {
+            return;
+        };
+        self.context.register.rename_group(old, new);
+        let was = group.saved_name();
+        group.settings.name = new.into();
+        let is = group.saved_name();
+        for kind in [SAVED_BACKLOG, SAVED_FAREWELLS] {
+            let content = self.context.restore(kind, &was).to_vec();
+            self.router.save(saved_key(kind, &is), content, &mut self.context);
+            self.router.save(saved_key(kind, &was), Vec::new(), &mut self.context);
+        }
+    }
+
     pub fn retain_groups(&mut self, ids: &[GroupId]) {
         let gone = self.router.groups.keys().copied().filter(|id| !ids.contains(id));
         for id in gone.collect::<Vec<_>>() {
+            self.orphaned_forces.extend(self.router.groups[&id].forces.iter().map(|it| it.0));
             self.end_forces("a reload has removed the group", |group, _, _| group == id);
             self.handle_left(id);
+            self.save_farewells(id);
             self.router.groups.remove(&id);
         }
     }

@@ -33,6 +33,12 @@ impl Missed {
         }
     }
 
+    /// `earlier` reports its own.
+    pub fn inherit(&mut self, earlier: &Self) {
+        let all = self.commands.union(&earlier.commands).copied().collect::<Vec<_>>();
+        self.commands = all.into_iter().rev().take(MAX_REMEMBERED).collect();
+    }
+
     /// A positive termination without its confirmation could pass for that of the next command.
     pub fn withholds(&self, answer: &Asdu, serial: u64) -> bool {
         is_success(answer) && self.commands.contains(&serial)

@@ -2,14 +2,15 @@
 //!
 //! This facade hands each input to a station or a group, and routes what comes out. The two never
 //! touch each other. The calls are sorted by who makes them: `field.rs` for the lines below,
-//! `masters.rs` and `requests.rs` for the connections above, `dialling.rs`, `membership.rs`, `misfits.rs`,
-//! `old_masters.rs`, `outcomes.rs`, `status.rs` and `trials.rs`.
+//! `masters.rs` and `requests.rs` for the connections above, `dialling.rs`, `membership.rs`, `farewells.rs`,
+//! `misfits.rs`, `old_masters.rs`, `outcomes.rs`, `status.rs` and `trials.rs`.
 
 mod clock;
 mod context;
 mod control;
 mod dialling;
 mod dry_runs;
+mod farewells;
 mod field;
 mod group;
 mod held;
@@ -39,6 +40,7 @@ mod trials;
 mod unused;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Instant;
 
 use self::clock::Clock;
@@ -71,7 +73,7 @@ pub use self::trials::{Evidence, LONGEST_TRIAL, Subject, Trial};
 pub use self::unused::Unused;
 use crate::asdu::{CommonAddress, Ioa};
 use crate::journal::Recovered;
-use crate::settings::{GatewaySettings, Indicator, StationId};
+use crate::settings::{GatewaySettings, Indicator, StationId, StationSettings};
 use crate::util::deadlines::{Deadlines, earliest};
 
 pub struct Gateway {
@@ -87,7 +89,13 @@ pub struct Gateway {
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
     dry_runs: DryRuns,
+    /// During a reload: the stations that were in a dry run before it, by their numbers.
+    rehearsing: Vec<(u32, Arc<StationSettings>)>,
+    /// During a reload: where the groups that it removes had test values.
+    orphaned_forces: Vec<group::Place>,
     stand_ins_made: usize,
+    /// Counts the requests of all old masters' links, since an answer may move to another.
+    old_requests: u64,
     /// The cursors of old masters' links that the configuration no longer has.
     absent_links: BTreeMap<String, u64>,
     life: Life,
@@ -125,7 +133,10 @@ impl Gateway {
             retired: BTreeMap::new(),
             departed: BTreeMap::new(),
             dry_runs,
+            rehearsing: Vec::new(),
+            orphaned_forces: Vec::new(),
             stand_ins_made: 0,
+            old_requests: 0,
             absent_links: BTreeMap::new(),
             life: Life::Running,
         }

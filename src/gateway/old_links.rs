@@ -19,27 +19,46 @@ struct Place {
     stations: Option<BTreeMap<Arc<str>, u64>>,
     /// The configuration has no link of this name.
     is_gone: bool,
+    /// An earlier configuration had none either, so no station is leaving it now.
+    was_gone: bool,
+    /// What the configuration now calls its master, as far as a name or a port tells.
+    master: Option<String>,
+}
+
+/// An old master's name in the new configuration, and a station's first name.
+type Pairs = BTreeSet<(String, Arc<str>)>;
+
+/// Which master has which station, before and after.
+struct Owners {
+    before: Pairs,
+    after: Pairs,
 }
 
 impl Place {
-    /// The first record of the station that it holds, if it is known to have had the station.
-    fn holds_from(&self, member: &Member) -> Option<u64> {
-        let due_from = self.stations.as_ref()?.get(&member.first_name)?;
-        Some(self.cursor.max(*due_from))
+    fn is_of(&self, link: &StandInSettings) -> bool {
+        self.master.as_ref() == Some(&link.master)
     }
 
-    /// Whether the events that it holds may now be due to this link.
-    fn is_due_to(&self, link: &StandInSettings, members: &[Member], is_new: bool) -> bool {
-        let Some((master, address)) = split_cursor_name(&self.name) else { return false };
-        let is_same_master = master == link.master;
-        match &self.stations {
-            Some(stations) => {
-                members.iter().any(|member| stations.contains_key(&member.first_name))
-                    && (is_same_master || (self.is_gone && is_new))
+    /// The first record of the station that it holds for this link, if it is known to hold any.
+    /// They follow a station to another master only if it has left this one, and is new to that.
+    fn holds_from(&self, member: &Member, link: &StandInSettings, owners: &Owners) -> Option<u64> {
+        let due_from = self.stations.as_ref()?.get(&member.first_name)?;
+        let with = |master: &String| (master.clone(), Arc::clone(&member.first_name));
+        let has_left = self.master.as_ref().is_none_or(|it| !owners.after.contains(&with(it)));
+        let is_due = self.is_of(link) || (has_left && !owners.before.contains(&with(&link.master)));
+        is_due.then_some(self.cursor.max(*due_from))
+    }
+
+    /// Whether a stored place, whose stations are not known, may hold events for this link.
+    fn may_be_due_to(&self, link: &StandInSettings, is_new: bool) -> bool {
+        let has_address = split_cursor_name(&self.name).is_some_and(|it| it.1 == link.link);
+        let is_anothers = self.was_gone && self.master.is_some() && !self.is_of(link);
+        self.stations.is_none()
+            && !is_anothers
+            && match self.is_gone && is_new {
+                true => self.is_of(link) || has_address,
+                false => self.is_of(link) && has_address,
             }
-            None if is_same_master && address == link.link => true,
-            None => self.is_gone && is_new && (is_same_master || address == link.link),
-        }
     }
 }
 
@@ -52,24 +71,29 @@ impl Gateway {
         stored: &BTreeMap<String, u64>,
     ) -> Vec<GroupId> {
         let places = self.earlier_places(&links, stored);
+        let owners = self.owners(&places, &links);
         let earlier = std::mem::take(&mut self.router.stand_ins).into_iter();
         let mut earlier =
             BTreeMap::from_iter(earlier.map(|(id, it)| (it.settings.cursor_name(), (id, it))));
 
         let (end, now, mut ids) = (self.router.next_seq, self.context.now.instant, Vec::new());
-        let mut passed_on = BTreeSet::new();
+        let (mut passed_on, mut heirs) = (BTreeSet::new(), Vec::new());
         self.context.stood_in.clear();
         for settings in links {
             let name = settings.cursor_name();
             let mut members =
                 Vec::from_iter(settings.stations.iter().filter_map(|&it| self.member(it)));
             let is_new = places.iter().all(|it| it.name != name);
-            let due = places.iter().filter(|it| it.is_due_to(&settings, &members, is_new));
+            let holds_from = |place: &Place, it: &Member| place.holds_from(it, &settings, &owners);
+            let due = places.iter().filter(|place| {
+                place.may_be_due_to(&settings, is_new)
+                    || members.iter().any(|it| holds_from(place, it).is_some())
+            });
             let due = Vec::from_iter(due);
             let stored_from =
                 due.iter().filter(|it| it.stations.is_none()).map(|it| it.cursor).min();
             for member in &mut members {
-                let known = due.iter().filter_map(|it| it.holds_from(member)).min();
+                let known = due.iter().filter_map(|it| holds_from(it, member)).min();
                 member.due_from = known.or(stored_from).unwrap_or(0);
             }
             passed_on.extend(due.iter().filter(|it| it.is_gone).map(|it| it.name.clone()));
@@ -83,6 +107,10 @@ impl Gateway {
                 self.stand_ins_made += 1;
                 (Reader(usize::MAX - self.stand_ins_made), stand_in)
             });
+            // Another master has given none of the commands.
+            heirs.extend(
+                due.iter().filter(|it| it.is_of(&settings)).map(|it| (it.name.clone(), id)),
+            );
             for (position, member) in members.iter().enumerate() {
                 *self.context.stood_in.entry(member.id).or_default() |= position == 0;
             }
@@ -91,7 +119,11 @@ impl Gateway {
             self.router.stand_ins.insert(id, stand_in);
             ids.push(id);
         }
-        for (id, mut stand_in) in earlier.into_values() {
+        for (name, (id, mut stand_in)) in earlier {
+            for (_, heir) in heirs.iter().filter(|(place, _)| *place == name) {
+                let heir = self.router.stand_ins.entry(*heir);
+                heir.and_modify(|it| it.inherit_answers(id, &mut stand_in));
+            }
             stand_in.give_up_outcomes();
             self.with_each_station(|parts, _| parts.source.handle_group_left(id));
         }
@@ -104,6 +136,20 @@ impl Gateway {
         ids
     }
 
+    fn owners(&self, places: &[Place], links: &[StandInSettings]) -> Owners {
+        let mut owners = Owners { before: Pairs::new(), after: Pairs::new() };
+        for (master, stations) in
+            places.iter().filter_map(|it| it.master.as_ref().zip(it.stations.as_ref()))
+        {
+            owners.before.extend(stations.keys().map(|it| (master.clone(), Arc::clone(it))));
+        }
+        for link in links {
+            let members = link.stations.iter().filter_map(|&it| self.member(it));
+            owners.after.extend(members.map(|it| (link.master.clone(), it.first_name)));
+        }
+        owners
+    }
+
     fn earlier_places(
         &self,
         links: &[StandInSettings],
@@ -112,8 +158,15 @@ impl Gateway {
         let groups = self.router.groups.values().map(|group| group.settings.name.clone());
         let names =
             BTreeSet::from_iter(links.iter().map(StandInSettings::cursor_name).chain(groups));
-        let place = |name: String, cursor, stations| Place {
+        let master_of = |name: &str, port: Option<&String>| {
+            let master = split_cursor_name(name)?.0;
+            let by_port = || links.iter().find(|it| port == Some(&it.port));
+            links.iter().find(|it| it.master == master).or_else(by_port).map(|it| it.master.clone())
+        };
+        let place = |name: String, port, cursor, stations| Place {
             is_gone: !names.contains(&name),
+            was_gone: self.absent_links.contains_key(&name),
+            master: master_of(&name, port),
             name,
             cursor,
             stations,
@@ -121,14 +174,21 @@ impl Gateway {
         let running = self.router.stand_ins.values().map(|link| {
             let stations =
                 link.members.iter().map(|it| (Arc::clone(&it.first_name), it.due_from)).collect();
-            place(link.settings.cursor_name(), link.cursor(), Some(stations))
+            place(
+                link.settings.cursor_name(),
+                Some(&link.settings.port),
+                link.cursor(),
+                Some(stations),
+            )
         });
         let stored = stored.iter().filter(|(name, _)| split_cursor_name(name).is_some());
         // As in the journal, an absent link's place is kept until all the others have passed it.
         let needed = self.readers().into_iter().map(|(.., cursor)| cursor).min().unwrap_or(0);
         let stored =
             stored.chain(self.absent_links.iter().filter(|(_, cursor)| needed <= **cursor));
-        running.chain(stored.map(|(name, &cursor)| place(name.clone(), cursor, None))).collect()
+        running
+            .chain(stored.map(|(name, &cursor)| place(name.clone(), None, cursor, None)))
+            .collect()
     }
 
     fn member(&self, id: StationId) -> Option<Member> {

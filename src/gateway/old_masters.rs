@@ -30,6 +30,11 @@ impl Gateway {
         {
             self.router.actions.push_back(Action::Journal(request));
         }
+        if let Some(station) = stand_in.poll_file_fetched() {
+            self.with_station(station, |parts, scope| {
+                parts.source.handle_file_fetched(id, scope.now())
+            });
+        }
         Some(outcome)
     }
 
@@ -111,11 +116,16 @@ impl Gateway {
         station: Option<StationId>,
         asdu: Asdu,
     ) -> Option<Request> {
-        self.router.stand_ins.get_mut(&id)?.serial += 1;
+        self.old_requests += 1;
         let stand_in = self.router.stand_ins.get(&id)?;
         let settings = station.and_then(|it| self.stations.get(&it)).map(|it| &it.image.settings);
         let mut request = Request {
-            asker: Asker { group: id, epoch: stand_in.epoch, serial: stand_in.serial, joint: None },
+            asker: Asker {
+                group: id,
+                epoch: stand_in.epoch,
+                serial: self.old_requests,
+                joint: None,
+            },
             group_name: stand_in.settings.master.clone(),
             group_is_behind: false,
             is_rehearsed: false,
@@ -170,10 +180,7 @@ impl Gateway {
             }
             _ if self.context.is_stopping && request.is_audited() => Err(Refusal::Stopping),
             _ if cancels && stand_in.requests.cancel(&asdu) => Ok(()),
-            _ => match in_stations_terms(request) {
-                Some(request) => return self.give_to_station(station, &request, cancels),
-                None => Err(Refusal::UnknownObject),
-            },
+            _ => return self.give_to_station(station, &request, cancels),
         };
         self.answer_old_request(id, Some(station), asdu, verdict);
     }
@@ -228,16 +235,4 @@ impl Gateway {
         }
         verdict
     }
-}
-
-/// Files are relayed in the masters' terms, and their answers are put back on the way out.
-fn in_stations_terms(mut request: Request) -> Option<Request> {
-    if request.asdu.type_id.role() == Role::File {
-        let station = request.station.as_ref()?;
-        let numbering = &station.outstation()?.numbering;
-        request.asdu = numbering.upward(request.asdu, |_| {})?;
-        request.asdu.common_address = station.common_address;
-        request.is_verbatim = false;
-    }
-    Some(request)
 }

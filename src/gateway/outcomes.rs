@@ -119,7 +119,7 @@ impl Gateway {
     pub fn advance_stop(&mut self) -> bool {
         let now = self.context.now.instant;
         match self.life {
-            Life::Answering(until) if until <= now || !self.has_commands_under_way() => {
+            Life::Answering(until) if until <= now || !self.awaits_answers() => {
                 self.life = Life::Closing(until - LAST_ANSWERS + LONGEST_STOP);
                 self.with_each_station(|parts, scope| {
                     parts.break_off("the gateway is stopping", scope)
@@ -148,8 +148,9 @@ impl Gateway {
         self.life == Life::Stopped
     }
 
-    fn has_commands_under_way(&self) -> bool {
-        self.stations.values().any(|station| station.commands.is_busy())
+    fn awaits_answers(&self) -> bool {
+        let mut stations = self.stations.values();
+        stations.any(|it| it.commands.is_busy() || it.parts.source.is_reading_counters())
     }
 
     fn owes_answers(&self) -> bool {

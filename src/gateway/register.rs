@@ -199,6 +199,11 @@ impl Register {
         }
     }
 
+    pub fn rename_group(&mut self, old: &str, new: &str) {
+        let names = self.entries.iter_mut().flat_map(|entry| &mut entry.seen_by);
+        names.filter(|name| *name == old).for_each(|name| *name = new.into());
+    }
+
     pub fn place_of(&self, identity: &Identity) -> &str {
         self.numbered(identity.number).map_or("", |it| &it.place)
     }

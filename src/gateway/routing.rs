@@ -16,7 +16,7 @@ use super::recent::{Recent, RecentEvent};
 use super::stand_in::StandIn;
 use super::station::Station;
 use super::storing::{Storing, Waiter};
-use super::terms::{describe, file_in_own_terms};
+use super::terms::describe;
 use super::unused::{Frame, Unused};
 use crate::asdu::{Asdu, CommonAddress, Role, Sizes};
 use crate::journal::{self, Class, Description, Record};
@@ -123,14 +123,7 @@ impl Router {
                     if asdu.type_id.role() == Role::File
                         && self.stand_ins.contains_key(&asker.group) =>
                 {
-                    self.pass_file_to_stand_in(asker, asdu, &station.image, context);
-                }
-                Output::File { asker, asdu, if_dropped }
-                    if self.stand_ins.contains_key(&asker.group) =>
-                {
-                    if !self.pass_file_to_stand_in(asker, asdu, &station.image, context) {
-                        dropped = Some(if_dropped);
-                    }
+                    self.pass_file(asker, asdu, context);
                 }
                 Output::Reply(asker, asdu) if awaits_saves => {
                     self.storing.push(Waiter::Reply(asker, asdu), now);
@@ -147,8 +140,7 @@ impl Router {
                     }
                 }
                 Output::File { asker, asdu, if_dropped } => {
-                    let parts = file::cut(asdu, Sizes::IEC104, context.settings.max_asdu);
-                    if self.group_of(asker).is_some_and(|group| !group.files.push(parts)) {
+                    if !self.pass_file(asker, asdu, context) {
                         dropped = Some(if_dropped);
                     }
                 }
@@ -195,6 +187,14 @@ impl Router {
         self.groups.get_mut(&asker.group).filter(|group| group.epoch == asker.epoch)
     }
 
+    /// The old master's link that has asked, or the one that has taken its place.
+    fn link_for(&mut self, asker: Asker, answer: &Asdu) -> Option<&mut StandIn> {
+        let mut links = self.stand_ins.iter_mut();
+        let found =
+            links.find(|(id, it)| **id == asker.group || it.answers_for(asker.group, answer));
+        found.map(|(_, stand_in)| stand_in)
+    }
+
     fn publish_event(
         &mut self,
         mut asdu: Asdu,
@@ -234,7 +234,9 @@ impl Router {
     fn pass_verbatim(&mut self, kind: Verbatim, asdu: Asdu, image: &Image, now: Instant) {
         match kind {
             Verbatim::Answer(asker) => {
-                self.stand_ins.entry(asker.group).and_modify(|it| it.push_answer(asker, asdu, now));
+                if let Some(stand_in) = self.link_for(asker, &asdu) {
+                    stand_in.push_answer(asker, asdu, now);
+                }
             }
             Verbatim::Value => {
                 let having = self.stand_ins.values_mut().filter(|it| it.has(image.settings.id()));
@@ -255,16 +257,12 @@ impl Router {
     }
 
     /// Tells whether there was room.
-    fn pass_file_to_stand_in(
-        &mut self,
-        asker: Asker,
-        asdu: Asdu,
-        image: &Image,
-        context: &Context,
-    ) -> bool {
-        let asdu = file_in_own_terms(asdu, &image.settings, &context.settings.time_zone);
-        let both = self.stand_ins.get_mut(&asker.group).zip(asdu);
-        both.is_none_or(|(stand_in, asdu)| stand_in.push_file(asker, asdu))
+    fn pass_file(&mut self, asker: Asker, asdu: Asdu, context: &Context) -> bool {
+        if let Some(stand_in) = self.stand_ins.get_mut(&asker.group) {
+            return stand_in.push_file(asker, asdu);
+        }
+        let parts = file::cut(asdu, Sizes::IEC104, context.settings.max_asdu);
+        self.group_of(asker).is_none_or(|group| group.files.push(parts))
     }
 
     fn write(&mut self, record: Record) {
@@ -298,7 +296,7 @@ impl Router {
     }
 
     pub fn reply(&mut self, asker: Asker, asdu: Asdu, context: &Context) {
-        if let Some(stand_in) = self.stand_ins.get_mut(&asker.group) {
+        if let Some(stand_in) = self.link_for(asker, &asdu) {
             stand_in.push_answer(asker, asdu, context.now.instant);
         } else if let Some(group) = self.groups.get_mut(&asker.group) {
             parts(asdu, context).for_each(|it| group.push_reply(asker, it, context.now.instant));

@@ -35,6 +35,8 @@ pub struct StationPoints {
     pub commands: Vec<(Ioa, TypeId)>,
     /// Its port, and its addresses there.
     pub place: String,
+    /// Its outstation has yet to finish giving its points.
+    pub is_incomplete: bool,
 }
 
 impl Gateway {
@@ -132,6 +134,7 @@ impl Gateway {
                 tags: image.points.copy_tags(),
                 commands: learned_commands(image.identity.number, &self.context),
                 place: self.context.register.place_of(&image.identity).into(),
+                is_incomplete: image.may_lack_points(),
             });
             if count >= enough {
                 break;

@@ -125,19 +125,3 @@ pub fn reshaped(record: &Record, numbering: &Numbering) -> Option<Vec<Record>> {
     };
     Some(runs.into_iter().map(part).collect())
 }
-
-/// A message of a file transfer, as its outstation would have sent it.
-pub fn file_in_own_terms(asdu: Asdu, station: &StationSettings, zone: &TimeZone) -> Option<Asdu> {
-    let outstation = station.outstation()?;
-    let mut own = asdu.renumbered(|ioa| outstation.numbering.source_of(ioa))?;
-    own.common_address = outstation.common_address;
-    if own.type_id.tag() != Some(Element::Cp56) {
-        return Some(own);
-    }
-    let mut converted = own.header_as(own.type_id);
-    for (object, tag) in own.objects().zip(tags(&own)) {
-        let tag = tag.convert(zone, &station.time_zone);
-        converted.push(object.ioa, &[object.untimed(own.type_id), &tag.0].concat());
-    }
-    Some(converted)
-}

@@ -2,6 +2,7 @@
 //! dry run, and follow what a group is sent. Nothing here reaches the field.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
@@ -67,6 +68,8 @@ pub struct Evidence {
     /// How many test values or dry runs it has ended.
     pub ended: usize,
     pub sent: String,
+    /// Of what was sent, without its time tag.
+    pub type_id: u8,
     pub sent_at: String,
     pub acknowledged_at: String,
     pub is_terminated: bool,
@@ -238,8 +241,39 @@ impl Gateway {
         }
     }
 
+    /// Begins a reload.
+    pub(super) fn note_dry_runs(&mut self) {
+        let all = self.stations.among(..).map(|it| (it.identity.number, &it.settings));
+        let rehearsing = all.filter(|(number, _)| self.dry_runs.concern(*number).is_some());
+        self.rehearsing = rehearsing.map(|(number, it)| (number, Arc::clone(it))).collect();
+    }
+
+    /// Commands that were only rehearsed must not operate because a reload has given their addresses
+    /// to another station.
+    pub(super) fn pass_on_dry_runs(&mut self) {
+        let before = self.dry_runs.clone();
+        for (number, was) in std::mem::take(&mut self.rehearsing) {
+            let shares_an_address = |Image { settings: it, .. }: &&Image| {
+                it.common_address == was.common_address
+                    && it.ioas.start().max(was.ioas.start()) <= it.ioas.end().min(was.ioas.end())
+            };
+            let heirs = self.stations.among(..).filter(shares_an_address);
+            for (heir, name) in
+                Vec::from_iter(heirs.map(|it| (it.identity.number, it.settings.name.clone())))
+            {
+                if self.dry_runs.inherit(&before, number, heir) {
+                    audit(&name, None, format_args!("it takes over the dry run of {}", was.name));
+                    self.handle_dry_run_changed(Some(heir));
+                }
+            }
+        }
+    }
+
     /// Ends a reload. A test value stays only if it is still of the same point.
     pub fn review_forces(&mut self) {
+        for place in std::mem::take(&mut self.orphaned_forces) {
+            self.router.groups.values_mut().for_each(|it| it.follow_force_of_another(place));
+        }
         let (mut lapsed, stations) = (Vec::new(), &self.stations);
         for (&id, group) in &self.router.groups {
             let stands = |&((address, key), force): &((_, Key), &Force)| {
@@ -314,6 +348,7 @@ impl Gateway {
         Ok(Evidence {
             number,
             sent,
+            type_id: receipt.type_id.map_or(0, |it| it.family().0),
             sent_at,
             acknowledged_at,
             is_terminated,

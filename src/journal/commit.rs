@@ -96,7 +96,7 @@ impl<D: Disk> Journal<D> {
             let cursors = retry
                 || self.cursors_at.is_some_and(|at| at <= now)
                 || self.cursors.is_urgent()
-                || self.has_left_a_segment
+                || self.wants_cursor_file
                 || (self.event_fault.is_some() && self.cursors.is_riding())
                 || self.series.iter().any(Series::has_obsolete);
             if let Err(error) = prepared.and_then(|()| self.write_side_files(cursors)) {
@@ -114,7 +114,7 @@ impl<D: Disk> Journal<D> {
         if cursors && (own.is_changed(*next_seq) || own.is_riding() || own.is_urgent()) {
             own.store(&mut self.disk)?;
         }
-        self.has_left_a_segment &= !cursors;
+        self.wants_cursor_file &= !cursors;
         self.saves.store(&mut self.disk)
     }
 

@@ -30,6 +30,8 @@ pub enum Request {
     Readers(Vec<(Reader, String, u64)>),
     /// Drops the cursor of one that is not present, which would otherwise be kept for its return.
     ForgetReader(String),
+    /// Puts the cursors on the disk ahead of the next `Save`.
+    StoreCursors,
     /// Replaces a small file. The key has letters, digits, `-` and `_`. Empty content removes it.
     Save {
         key: String,

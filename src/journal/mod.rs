@@ -58,8 +58,8 @@ pub struct Journal<D> {
     unconfirmed: Option<u64>,
     sync_at: Option<Instant>,
     cursors_at: Option<Instant>,
-    /// Since the cursors were last written to their file.
-    has_left_a_segment: bool,
+    /// A segment has been left, or `StoreCursors` has come, since that file was last written.
+    wants_cursor_file: bool,
     /// The disk has been asked whether it takes writes.
     prepared: bool,
     event_fault: Option<commit::Fault>,
@@ -95,7 +95,7 @@ impl<D: Disk> Journal<D> {
             unconfirmed: None,
             sync_at: None,
             cursors_at: None,
-            has_left_a_segment: false,
+            wants_cursor_file: false,
             prepared: false,
             event_fault: None,
             side_fault: None,
@@ -128,6 +128,7 @@ impl<D: Disk> Journal<D> {
                 self.trim(now);
             }
             Request::ForgetReader(name) => self.cursors.forget(&name),
+            Request::StoreCursors => self.wants_cursor_file = true,
             Request::Save { key, content } => self.saves.push(key, content),
             Request::Configure(settings) => self.settings = settings,
         }
@@ -146,7 +147,7 @@ impl<D: Disk> Journal<D> {
         if record.seq >= self.series[class].next_seq && is_sound {
             self.add_cursors(&mut fields, now);
             let body = format::Body { asdu: &asdu, fields: &fields };
-            self.has_left_a_segment |= self.series[class].append(record.seq, body);
+            self.wants_cursor_file |= self.series[class].append(record.seq, body);
             self.next_seq = self.next_seq.max(record.seq + 1);
         } else {
             self.faulty_before = self.faulty_before.max(record.seq + 1);

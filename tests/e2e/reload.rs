@@ -131,3 +131,47 @@ fn a_change_in_a_device_during_a_reload_of_its_other_points_is_an_event() {
     master.expect("23 01 03 00 0A 00 01 00 00 0C 00 00 ..");
     assert_eq!((master.interrogate(10).len(), device.connections()), (2, 1));
 }
+
+#[test]
+fn a_group_that_is_only_renamed_keeps_its_connection_and_what_a_removed_station_has_left_it() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let other = site.line.outstation(2);
+    let config = |name: &str, stations: &str| {
+        let group = format!("name: {name}, allow: [127.0.0.1], stations: [{stations}]");
+        Config::new().group(&group).line(&site.line).outstation(514, &other)
+    };
+    let both = |name| config(name, "station-513, station-514").outstation(513, &site.rtu).yaml();
+    site.gateway.reload(&both("first"));
+    assert_eq!(site.master.interrogate(513).len(), 1);
+
+    site.master.send_raw("68 04 13 00 00 00");
+    site.master.expect_u_frame("68 04 23 ..");
+    EVENTS.queue(&site.rtu, 0..1);
+    site.rtu.wait_until_all_confirmed();
+    site.gateway.reload(&config("first", "station-514").yaml());
+    site.gateway.reload(&config("second", "station-514").yaml());
+    site.master.start();
+    wait_until("the event comes", || EVENTS.received(&site.master) == [0]);
+    wait_until("its point is flagged", || {
+        let last_words = Point::all_in(&site.master.received(".. .. 03 00 01 02 .."));
+        last_words.contains(&Point::new(1, 1, "C1"))
+    });
+}
+
+#[test]
+fn a_group_that_takes_anothers_name_keeps_its_own_backlog() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let yaml = |groups: &[&str]| {
+        let config = groups.iter().fold(Config::new(), |config, group| config.group(group));
+        config.line(&site.line).outstation(513, &site.rtu).yaml()
+    };
+    let centre = "name: centre, allow: [127.0.0.1]";
+    site.gateway.reload(&yaml(&[centre, "name: next, allow: [127.0.0.2]"]));
+    EVENTS.queue(&site.rtu, 0..2);
+    wait_until("the first group has them", || EVENTS.received(&site.master).len() == 2);
+    site.master.round_trip();
+    site.gateway.reload(&yaml(&["name: centre, allow: [127.0.0.2]"]));
+    site.master.wait_until_closed();
+    let master = site.gateway.master_at("127.0.0.2");
+    wait_until("the backlog comes", || EVENTS.received(&master) == [0, 1]);
+}

@@ -42,6 +42,7 @@ impl Callers {
             let Some(dial) = &master.dial else { continue };
             let mut caller =
                 old.remove(&id).unwrap_or_else(|| Caller::new(id, &master.group.name, dial, now));
+            caller.name.clone_from(&master.group.name);
             caller.configure(dial, config.connection.t0, turn);
             self.all.insert(id, caller);
         }

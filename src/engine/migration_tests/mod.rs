@@ -1,6 +1,8 @@
 //! Old masters and listening lines, on a virtual clock and in literal octets.
 
+mod files;
 mod listening;
+mod moves;
 mod server;
 mod stand_in;
 
@@ -140,8 +142,8 @@ impl Site {
         let (reply, asdu) = self.rtu.hear(request);
         if let Some(asdu) = asdu {
             self.field_got.push(to_hex(asdu));
-            // A read is left to the test.
-            if asdu[0] != 102 {
+            // Reads and files are left to the test.
+            if asdu[0] != 102 && asdu[0] < 120 {
                 self.rtu.answer(asdu, 7);
             }
             if asdu[0] == 100 {

@@ -1,58 +1,65 @@
-use super::{NEW_MASTER, Site, frame};
-use crate::engine::{Channel, ConnectionId, Input};
+use super::{Site, frame};
+use crate::engine::{ConnectionId, Input};
 use crate::testing::{hex, log};
 
-const SITE: &str = "
+pub(super) const SITE: &str = "
 lines: {bus: {port: /field, protocol: iec101-unbalanced}}
 stations: [{name: a, common_address: 500, iec101: {line: bus, common_address: 1, ioa_offset: 16}}]
 old_masters: [{name: old, line: bus, port: /old, read_only: true}]";
 /// At minute 0 and 1.000 s, just after the start.
-const EVENT: &str = "02 01 03 01 05 00 01 E8 03 00";
-const LATER_EVENT: &str = "02 01 03 01 05 00 00 E9 03 00";
-const SELECT: &str = "2D 01 06 01 09 00 81";
+pub(super) const EVENT: &str = "02 01 03 01 05 00 01 E8 03 00";
+pub(super) const LATER_EVENT: &str = "02 01 03 01 05 00 00 E9 03 00";
+pub(super) const SELECT: &str = "2D 01 06 01 09 00 81";
 const NEW_SELECT: &str = "2D 01 06 00 F4 01 19 00 00 81";
-const NO_DATA: &str = "10 09 01 0A 16";
+pub(super) const NO_DATA: &str = "10 09 01 0A 16";
 
 /// An unbalanced master that counts its frames.
-struct Old {
-    site: Site,
+pub(super) struct Old {
+    pub site: Site,
+    port: &'static str,
     fcb: u8,
 }
 
 impl Old {
-    fn new(text: &str) -> Self {
-        let mut old = Self { site: Site::new(text), fcb: 0 };
+    pub fn new(text: &str) -> Self {
+        let mut old = Self { site: Site::new(text), port: "/old", fcb: 0 };
         old.reset();
         old
     }
 
     /// The reply must come within 5 ms.
-    fn send(&mut self, text: &str) -> String {
-        self.site.exchange(self.site.port("/old"), &frame(text), 5)
+    pub fn send(&mut self, text: &str) -> String {
+        self.site.exchange(self.site.port(self.port), &frame(text), 5)
     }
 
-    fn reset(&mut self) {
+    pub fn reset(&mut self) {
         assert_ne!(self.send("40"), "");
         self.fcb = 0;
     }
 
-    fn next(&mut self, function: u8, asdu: &str) -> String {
+    /// It is another old master from now on.
+    pub fn turn_to(&mut self, port: &'static str) {
+        self.port = port;
+        self.reset();
+    }
+
+    pub fn next(&mut self, function: u8, asdu: &str) -> String {
         self.fcb ^= 0x20;
         self.send(&format!("{:02X} {asdu}", 0x50 | self.fcb | function))
     }
 
-    fn field_says(&mut self, asdus: &[&str]) {
+    pub fn field_says(&mut self, asdus: &[&str]) {
         self.site.rtu.queue.extend(asdus.iter().map(|asdu| hex(asdu)));
         self.site.pass(100);
     }
 
     /// Polls until nothing is left, and returns the ASDUs.
-    fn drain(&mut self) -> Vec<String> {
+    pub fn drain(&mut self) -> Vec<String> {
         let data = |reply: String| Some(reply.get(18..reply.len().checked_sub(6)?)?.to_owned());
         std::iter::from_fn(|| data(self.next(10, ""))).collect()
     }
 
-    fn ask(&mut self, asdu: &str) -> Vec<String> {
+    pub fn ask(&mut self, asdu: &str) -> Vec<String> {
         self.next(3, asdu);
         self.site.pass(100);
         self.drain()
@@ -61,7 +68,7 @@ impl Old {
 
 #[test]
 fn a_link_answers_only_its_status_until_it_is_reset() {
-    let mut old = Old { site: Site::new(SITE), fcb: 0 };
+    let mut old = Old { site: Site::new(SITE), port: "/old", fcb: 0 };
     assert_eq!(old.send("7B"), "");
     assert_eq!(old.send("49"), "10 0B 01 0C 16");
     assert_eq!(old.send("40"), "10 00 01 01 16");
@@ -335,41 +342,6 @@ fn renumbering_the_104_side_does_not_break_off_an_interrogation() {
 }
 
 #[test]
-fn waiting_events_follow_their_station_to_another_link() {
-    for restarts in [false, true] {
-        let mut old = Old::new(&SITE.replace("ioa_offset", "link_address: 1, ioa_offset"));
-        old.field_says(&[EVENT]);
-        for (from, to) in
-            [("link_address: 1", "link_address: 2"), ("link_address: 2", "link_address: 1")]
-        {
-            old.site.is_field_dead = to.ends_with('2');
-            if restarts {
-                old.site.restart_with(from, to)
-            } else {
-                old.site.reload(from, to)
-            }
-            old.site.pass(6000);
-        }
-        old.reset();
-        assert_eq!(old.drain(), [EVENT]);
-    }
-}
-
-#[test]
-fn a_former_names_place_brings_back_nothing_that_was_confirmed_since() {
-    let mut old = Old::new(SITE);
-    old.site.is_new_master_stalled = true;
-    old.field_says(&[EVENT]);
-    old.site.reload("name: old", "name: second");
-    old.reset();
-    assert_eq!(old.drain(), [EVENT]);
-    old.site.pass(10_000);
-    old.site.restart_with("name: second", "name: third");
-    old.reset();
-    assert_eq!(old.drain(), [""; 0]);
-}
-
-#[test]
 fn a_refusal_of_one_interrogation_does_not_let_the_next_into_the_field() {
     let mut old = Old::new(SITE);
     old.site.is_field_dead = true;
@@ -382,76 +354,8 @@ fn a_refusal_of_one_interrogation_does_not_let_the_next_into_the_field() {
     assert_eq!(old.site.field_got, [INTERROGATION]);
 }
 
-#[test]
-fn a_place_is_kept_while_its_master_is_left_out() {
-    let entry = "{name: old, line: bus, port: /old, read_only: true}]";
-    for change in [Site::reload, Site::restart_with] {
-        let mut old = Old::new(SITE);
-        old.site.is_new_master_stalled = true;
-        old.field_says(&[EVENT]);
-        change(&mut old.site, entry, " ]");
-        old.site.pass(6000);
-        change(&mut old.site, " ]", entry);
-        old.reset();
-        assert_eq!(old.drain(), [EVENT]);
-    }
-}
-
-/// The end of station a, and a station b.
-fn links(a: u8, b: u8) -> String {
-    let second = format!("name: b, common_address: 2, iec101: {{line: bus, link_address: {b}}}");
-    format!("link_address: {a}}}}}, {{{second}}}")
-}
-
-#[test]
-fn stations_that_swap_their_links_take_their_events_along() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
-    old.field_says(&[EVENT]);
-    old.site.pass(10_000);
-    old.site.reload(&links(1, 2), &links(2, 1));
-    old.site.pass(10_000);
-    old.site.reload(&links(2, 1), &links(1, 2));
-    old.site.pass(10_000);
-    assert_eq!(old.next(10, ""), "");
-    old.reset();
-    assert_eq!(old.drain(), [EVENT]);
-}
-
-#[test]
-fn a_station_that_takes_anothers_link_repeats_nothing_for_that_ones_backlog() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
-    old.field_says(&[EVENT]);
-    old.site.reload(&links(1, 2), &links(2, 1));
-    old.site.pass(10_000);
-    old.reset();
-    old.field_says(&[&LATER_EVENT.replacen("03 01", "03 02", 1)]);
-    assert_eq!(old.drain().len(), 1);
-    old.site.pass(2000);
-    old.site.reload(&links(2, 1), &links(1, 2));
-    old.site.pass(10_000);
-    // Link 2 is dead, and would answer only if an event waited.
-    assert_eq!(old.site.exchange(old.site.port("/old"), "10 49 02 4B 16", 5), "");
-}
-
-#[test]
-fn a_station_that_joins_anothers_link_brings_back_none_of_that_ones_events() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
-    let of_b = LATER_EVENT.replacen("03 01", "03 02", 1);
-    old.field_says(&[EVENT]);
-    old.site.reload(&links(1, 2), &links(2, 1));
-    old.site.pass(10_000);
-    old.reset();
-    old.field_says(&[&of_b]);
-    assert_eq!(old.drain(), [of_b]);
-    old.site.pass(2000);
-    old.site.reload(&links(2, 1), &links(1, 1));
-    old.site.pass(10_000);
-    old.reset();
-    assert_eq!(old.drain(), [EVENT]);
-}
-
 /// It has given this command, and the outstation has confirmed it.
-fn commanding(events_ahead: usize) -> Old {
+pub(super) fn commanding(events_ahead: usize) -> Old {
     let mut old = Old::new(&SITE.replace("read_only: true", "read_only: false"));
     old.field_says(&[EVENT, LATER_EVENT].repeat(events_ahead / 2));
     old.site.pass(1000);
@@ -491,62 +395,4 @@ fn a_stop_warns_of_an_answer_that_was_never_fetched() {
     old.site.rig.push(Input::Shutdown);
     log::capture(false, || old.site.pass(5000));
     assert!(log::take().iter().any(|line| line.contains("old may have missed the outcome of 1 ")));
-}
-
-#[test]
-fn an_unconfirmed_event_does_not_come_again_on_the_link_that_its_station_has_left() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
-    old.field_says(&[EVENT]);
-    assert_ne!(old.next(10, ""), NO_DATA);
-    old.site.reload(&links(1, 1), &links(2, 1));
-    old.site.pass(10_000);
-    old.reset();
-    assert_eq!(old.drain(), [""; 0]);
-}
-
-#[test]
-fn a_station_that_takes_the_link_of_one_removed_earlier_repeats_nothing() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 2)));
-    let alone = |link| format!("link_address: {link}}}}}");
-    // The 104 group is away, so the journal keeps everything.
-    old.site.rig.push(Input::Closed(Channel::Connection(NEW_MASTER), String::new()));
-    old.site.reload(&links(1, 2), &alone(1));
-    old.site.pass(1000);
-    old.reset();
-    old.field_says(&[EVENT]);
-    assert_eq!(old.drain(), [EVENT]);
-    old.site.pass(2000);
-    old.site.reload(&alone(1), &alone(2));
-    old.site.pass(1000);
-    old.site.reload(&alone(2), &alone(1));
-    old.site.pass(10_000);
-    old.reset();
-    assert_eq!(old.drain(), [""; 0]);
-}
-
-#[test]
-fn a_reload_that_drops_an_answer_warns_of_it() {
-    let mut old = commanding(0);
-    log::capture(false, || old.site.reload("name: old", "name: older"));
-    assert!(log::take().iter().any(|line| line.contains("old may have missed the outcome of 1 ")));
-}
-
-#[test]
-fn a_link_that_loses_a_station_carries_on_with_the_others_answers() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
-    old.next(3, SELECT);
-    old.site.reload(&links(1, 1), "link_address: 1}}");
-    old.site.pass(100);
-    assert_eq!(old.drain(), ["2D 01 47 01 09 00 81"]);
-}
-
-#[test]
-fn a_link_gives_no_interrogated_value_of_a_station_that_has_left_it() {
-    let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
-    old.next(3, "64 01 06 01 00 00 14");
-    old.site.pass(1000);
-    assert_eq!(old.send("49"), "10 2B 01 2C 16");
-    old.site.reload(&links(1, 1), &links(2, 1));
-    old.site.pass(10_000);
-    assert_eq!(old.next(10, ""), NO_DATA);
 }

@@ -35,6 +35,7 @@ fn links_of(master: &settings::OldMaster) -> Vec<StandInSettings> {
     let Served::Outstations { settings, links } = &master.served else { return Vec::new() };
     let link = |(&link, stations): (_, &Vec<_>)| StandInSettings {
         master: master.name.clone(),
+        port: master.access.name(),
         read_only: master.read_only,
         link,
         line: settings.clone(),

@@ -1,9 +1,11 @@
-//! The last word on points that a group no longer has. No image holds them, so they wait here.
+//! The last word on points that a group no longer has. No image holds them, so they wait here,
+//! and in a saved file: after a restart nothing else knows that the group had them.
 
 use std::collections::BTreeMap;
 
 use super::stream::{Position, Stream};
 use super::view::{Images, View};
+use super::window::Window;
 use crate::asdu::{Asdu, Cause, CommonAddress, Sizes};
 use crate::gateway::image::{Key, Points, Value};
 use crate::settings::GroupSettings;
@@ -11,11 +13,15 @@ use crate::settings::GroupSettings;
 /// More than a gateway can have at once, so only a group that misses many reloads loses any.
 const MAX_POINTS: usize = 2_000_000;
 
+/// Of the saved file with those that are not acknowledged.
+pub const SAVED_FAREWELLS: &str = "farewells";
+
 #[derive(Default)]
 pub struct Farewells {
     points: BTreeMap<(CommonAddress, Key), Value>,
     /// They follow all that was said before.
     after: Option<Position>,
+    is_saved: bool,
 }
 
 impl Farewells {
@@ -25,6 +31,47 @@ impl Farewells {
             let point = Key::of(asdu.type_id, object.ioa).map(|key| (asdu.common_address, key));
             self.points.extend(point.zip(Some(Value::of(asdu, object))));
         }
+    }
+
+    pub fn restore(
+        &mut self,
+        mut saved: &[u8],
+        is_wanted: impl Fn(CommonAddress) -> bool,
+        end: Position,
+    ) {
+        while let Some((&len, rest)) = saved.split_first()
+            && let Some((octets, rest)) = rest.split_at_checked(len.into())
+        {
+            if let Ok(asdu) = Asdu::decode(octets, Sizes::IEC104)
+                && is_wanted(asdu.common_address)
+            {
+                self.push(&asdu, end);
+                self.is_saved = true;
+            }
+            saved = rest;
+        }
+    }
+
+    /// The content of the saved file.
+    pub fn save(&mut self, window: &Window) -> Vec<u8> {
+        let waiting = self.points.iter().map(|(&(station, key), value)| {
+            value.header(Cause::SPONTANEOUS, station).with(key.ioa(), value.data())
+        });
+        let mut content = Vec::new();
+        for asdu in window.farewells().cloned().chain(waiting) {
+            content.push(asdu.encoded_len(Sizes::IEC104) as u8);
+            asdu.encode_104(&mut content);
+        }
+        self.is_saved = !content.is_empty();
+        content
+    }
+
+    /// Tells, once, that all that was saved is acknowledged.
+    pub fn poll_delivered(&mut self, window: &Window) -> bool {
+        let is_delivered =
+            self.is_saved && self.points.is_empty() && window.farewells().next().is_none();
+        self.is_saved &= !is_delivered;
+        is_delivered
     }
 
     pub fn take(

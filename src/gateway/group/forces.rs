@@ -69,7 +69,8 @@ impl Forces {
                 first.station,
                 show_duration(first.until - first.began)
             );
-            Concern::new("forced", cause, "wait, or use `gw104 force --release`", first.began)
+            let remedy = "wait, or use `gw104 force --station NAME --release`";
+            Concern::new("forced", cause, remedy, first.began)
         });
     }
 
@@ -107,11 +108,12 @@ impl Forces {
         for object in asdu.objects() {
             let mut data = object.data.to_vec();
             let key = Key::of(asdu.type_id, object.ioa);
-            let is_real = Value::of(asdu, object).quality() == 0;
-            let is_event = matches!(kind, Kind::Event(_) | Kind::History(_))
-                || (is_change_of_state && is_real);
+            let is_event = |force: &Force| match kind {
+                Kind::Event(_) | Kind::History(_) => true,
+                _ => is_change_of_state && !data.starts_with(force.value.data()),
+            };
             match key.and_then(|key| self.all.get_mut(&(asdu.common_address, key))) {
-                Some(force) if is_event || force.value.type_id != asdu.type_id.family() => {
+                Some(force) if is_event(force) || force.value.type_id != asdu.type_id.family() => {
                     force.is_due = true
                 }
                 Some(Force { value, .. }) => {

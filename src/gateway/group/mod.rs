@@ -28,6 +28,7 @@ use self::answers::{Answers, is_counter_reading, outlives_connection};
 use self::backlog::Backlog;
 use self::calls::Calls;
 use self::farewells::Farewells;
+pub use self::farewells::SAVED_FAREWELLS;
 pub use self::feed::Feed;
 use self::forces::Forces;
 pub use self::forces::{Force, MAX_FORCES, Place};
@@ -75,6 +76,12 @@ pub struct Group {
     pub receipts: Receipts,
     /// Of the schedule.
     turn: u8,
+}
+
+/// A group's name, in a form that suits a file.
+pub fn saved_name(name: &str) -> String {
+    let crc = crc::Crc::<u64, crc::NoTable>::new(&crc::CRC_64_XZ);
+    format!("{:016x}", crc.checksum(name.as_bytes()))
 }
 
 impl Group {
@@ -273,8 +280,32 @@ impl Group {
         ended
     }
 
+    /// A master that was shown a test value here has lost its group, and may return in this one.
+    pub fn follow_force_of_another(&mut self, (station, key): Place) {
+        if !self.is_started() && self.settings.sees(station) {
+            self.present.mark(station, [key].into_iter(), self.stream.events.end());
+        }
+    }
+
     pub fn push_farewell(&mut self, asdu: &Asdu) {
         self.farewells.push(asdu, self.stream.end());
+    }
+
+    pub fn restore_farewells(&mut self, saved: &[u8]) {
+        self.farewells.restore(saved, |_| true, self.stream.end());
+    }
+
+    /// Takes another group's.
+    pub fn inherit_farewells(&mut self, saved: &[u8]) {
+        self.farewells.restore(saved, |station| self.settings.sees(station), self.stream.end());
+    }
+
+    pub fn save_farewells(&mut self) -> Vec<u8> {
+        self.farewells.save(&self.window)
+    }
+
+    pub fn poll_farewells_delivered(&mut self) -> bool {
+        self.farewells.poll_delivered(&self.window)
     }
 
     pub fn forget_unlearned(&mut self, image: &Image) {
@@ -358,10 +389,8 @@ impl Group {
         }
     }
 
-    /// The group's name, in a form that suits a file.
     pub fn saved_name(&self) -> String {
-        let crc = crc::Crc::<u64, crc::NoTable>::new(&crc::CRC_64_XZ);
-        format!("{:016x}", crc.checksum(self.settings.name.as_bytes()))
+        saved_name(&self.settings.name)
     }
 
     /// The content of the saved file, when it is time to write it.

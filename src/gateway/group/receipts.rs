@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Object, Role, quality};
+use crate::asdu::{Asdu, Cause, CommonAddress, Ioa, Object, Role, TypeId, quality};
 use crate::gateway::image::Value;
 use crate::gateway::message::is_select;
 
@@ -36,6 +36,7 @@ pub struct Receipt {
     pub is_terminated: bool,
     /// In words, and when.
     pub sent: Option<(String, Instant)>,
+    pub type_id: Option<TypeId>,
     pub acknowledged: Option<Instant>,
     /// Of the frames that are not acknowledged, its own is this one, counting from 1.
     position: usize,
@@ -85,8 +86,10 @@ impl Receipt {
                 let test = if asdu.test { " test" } else { "" };
                 let words =
                     format!("{}{}{test}{refused}", asdu.type_id, object.fields(asdu.type_id));
-                (self.sent, self.data, self.position) =
-                    (Some((words, now)), Some(data.to_vec()), position);
+                self.sent = Some((words, now));
+                self.type_id = Some(asdu.type_id);
+                self.data = Some(data.to_vec());
+                self.position = position;
             }
             _ => {}
         }
@@ -116,6 +119,7 @@ impl Receipts {
                 opened: now,
                 is_terminated: false,
                 sent: None,
+                type_id: None,
                 acknowledged: None,
                 position: 0,
             },

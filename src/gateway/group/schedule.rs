@@ -33,18 +33,14 @@ impl Group {
         ];
         self.overtake_a_hung_disk(view);
         let is_resending = !self.window.resend.is_empty();
-        let mut item = loop {
+        let item = loop {
             let item = order.iter().find_map(|take| take(self, view))?;
             if let Some(first) = self.losses.fit(item, &mut self.window, &self.settings.name, view)
             {
                 break first;
             }
         };
-        // An event has the bit from when it happened.
-        if view.testing.contains(&item.asdu.common_address) && item.seq().is_none() {
-            Arc::make_mut(&mut item.asdu).test = true;
-        }
-        let (mut asdu, kind) = (Arc::clone(&item.asdu), item.kind);
+        let (mut asdu, kind, is_event) = (Arc::clone(&item.asdu), item.kind, item.seq().is_some());
         self.window.handle_sent(item);
         if matches!(kind, Kind::Event(_)) && self.settings.packs_events {
             let is_resending = is_resending || !self.window.resend.is_empty();
@@ -52,6 +48,10 @@ impl Group {
         }
         self.forces.apply(kind, &mut asdu);
         self.receipts.handle_sent(&asdu, self.window.frames_under_way(), view.now);
+        // To a receipt the bit means that nothing operated. An event has it from when it happened.
+        if view.testing.contains(&asdu.common_address) && !is_event {
+            Arc::make_mut(&mut asdu).test = true;
+        }
         Some(asdu)
     }
 

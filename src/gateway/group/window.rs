@@ -103,6 +103,11 @@ impl Window {
         answers
     }
 
+    pub fn farewells(&self) -> impl Iterator<Item = &Asdu> {
+        let all = self.unacknowledged.iter().chain(&self.resend);
+        all.filter(|item| item.kind == Kind::Farewell).map(|item| &*item.asdu)
+    }
+
     /// Of all that is under way, oldest first.
     pub fn kinds(&self) -> impl Iterator<Item = Kind> {
         self.unacknowledged.iter().chain(&self.resend).map(|item| item.kind)

@@ -30,7 +30,7 @@ use self::vouching::Vouching;
 use super::context::Context;
 use super::message::{Output, Outputs, Refusal, Request};
 use super::register::Identity;
-use crate::asdu::{Asdu, Cause, Sizes, TypeId};
+use crate::asdu::{Asdu, Cause, Sizes, TypeId, quality};
 use crate::settings::{Indicator, StationSettings};
 use crate::util::concerns::Concerns;
 use crate::util::faults::Faults;
@@ -113,7 +113,7 @@ impl Image {
         context: &Context,
         out: &mut Outputs,
     ) -> Arc<StationSettings> {
-        let old = std::mem::replace(&mut self.settings, Arc::clone(&settings));
+        let old = Arc::clone(&self.settings);
         self.points.offline_quality = settings.offline_quality;
         self.points.groups = groups(&settings);
         self.is_known_to_masters = true;
@@ -126,7 +126,11 @@ impl Image {
                 || settings.is_service_object(key.ioa())
                 || !settings.owns(settings.common_address, key.ioa())
         };
+        let is_now_hidden = |key: Key| settings.hidden().any(|ioa| ioa == key.ioa());
+        let hidden = self.awaited_results().filter(|&(key, _)| is_now_hidden(key));
+        self.flagged(hidden, context).into_iter().for_each(|it| out.push(Output::Farewell(it)));
         self.remove(has_new_meaning, context, out);
+        self.settings = Arc::clone(&settings);
         let indicators = settings.indicators.iter();
         self.points.expect(indicators.filter_map(|&(_, ioa)| Key::of(TypeId::SINGLE, ioa)));
         if !self.is_untried() {
@@ -146,7 +150,8 @@ impl Image {
         if hidden == self.points.hidden {
             return;
         }
-        let words = self.last_words(|key| hidden.contains(&key.ioa()), context);
+        let words =
+            self.flagged(self.shown().filter(|(key, _)| hidden.contains(&key.ioa())), context);
         words.into_iter().for_each(|it| out.push(Output::Farewell(it)));
         let were_hidden = std::mem::replace(&mut self.points.hidden, hidden);
         let points = &self.points;
@@ -166,11 +171,26 @@ impl Image {
 
     /// The chosen points with the offline quality, for masters that will hear no more of them.
     pub fn last_words(&self, chosen: impl Fn(Key) -> bool, context: &Context) -> Vec<Asdu> {
+        let all = self.shown().chain(self.awaited_results());
+        self.flagged(all.filter(|&(key, _)| chosen(key)), context)
+    }
+
+    fn shown(&self) -> impl Iterator<Item = (Key, Value)> {
+        let points = &self.points;
+        points.values().filter(|(key, _)| points.shows(*key) && !points.frozen_only.contains(key))
+    }
+
+    /// Derived points whose inputs have not come yet. Masters may hold them from before a restart.
+    fn awaited_results(&self) -> impl Iterator<Item = (Key, Value)> {
+        let derived = self.settings.derived.iter();
+        let keys = derived.filter_map(|(&ioa, point)| Key::of(point.rule.type_id(), ioa));
+        keys.filter(|&key| !self.points.shows(key) && !self.points.hidden.contains(&key.ioa()))
+            .map(|key| (key, Value::new(key.family(), &[]).flagged(quality::INVALID)))
+    }
+
+    fn flagged(&self, points: impl Iterator<Item = (Key, Value)>, context: &Context) -> Vec<Asdu> {
         let (station, mut words) = (self.settings.common_address, Vec::<Asdu>::new());
-        for (key, value) in self.points.values() {
-            if !chosen(key) || self.points.frozen_only.contains(&key) || !self.points.shows(key) {
-                continue;
-            }
+        for (key, value) in points {
             let value = value.flagged(self.settings.offline_quality);
             let has_room = |asdu: &&mut Asdu| {
                 (asdu.type_id, asdu.test) == (value.type_id, value.test)

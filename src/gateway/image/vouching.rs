@@ -66,6 +66,18 @@ impl Image {
         was_mute
     }
 
+    /// Whether its outstation has yet to give all that it has. One without an interrogation never will.
+    pub fn may_lack_points(&self) -> bool {
+        let has_none =
+            self.is_online() && self.vouching.has_spoken && !self.vouching.has_interrogation;
+        self.settings.outstation().is_some()
+            && match self.progress {
+                Progress::Gathering => true,
+                Progress::CutShort(_) => !has_none,
+                Progress::Complete => false,
+            }
+    }
+
     pub fn mark_interrogated(&mut self, key: Key) {
         self.points.set_attendance(key, Attendance::Present);
     }

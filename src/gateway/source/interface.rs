@@ -79,6 +79,9 @@ pub trait Source: Send {
     /// The group has no connection left.
     fn handle_group_left(&mut self, _group: GroupId) {}
 
+    /// An `Output::File` has gone on to its master.
+    fn handle_file_fetched(&mut self, _group: GroupId, _now: Instant) {}
+
     /// A group had no room for an `Output::File`.
     fn handle_file_dropped(&mut self, _dropped: DroppedFile, _scope: &mut Scope) {}
 
@@ -95,6 +98,14 @@ pub trait Source: Send {
 
     /// Stores what has waited for a later write.
     fn save(&mut self, _scope: &mut Scope) {}
+
+    /// It is retired, and stores what it has learned in the terms of the station that follows it.
+    fn save_for(&mut self, _successor: &StationSettings, _scope: &mut Scope) {}
+
+    /// Whether a stop would cost a period its readings.
+    fn is_reading_counters(&self) -> bool {
+        false
+    }
 }
 
 pub fn fingerprint(text: &str) -> [u8; 4] {

@@ -27,11 +27,16 @@ use crate::util::throttle::Throttle;
 
 /// A loss cannot be mended, so it needs attention for this long.
 const LOSS_IS_REMEMBERED: Duration = Duration::from_secs(24 * 3600);
+/// A file gets one of so many turns while other data waits.
+const TURNS: u8 = 4;
+const MAX_PREDECESSORS: usize = 256;
 
 #[derive(Clone)]
 pub struct StandInSettings {
     /// The old master's name.
     pub master: String,
+    /// It tells a master that a reload has renamed.
+    pub port: String,
     pub read_only: bool,
     pub link: LinkAddress,
     pub line: iec101::Settings,
@@ -55,13 +60,17 @@ pub struct StandIn {
     pub peer: Peer,
     /// Counts the link's resets. Most answers end with theirs.
     pub epoch: u64,
-    /// How many requests it has made.
-    pub serial: u64,
+    /// The links whose stations it has taken over, newest first. Their answers may be yet to come.
+    predecessors: Vec<GroupId>,
     life: u64,
     presence: Presence,
     events: Events,
     waiting: Waiting,
     pub files: FileQueue,
+    /// Counts what it takes, for the files' turn.
+    turn: u8,
+    /// Whose file has moved, until the station is told.
+    file_fetched: Option<CommonAddress>,
     pub requests: Requests,
     /// The parts of one ASDU that are not confirmed yet.
     on_its_way: VecDeque<Asdu>,
@@ -95,12 +104,14 @@ impl StandIn {
             members: Vec::new(),
             peer: Peer::Port("".into()),
             epoch: 0,
-            serial: 0,
+            predecessors: Vec::new(),
             life: 0,
             presence: Presence::Unknown,
             events: Events::new(cursor, end, now),
             waiting: Waiting::default(),
             files: FileQueue::default(),
+            turn: 0,
+            file_fetched: None,
             requests: Requests::default(),
             on_its_way: VecDeque::new(),
             on_its_way_seq: None,
@@ -114,6 +125,35 @@ impl StandIn {
     /// Its link has other stations now, so its master must reset it.
     pub fn take_over_from(&mut self, earlier: &Self) {
         self.life = earlier.life + 1;
+    }
+
+    /// Takes the answers that `earlier` owes for this link's stations, as far as they outlive a reset.
+    pub fn inherit_answers(&mut self, id: GroupId, earlier: &mut Self) {
+        self.predecessors.splice(..0, [id].into_iter().chain(earlier.predecessors.iter().copied()));
+        self.predecessors.truncate(MAX_PREDECESSORS);
+        self.waiting.missed.inherit(&earlier.waiting.missed);
+        // Its master may have it already, and knows a repeat only if that comes first.
+        let is_answer = earlier.on_its_way_seq.is_none();
+        let is_inherited = earlier.on_its_way.front().is_some_and(|it| self.is_heir_to(it));
+        if is_answer && is_inherited && self.on_its_way.is_empty() {
+            self.on_its_way = std::mem::take(&mut earlier.on_its_way);
+            self.on_its_way_serial = earlier.on_its_way_serial;
+            self.fetched_at = earlier.fetched_at;
+        }
+        let owed = earlier.waiting.hand_over(|it| self.is_heir_to(it));
+        for (asdu, serial, given) in owed {
+            self.push(asdu, serial, given);
+        }
+    }
+
+    fn is_heir_to(&self, answer: &Asdu) -> bool {
+        waiting::outlives_reset(answer)
+            && self.members.iter().any(|it| it.own_address == answer.common_address)
+    }
+
+    /// Whether it gives this answer in place of a link that a reload has ended.
+    pub fn answers_for(&self, link: GroupId, answer: &Asdu) -> bool {
+        self.predecessors.contains(&link) && self.is_heir_to(answer)
     }
 
     /// The values of a station that has left would come after newer ones on its new link.
@@ -292,6 +332,10 @@ impl StandIn {
     }
 
     fn take(&mut self, class: Class, now: Now) -> Option<Asdu> {
+        self.turn = (self.turn + 1) % TURNS;
+        if self.turn == 0 && !self.files.is_empty() && !self.waiting.is_stopping {
+            return self.take_file();
+        }
         let has_event = self.events.peek(&self.members).is_some();
         let next_event = self.events.next();
         if let Some((asdu, serial)) = self.waiting.take(class, next_event, has_event) {
@@ -299,11 +343,20 @@ impl StandIn {
             return Some(asdu);
         }
         let Some((seq, event)) = self.events.take(&self.members, now.wall) else {
-            return self.files.pop();
+            return self.take_file();
         };
         self.waiting.handle_event_sent();
         self.on_its_way_seq = Some(seq);
         Some(event)
+    }
+
+    fn take_file(&mut self) -> Option<Asdu> {
+        self.files.pop().inspect(|asdu| self.file_fetched = Some(asdu.common_address))
+    }
+
+    pub fn poll_file_fetched(&mut self) -> Option<StationId> {
+        let address = self.file_fetched.take()?;
+        self.members.iter().find(|it| it.own_address == address).map(|it| it.id)
     }
 
     pub fn confirm(&mut self, now: Instant) {

@@ -143,6 +143,17 @@ impl Waiting {
         self.class_1.retain(|it| !has_left(&it.asdu) || outlives_reset(&it.asdu));
     }
 
+    /// Each with its request's serial number, and when it was given.
+    pub fn hand_over(
+        &mut self,
+        is_chosen: impl Fn(&Asdu) -> bool,
+    ) -> Vec<(Asdu, Option<u64>, Instant)> {
+        let (chosen, rest): (VecDeque<_>, _) =
+            self.class_1.drain(..).partition(|it| is_chosen(&it.asdu));
+        self.class_1 = rest;
+        chosen.into_iter().map(|it| (it.asdu, it.serial, it.given)).collect()
+    }
+
     pub fn drop_answers(&mut self, patience: Duration, now: Instant) {
         self.give_up(|it| !is_wanted_after_reset(&it.asdu, now <= it.given + patience));
     }
@@ -154,13 +165,13 @@ impl Waiting {
     }
 
     fn give_up(&mut self, is_chosen: impl Fn(&Item) -> bool) {
-        self.class_1
-            .iter()
-            .filter(|it| is_chosen(it))
-            .for_each(|it| self.missed.note(&it.asdu, it.serial));
-        self.class_1.retain(|it| !is_chosen(it));
-        self.class_1
-            .retain(|it| !it.serial.is_some_and(|serial| self.missed.withholds(&it.asdu, serial)));
+        self.class_1.retain(|it| {
+            if is_chosen(it) {
+                self.missed.note(&it.asdu, it.serial);
+                return false;
+            }
+            !it.serial.is_some_and(|serial| self.missed.withholds(&it.asdu, serial))
+        });
     }
 
     pub fn has_answer_to_command(&self, patience: Duration, now: Instant) -> bool {

@@ -110,3 +110,14 @@ fn a_query_goes_down_with_the_outstations_ioa_and_local_time() {
     let query = "7F 01 0D 01 04 00 02 00 00 00 00 0D 4A 03 1A 00 00 00 00 00 00 00";
     assert_eq!(bench.down(), [query]);
 }
+
+#[test]
+fn a_transfer_goes_on_while_a_slow_group_takes_its_segments() {
+    let mut bench = fetching(A);
+    bench.report("78 01 0D 01 09 00 02 00 03 00 00 00");
+    (0..4).for_each(|_| bench.report("7D 01 0D 01 09 00 02 00 01 01 AA"));
+    for type_id in [120, 125, 125, 125, 125] {
+        bench.pass(seconds(40));
+        assert_eq!(bench.gateway.poll_upstream(A).map(|it| it.type_id.0), Some(type_id));
+    }
+}

@@ -11,6 +11,7 @@ mod conversion;
 mod counters;
 mod derived;
 mod device;
+mod farewells;
 mod files;
 mod freshness;
 mod groups;

@@ -1,6 +1,7 @@
 //! The gateway's own counter interrogation of an outstation.
 
 use super::*;
+use crate::testing::log;
 
 const FREEZE: &str = "65 01 06 01 00 00 45";
 const READ: &str = "65 01 06 01 00 00 05";
@@ -191,4 +192,27 @@ fn readings_under_the_cause_of_their_group_become_type_37_too() {
     bench.confirm_freeze();
     assert_eq!(bench.down(), [READ]);
     assert_eq!(bench.relayed(&reading("26", 7, 3)), ["37/3 5=7 sequence=3 @13:01:00.000"]);
+}
+
+#[test]
+fn a_stop_gives_a_freeze_its_second_and_warns_if_that_is_not_enough() {
+    for is_answered in [true, false] {
+        let mut bench = counting("");
+        bench.gateway.handle_shutdown();
+        assert!(!bench.gateway.advance_stop());
+        log::capture(false, || {
+            bench.confirm_freeze();
+            if is_answered {
+                assert_eq!(bench.down(), [READ]);
+                for asdu in ["65 01 07 01 00 00 05", &reading("25", 7, 3), "65 01 0A 01 00 00 05"] {
+                    bench.report(asdu);
+                }
+                assert_eq!(bench.told(), ["37/3 5=7 sequence=3 @13:01:00.000"]);
+            }
+            bench.pass(seconds(1));
+            while bench.gateway.advance_stop() {}
+        });
+        let warns = log::take().iter().any(|line| line.contains("readings may be missing"));
+        assert_eq!(warns, !is_answered);
+    }
 }

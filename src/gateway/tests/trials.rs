@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::gateway::{Evidence, Sign, Subject, Trial};
+use crate::testing::log;
 
 const ON: &str = "2D 01 06 00 01 02 07 00 00 01";
 
@@ -241,4 +242,58 @@ fn an_untimed_change_of_state_gets_past_a_test_value() {
     bench.gateway.handle_trial(force, 0).unwrap();
     bench.told();
     assert_eq!(bench.relayed("01 01 03 01 01 00 00"), ["1/3 1=off", "30/3 1=on SB @13:00:01.000"]);
+}
+
+#[test]
+fn a_flagged_change_of_state_gets_past_a_test_value_too() {
+    let told = forced().relayed("01 01 03 01 01 00 11");
+    assert_eq!(told, ["1/3 1=on BL", "30/3 1=off SB @13:00:01.000"]);
+}
+
+#[test]
+fn in_test_mode_a_receipt_says_test_only_of_a_command_that_did_not_operate() {
+    for is_dry in [false, true] {
+        let mut bench = Bench::outstation();
+        bench.reload("", &format!("{RTU}, test_mode: true"));
+        bench.dry_run(is_dry.then_some(seconds(60)));
+        let watch = Trial::Watch { subject: subject(7), sign: Sign::Command, value: None };
+        let number = bench.gateway.handle_trial(watch, 0).unwrap().number;
+        bench.ask(A, ON);
+        bench.down();
+        bench.report("2D 01 07 01 07 00 01");
+        assert!(bench.up(A).contains(&ON.replacen("06", "87", 1)));
+        assert_eq!(bench.receipt(number)[0].ends_with(" test"), is_dry);
+    }
+}
+
+#[test]
+fn the_real_value_follows_to_a_renamed_group() {
+    let mut bench = forced();
+    bench.gateway.handle_stopped(A);
+    bench.gateway.retain_groups(&[B, READ_ONLY]);
+    let mut renamed = bench.config.masters[0].group.clone();
+    renamed.name = "renamed".into();
+    bench.gateway.add_group(A, renamed, 1);
+    bench.gateway.review_forces();
+    bench.gateway.handle_started(A);
+    assert_eq!(bench.told()[1..], ["1/3 1=on"]);
+    assert_eq!(bench.up(B), NOTHING);
+}
+
+#[test]
+fn a_new_station_at_the_same_addresses_takes_over_a_dry_run_and_the_audit_says_so() {
+    let mut bench = Bench::outstation();
+    bench.dry_run(Some(seconds(60)));
+    let old = (*bench.config.stations[0].settings).clone();
+    let ioas = crate::asdu::Ioa(5)..=*old.ioas.end();
+    let new = Arc::new(StationSettings { name: "other".into(), ioas, ..old });
+    bench.gateway.configure(bench.config.gateway.clone());
+    bench.gateway.retire_station(STATION);
+    bench.gateway.enrol(vec![Enrolment { place: "elsewhere".into(), ..enrolment(&new) }]);
+    bench.gateway.add_station(Arc::clone(&new), None, Origin::New);
+    log::capture(false, || bench.gateway.finish_stations());
+    assert!(bench.gateway.station_concerns(new.id()).any(|it| it.code == "dry_run"));
+    assert!(
+        log::take().iter().any(|line| line.contains("station other: it takes over the dry run"))
+    );
 }

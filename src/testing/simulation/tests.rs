@@ -92,7 +92,9 @@ fn the_rare_seeds_keep_the_five_promises() {
         [65282, 65547, 81516, 88032, 94353].into_iter().all(|seed| passes(run_site, seed, false))
     );
     let handover: Run = |seed, traced| Handover::new(seed, traced).run();
-    assert!([44618, 64660, 78500].into_iter().all(|seed| passes(handover, seed, false)));
+    assert!(
+        [44618, 54188, 64660, 78500, 94374].into_iter().all(|seed| passes(handover, seed, false))
+    );
     let junction: Run = |seed, traced| Junction::new(seed, traced).run();
     assert!([8935, 11053, 58257, 66395].into_iter().all(|seed| passes(junction, seed, false)));
 }

@@ -78,7 +78,7 @@ impl Counters {
     ) {
         let Some(round) = self.round.take() else { return };
         match outcome {
-            _ if !scope.image.is_online() || scope.context.is_stopping => {}
+            _ if !scope.image.is_online() => {}
             // A read without its freeze would give an earlier period's counts.
             Ok(()) if round.qualifier == FREEZE => {
                 self.round = Some(Round { qualifier: READ, ..round });
@@ -99,6 +99,16 @@ impl Counters {
             }
             Err(why) => scope.warn(format_args!("its counters may not all have been read: {why}")),
             Ok(()) => scope.image.concerns.clear(CONCERN),
+        }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.round.is_some()
+    }
+
+    pub fn break_off(&mut self, why: &Refusal, scope: &mut Scope) {
+        if self.round.take().is_some() {
+            scope.warn(format_args!("a period's counter readings may be missing: {why}"));
         }
     }
 

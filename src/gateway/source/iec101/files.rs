@@ -26,10 +26,14 @@ struct Claim {
 pub struct Files {
     transfer: Option<Claim>,
     awaits_file_ready: bool,
+    /// The previous transfer was, so the outstation may still hold segments of it.
+    was_aborted: bool,
     /// The master's last message in the previous transfer, which the outstation may yet refuse.
     ended: Option<Request>,
     /// Gets the answer however late it comes, unless another group has called since.
     directory: Option<Claim>,
+    /// As the outstation has got it.
+    directory_call: Option<Asdu>,
     waiting: FileQueue,
     /// The link holds one message at a time, so none expires behind the rest of its section.
     on_link: Option<(Ticket, Asdu)>,
@@ -61,7 +65,7 @@ impl Files {
         scope: &mut Scope,
     ) -> Result<(), Refusal> {
         let (asdu, now) = (&request.asdu, scope.now());
-        let parts = downward(asdu, settings, scope)?;
+        let parts = downward(asdu, request, settings, scope)?;
         scope.image.check_online()?;
         let is_directory = file::is_directory_call(asdu);
         let claim = if is_directory { &self.directory } else { &self.transfer };
@@ -72,7 +76,9 @@ impl Files {
             return Err(Refusal::Field("another group is using the station's files".into()));
         }
         if is_directory {
+            let call = parts.first().cloned();
             self.waiting.push(parts).then_some(()).ok_or(Refusal::Busy)?;
+            self.directory_call = call;
             self.directory = Some(Claim::new(request, timing::answer_by(scope.context)));
             return Ok(());
         }
@@ -120,20 +126,31 @@ impl Files {
             || (is_offer && !self.awaits_file_ready)
     }
 
-    /// Takes a message from the outstation, in the masters' terms.
-    pub fn handle_asdu(&mut self, mut asdu: Asdu, scope: &mut Scope) {
+    fn answers_directory_call(&self, said: &Asdu) -> bool {
+        // A mirror with cause 44 to 47 no longer shows which kind of call it was.
+        let refuses = |call: &Asdu| {
+            file::is_refusal(said) && said.type_id == call.type_id && said.first() == call.first()
+        };
+        said.type_id == TypeId::DIRECTORY || self.directory_call.as_ref().is_some_and(refuses)
+    }
+
+    pub fn is_for_old_master(&self, said: &Asdu) -> bool {
+        let directory = self.directory.as_ref().filter(|_| self.answers_directory_call(said));
+        let claim = directory.or(self.transfer.as_ref());
+        let request = claim.map(|claim| &claim.request).or(self.ended.as_ref());
+        !self.is_announcement(said) && request.is_some_and(|request| request.is_verbatim)
+    }
+
+    /// Takes what the outstation has `said`, and the same in the terms of the master that it is for.
+    pub fn handle_asdu(&mut self, said: &Asdu, mut asdu: Asdu, scope: &mut Scope) {
         let refused = file::is_refusal(&asdu);
         let is_directory = asdu.type_id == TypeId::DIRECTORY;
         if self.is_announcement(&asdu) {
             asdu.originator = 0;
             return scope.out.event(asdu);
         }
-        // A mirror with cause 44 to 47 no longer shows which kind of call it was.
-        let refuses_directory =
-            |call: &Asdu| refused && asdu.type_id == call.type_id && asdu.first() == call.first();
-        if let Some(claim) = &mut self.directory
-            && (is_directory || refuses_directory(&claim.request.asdu))
-        {
+        let is_for_directory = self.answers_directory_call(said);
+        if let Some(claim) = self.directory.as_mut().filter(|_| is_for_directory) {
             let is_last = refused || file::ends_directory(&asdu);
             claim.until = if is_last { scope.now() } else { timing::answer_by(scope.context) };
             return relay(&claim.request, asdu, false, scope);
@@ -147,6 +164,11 @@ impl Files {
                 }
             };
         };
+        let is_of_a_section = matches!(asdu.type_id, TypeId::SEGMENT | TypeId::LAST_SECTION);
+        let is_stale = self.was_aborted && self.awaits_file_ready && is_of_a_section;
+        if is_stale && !file::ends_transfer(&asdu) {
+            return scope.warn(format_args!("dropped the rest of a section that was given up"));
+        }
         if asdu.type_id == TypeId::QUERY_LOG && claim.request.asdu.type_id == asdu.type_id {
             // The range goes back in the master's own time zone.
             let query = claim.request.asdu.first();
@@ -177,6 +199,12 @@ impl Files {
         self.abort("over 2 MiB wait for the master", settings, scope);
     }
 
+    pub fn handle_fetched(&mut self, group: GroupId, now: Instant) {
+        if let Some(claim) = self.transfer.as_mut().filter(|it| it.request.asker.group == group) {
+            claim.until = now + MAX_SILENCE;
+        }
+    }
+
     pub fn handle_group_left(&mut self, group: GroupId) {
         for claim in self.transfer.iter_mut().chain(&mut self.directory) {
             claim.group_has_left |= claim.request.asker.group == group;
@@ -184,6 +212,7 @@ impl Files {
     }
 
     fn end(&mut self, last: &Asdu) {
+        self.was_aborted = false;
         self.awaits_file_ready = false;
         self.ended = self.transfer.take().map(|claim| claim.request);
         if let Some(request) = &self.ended {
@@ -204,9 +233,10 @@ impl Files {
         scope.out.push(Output::DropFile(request.asker.group));
         scope.out.reply(&request, for_master);
         self.drop_waiting();
-        let parts = downward(&for_outstation, settings, scope);
+        let parts = downward(&for_outstation, &request, settings, scope);
         _ = self.waiting.push(parts.unwrap_or_default());
         self.ended = Some(request);
+        self.was_aborted = true;
         self.awaits_file_ready = false;
     }
 
@@ -285,14 +315,15 @@ impl Files {
     }
 }
 
-/// A master's message as the outstation takes it.
+/// A message of the master of `request`, as the outstation takes it.
 fn downward(
     asdu: &Asdu,
+    request: &Request,
     outstation: &OutstationSettings,
     scope: &Scope,
 ) -> Result<Vec<Asdu>, Refusal> {
     let mut asdu = asdu.clone();
-    if asdu.type_id == TypeId::QUERY_LOG {
+    if asdu.type_id == TypeId::QUERY_LOG && !request.is_verbatim {
         let object = asdu.first();
         let mut data = object.data.to_vec();
         // Zeros leave that end of the range open.
@@ -304,5 +335,6 @@ fn downward(
         asdu = asdu.header_as(TypeId::QUERY_LOG).with(object.ioa, &data);
     }
     let parts = file::cut(asdu, outstation.sizes, outstation.max_asdu);
-    parts.iter().map(|part| convert::downward(part, outstation)).collect()
+    let convert = if request.is_verbatim { convert::for_the_line } else { convert::downward };
+    parts.iter().map(|part| convert(part, outstation)).collect()
 }

@@ -85,12 +85,20 @@ impl Inventory {
     }
 
     pub fn save(&mut self, scope: &mut Scope) {
+        self.save_as(Some, scope);
+    }
+
+    /// `moved` gives each point's place under the settings that will read the file.
+    pub fn save_as(&mut self, moved: impl Fn(Key) -> Option<Key>, scope: &mut Scope) {
         self.due = None;
         let image = &*scope.image;
         let keys = || image.points.keys(self.listed).filter(|&key| !image.is_own(key));
-        scope.out.save("inventory", keys().flat_map(Key::to_octets).collect());
-        let cyclic: Vec<_> =
-            keys().filter(|&key| image.is_cyclic(key)).map(Key::to_octets).collect();
+        scope.out.save("inventory", keys().filter_map(&moved).flat_map(Key::to_octets).collect());
+        let cyclic: Vec<_> = keys()
+            .filter(|&key| image.is_cyclic(key))
+            .filter_map(&moved)
+            .map(Key::to_octets)
+            .collect();
         let place = (!cyclic.is_empty()).then(|| scope.place());
         scope.out.save("cyclic", place.into_iter().chain(cyclic).flatten().collect());
     }

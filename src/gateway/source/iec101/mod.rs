@@ -125,12 +125,8 @@ impl Outstation {
     fn renumber(&mut self, old: &Numbering, scope: &mut Scope) {
         let (image, new) = (&mut *scope.image, &self.settings.numbering);
         let station = Arc::clone(&image.settings);
-        let has_place = |ioa| station.has_room_for_source_at(ioa);
-        let now_at = |key: Key| {
-            let ioa = new.ioa_upward(old.source_of(key.ioa())?).ok()??;
-            let own_type = old.shape(key.ioa()).map_or(key.family(), |it| it.source);
-            Key::of(new.shape(ioa).map_or(own_type, |it| it.shown), ioa).filter(|_| has_place(ioa))
-        };
+        let now_at =
+            |key| moved_key(key, old, new).filter(|it| station.has_room_for_source_at(it.ioa()));
         let stays = |key: Key| now_at(key) == Some(key) && old.converts_like(new, key.ioa());
         let own = image.points.keys(false).filter(|&key| !image.is_own(key));
         let moved: BTreeSet<_> = own.filter(|&key| !stays(key)).collect();
@@ -535,6 +531,10 @@ impl Source for Outstation {
         self.files.handle_group_left(group);
     }
 
+    fn handle_file_fetched(&mut self, group: GroupId, now: Instant) {
+        self.files.handle_fetched(group, now);
+    }
+
     fn handle_file_dropped(&mut self, dropped: DroppedFile, scope: &mut Scope) {
         self.files.handle_dropped(dropped, &self.settings, scope);
     }
@@ -542,6 +542,7 @@ impl Source for Outstation {
     fn break_off(&mut self, why: &Refusal, scope: &mut Scope) {
         self.leftovers.release(scope);
         self.hour.handle_offline(scope.now());
+        self.counters.break_off(why, scope);
         self.abort_interrogations(why, scope);
         self.files.handle_offline(&self.settings, scope);
         self.reads.fall_back(|_, _| true, why, scope);
@@ -562,6 +563,24 @@ impl Source for Outstation {
     fn save(&mut self, scope: &mut Scope) {
         self.inventory.save(scope);
     }
+
+    fn save_for(&mut self, successor: &StationSettings, scope: &mut Scope) {
+        let old = &self.settings.numbering;
+        if let Some(new) = successor.outstation().filter(|it| !old.maps_like(&it.numbering)) {
+            self.inventory.save_as(|key| moved_key(key, old, &new.numbering), scope);
+        }
+    }
+
+    fn is_reading_counters(&self) -> bool {
+        self.counters.is_busy()
+    }
+}
+
+/// Where the same object of the outstation shows under another numbering.
+fn moved_key(key: Key, old: &Numbering, new: &Numbering) -> Option<Key> {
+    let ioa = new.ioa_upward(old.source_of(key.ioa())?).ok()??;
+    let own_type = old.shape(key.ioa()).map_or(key.family(), |it| it.source);
+    Key::of(new.shape(ioa).map_or(own_type, |it| it.shown), ioa)
 }
 
 fn in_turn(scope: &Scope) -> Urgency {

@@ -86,6 +86,9 @@ impl Outstation {
             self.deadbands.handle_answer(&mut asdu, &self.settings.numbering, scope);
             return self.handle_answer(&asdu, scope);
         }
+        if asdu.type_id.role() == Role::File && self.files.is_for_old_master(&asdu) {
+            return self.files.handle_asdu(&asdu, asdu.clone(), scope);
+        }
         let arrived = kept_since.unwrap_or_else(|| scope.context.time());
         let Some(said) = self.usable_part(asdu, arrived, scope) else { return };
         if said.type_id.is_monitored() || said.type_id.role() == Role::Unknown {
@@ -95,7 +98,7 @@ impl Outstation {
         let asdu = convert::upward(asdu, &self.hour, kept_since, scope);
         match (asdu.type_id, asdu.type_id.role()) {
             (TypeId::END_OF_INITIALISATION, _) => self.handle_restart(asdu, scope),
-            (_, Role::File) => self.files.handle_asdu(asdu, scope),
+            (_, Role::File) => self.files.handle_asdu(&said, asdu, scope),
             (TypeId::INTERROGATION | TypeId::COUNTER_INTERROGATION, _) => {
                 if asdu.type_id == TypeId::INTERROGATION && !asdu.negative {
                     self.experience.is_answering = asdu.cause == Cause::CONFIRMATION;
