@@ -27,6 +27,9 @@ pub fn run(args: Args) -> ExitCode {
 
 fn print(Args { config, station, compare }: Args) -> Result<(), String> {
     let lists = signals::fetch(&config.state_dir()?, station.as_deref())?;
+    for station in lists.iter().filter(|it| it.is_incomplete).map(|it| &it.station) {
+        _ = writeln!(io::stderr(), "{station} has not given all its points yet; try again later");
+    }
     let Some(file) = compare else {
         return match io::stdout().write_all(&signals::to_csv(&lists)) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

@@ -132,7 +132,16 @@ pub fn test(Test { config, station, group, mut output, tester, live }: Test) -> 
     }
     let tester = tester.unwrap_or_default();
     let test = |state_dir| {
-        point_test::run(PointTest { state_dir, station, group, output, tester, is_live: live })
+        let config_file = config.path.clone();
+        point_test::run(PointTest {
+            config_file,
+            state_dir,
+            station,
+            group,
+            output,
+            tester,
+            is_live: live,
+        })
     };
     match config.state_dir().and_then(test) {
         Ok(true) => ExitCode::SUCCESS,

@@ -145,7 +145,9 @@ fn redact(value: &mut Value, is_bearer: bool) {
 }
 
 fn without_secrets(text: &str) -> String {
-    let end = BEFORE_SECRETS.iter().filter_map(|mark| Some(text.find(mark)? + mark.len())).min();
+    let is_a_name = |at: usize| ["station ", "line "].iter().any(|it| text[..at].ends_with(it));
+    let marks = BEFORE_SECRETS.iter().flat_map(|mark| text.match_indices(mark));
+    let end = marks.filter(|&(at, _)| !is_a_name(at)).map(|(at, mark)| at + mark.len()).min();
     // A message without a colon quotes nothing.
     let end = end.and_then(|end| Some(end + text[end..].find(':')?));
     end.map_or(text.into(), |end| format!("{}: {REMOVED}", &text[..end]))
@@ -184,4 +186,16 @@ async fn frames(state_dir: &Path, duration: Duration) -> Result<Vec<u8>, String>
     };
     capture::run(wanted, state_dir, None).await?;
     fs::read(output).map_err(|error| error.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stations_name_is_not_taken_for_the_start_of_a_secret() {
+        let offline = "station modem room: offline: no answer";
+        assert_eq!(without_secrets(offline), offline);
+        assert_eq!(without_secrets("group a: modem init: PIN"), "group a: modem init: (removed)");
+    }
 }

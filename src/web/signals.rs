@@ -9,7 +9,7 @@ use crate::asdu::{Ioa, Role, TypeId};
 use crate::config::Cells;
 use crate::gateway::StationPoints;
 use crate::point_list::MADE_BY_GATEWAY;
-use crate::settings::{Labels, Listed, Numbering, Point, Shape, SourceSettings};
+use crate::settings::{Labels, Listed, Numbering, Point, Rule, Shape, SourceSettings};
 
 #[derive(Deserialize, Serialize)]
 pub struct SignalList {
@@ -19,6 +19,8 @@ pub struct SignalList {
     /// `None` for a Modbus station.
     pub ioa_offset: Option<i32>,
     pub signals: Vec<Signal>,
+    /// Its outstation has yet to finish giving its points.
+    pub is_incomplete: bool,
 }
 
 /// One row of a point list.
@@ -32,6 +34,8 @@ pub struct Signal {
     pub source_ioa: Option<u32>,
     pub heard: Vec<u8>,
     pub origin: String,
+    /// Of a derived point.
+    pub rule: String,
     pub cells: Vec<(String, String)>,
 }
 
@@ -64,7 +68,8 @@ impl SignalList {
         for (ioa, type_id) in indicators.chain(derived.map(|(&ioa, it)| (ioa, it.rule.type_id()))) {
             let signal =
                 Signal::new(MADE_BY_GATEWAY, Some(ioa), labels.get(ioa, false), Cells::default());
-            signals.push(Signal { types: vec![type_id.0], ..signal });
+            let rule = station.derived.get(&ioa).map(|it| keys_of(&it.rule)).unwrap_or_default();
+            signals.push(Signal { types: vec![type_id.0], rule, ..signal });
         }
         signals.sort_by_key(|signal| signal.ioa.unwrap_or(u32::MAX));
         let ioa_offset = station.outstation().map(|own| own.numbering.offset());
@@ -74,7 +79,17 @@ impl SignalList {
             place: copy.place.clone(),
             ioa_offset,
             signals,
+            is_incomplete: copy.is_incomplete,
         }
+    }
+}
+
+fn keys_of(rule: &Rule) -> String {
+    let inputs = Vec::from_iter(rule.inputs().iter().map(Ioa::to_string)).join(",");
+    match rule {
+        Rule::Contacts { off, on, .. } => format!("off_ioa={off} on_ioa={on}"),
+        Rule::AnyOf(_) => format!("any_of={inputs}"),
+        Rule::AllOf(_) => format!("all_of={inputs}"),
     }
 }
 

@@ -1,8 +1,8 @@
 //! The tools of a point test, beside the running gateway.
 
 use std::fs;
-use std::io::Read;
-use std::process::{Command, Stdio};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::process::{Child, ChildStdout, Command, Stdio};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -97,16 +97,165 @@ fn a_bundle_has_no_argument_or_output_of_a_bearer_command() {
     }
 }
 
+/// At the terminal of `gw104 point-test`.
+struct Engineer {
+    tool: Child,
+    screen: BufReader<ChildStdout>,
+}
+
+impl Engineer {
+    fn new(site: &Site, flags: &str) -> Self {
+        let arguments =
+            "point-test --config gateway.yaml --station station-513 --group centre -o r";
+        let mut command = Command::new(BINARY);
+        command.args(arguments.split(' ')).args(flags.split_whitespace());
+        command.current_dir(site.gateway.state_dir().parent().unwrap());
+        let mut tool = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        Self { screen: BufReader::new(tool.stdout.take().unwrap()), tool }
+    }
+
+    /// Up to the next question, or the end.
+    fn read(&mut self) -> String {
+        let mut text = Vec::new();
+        self.screen.read_until(b'?', &mut text).unwrap();
+        String::from_utf8(text).unwrap()
+    }
+
+    fn answer(&mut self, word: &str) -> String {
+        writeln!(self.tool.stdin.as_mut().unwrap(), "{word}").unwrap();
+        self.read()
+    }
+
+    fn skip_to(&mut self, words: &str) {
+        let mut text = self.read();
+        while !text.contains(words) {
+            assert!(text.ends_with('?'), "{text}");
+            text = self.answer("s");
+        }
+    }
+
+    fn interrupt(mut self) {
+        kill(Pid::from_raw(self.tool.id() as i32), Signal::SIGINT).unwrap();
+        let _keyboard = self.tool.stdin.take();
+        assert_eq!(self.tool.wait().unwrap().code(), Some(130));
+    }
+}
+
+fn record(site: &Site) -> String {
+    fs::read_to_string(site.gateway.state_dir().with_file_name("r.csv")).unwrap()
+}
+
 #[test]
 fn an_interrupted_point_test_leaves_no_test_value() {
     let site = Site::on(Line::serial(Profile::UNBALANCED));
-    let arguments = "point-test --config gateway.yaml --station station-513 --group centre -o r";
-    let mut command = Command::new(BINARY);
-    command.args(arguments.split(' ')).current_dir(site.gateway.state_dir().parent().unwrap());
-    let mut tool = command.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
-    let _keyboard = tool.stdin.take();
+    let engineer = Engineer::new(&site, "");
     site.master.expect("1E 01 03 00 01 02 01 00 00 ..");
-    kill(Pid::from_raw(tool.id() as i32), Signal::SIGINT).unwrap();
-    assert_eq!(tool.wait().unwrap().code(), Some(130));
+    engineer.interrupt();
     assert_eq!(site.master.interrogate(513), [Point::new(1, 1, "01")]);
+}
+
+#[test]
+fn a_point_that_comes_during_the_test_is_open_in_its_record() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let mut engineer = Engineer::new(&site, "");
+    engineer.read();
+    site.exchange_event_and_command();
+    engineer.answer("y");
+    assert!(engineer.answer("y").contains("2 passed, 0 failed, 3 open"));
+    assert_eq!(engineer.tool.wait().unwrap().code(), Some(3));
+}
+
+#[test]
+fn a_command_passes_only_in_its_own_type_and_a_live_run_asks_for_it_again() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.exchange_event_and_command();
+    let mut engineer = Engineer::new(&site, "");
+    engineer.skip_to("Dry run.");
+    site.master.send("2E 01 06 00 01 02 E8 03 00 02");
+    assert!(engineer.answer("y").contains("Not passed: this step is for single-command (45)"));
+    site.master.send("2D 01 06 00 01 02 E8 03 00 01");
+    assert!(engineer.answer("y").contains("1 passed"));
+
+    assert!(site.gateway.run_beside("dry-run --station station-513 --release").succeeded);
+    let mut engineer = Engineer::new(&site, "--live");
+    engineer.skip_to("THIS OPERATES");
+    assert!(record(&site).contains(",command,open,"));
+    site.rtu.answer("2D 01 06 ..", &["2D 01 07 01 E8 03 01"]);
+    site.master.send("2D 01 06 00 01 02 E8 03 00 01");
+    writeln!(engineer.tool.stdin.as_mut().unwrap(), "y").unwrap();
+    let mut lines = engineer.screen.by_ref().lines();
+    lines.find(|line| line.as_ref().unwrap().starts_with("Waiting for the last")).unwrap().unwrap();
+    // It may yet be terminated negatively.
+    engineer.interrupt();
+    assert!(record(&site).contains(",command,unacknowledged,"));
+}
+
+#[test]
+fn a_derived_point_is_asked_for_again_when_its_contacts_are_swapped() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.rtu.send("01 01 03 01 02 00 00");
+    site.master.expect("01 01 03 00 01 02 02 00 00 00");
+    for (off, on) in [(1, 2), (2, 1)] {
+        let derived = format!("derived: [{{ioa: 9, off_ioa: {off}, on_ioa: {on}}}]");
+        site.gateway.reload(&config(&site).with(&derived).yaml());
+        let mut engineer = Engineer::new(&site, "");
+        engineer.skip_to("IOA 9");
+        engineer.answer("y");
+        assert!(engineer.answer("y").contains("2 passed"));
+    }
+}
+
+#[test]
+fn the_record_of_a_station_that_has_never_given_all_its_points_is_not_clean() {
+    let line = Line::serial(Profile::UNBALANCED);
+    let rtu = line.outstation(1);
+    rtu.answer("64 01 06 ..", &["64 01 07 01 00 00 14", "01 01 14 01 01 00 01"]);
+    let gateway = Gateway::start(&Config::new().line(&line).outstation(513, &rtu).yaml());
+    wait_until("a point has come", || gateway.run_beside("points").output.contains("learned"));
+    rtu.set_silent(true);
+    gateway.expect_log(&["offline"]);
+    assert!(gateway.run_beside("points").errors.contains("has not given all its points"));
+    let test = gateway.run_beside("point-test --station station-513 --group centre -o r");
+    assert!(test.output.contains("0 passed, 0 failed, 3 open"), "{}", test.output);
+}
+
+#[test]
+fn a_listed_object_that_shows_its_type_in_its_step_gets_no_second_one() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.gateway.reload(&config(&site).with("points: [{ioa: 700, name: Meter}]").yaml());
+    let mut engineer = Engineer::new(&site, "");
+    engineer.skip_to("IOA 700");
+    engineer.answer("w");
+    site.rtu.send("0F 01 03 01 BC 02 05 00 00 00 01");
+    assert!(engineer.answer("y").contains("1 passed, 0 failed, 2 open"));
+}
+
+#[test]
+fn a_dry_run_passes_to_the_stations_that_get_its_addresses_and_to_no_other() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let [second, third] = [2, 3].map(|link| site.line.outstation(link));
+    let rehearsing = || {
+        let status = site.gateway.run_beside("status").output;
+        status.matches("it is in a dry run").count()
+    };
+    site.gateway.reload(&config(&site).outstation(514, &second).outstation(515, &third).yaml());
+    assert!(site.gateway.run_beside("dry-run --station station-513").succeeded);
+    // The second station moves in beside it, and the third to the second's address.
+    let yaml = config(&site).with("ioa_range: 1-999").outstation(514, &second);
+    let yaml = yaml.with("ioa_range: 1000-1999").outstation(515, &third).yaml();
+    let yaml = yaml.replace("common_address: 514", "common_address: 513");
+    site.gateway.reload(&yaml.replace("common_address: 515", "common_address: 514"));
+    site.gateway.expect_log(&["station-514: it takes over the dry run of station-513"]);
+    assert_eq!(rehearsing(), 2);
+}
+
+#[test]
+fn a_listed_object_that_turns_out_to_be_a_single_point_has_both_its_steps_open() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.gateway.reload(&config(&site).with("points: [{ioa: 700, name: Alarm}]").yaml());
+    let mut engineer = Engineer::new(&site, "");
+    engineer.skip_to("IOA 700");
+    engineer.answer("w");
+    site.rtu.send("01 01 03 01 BC 02 01");
+    assert!(engineer.answer("y").contains("1 passed, 0 failed, 4 open"));
 }

@@ -5,6 +5,7 @@ mod interruption;
 mod plan;
 mod record;
 mod report;
+mod ticks;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{self, Write};
@@ -12,6 +13,8 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixListener};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
 
 use self::interruption::Interruption;
 use self::plan::Action;
@@ -28,12 +31,13 @@ const FORCED_FOR: Duration = Duration::from_secs(10 * 60);
 const DRY_RUN: Duration = Duration::from_secs(3600);
 /// A master acknowledges within its t2, which is most often 10 s.
 const LAST_ACKNOWLEDGEMENTS: Duration = Duration::from_secs(20);
-const UNTIL_SENT: Duration = Duration::from_secs(2);
 const HELP: &str =
     "Answer y (seen as it should be), n (not so), s (skip) or q (quit); a remark may follow.
 For a monitored point, v VALUE forces another value, and w waits for a real change.";
 
 pub struct PointTest {
+    /// For the commands that it suggests.
+    pub config_file: PathBuf,
     pub state_dir: PathBuf,
     pub station: String,
     pub group: String,
@@ -53,6 +57,8 @@ struct Run {
     /// The entries that wait for an acknowledgement or a termination, each with its receipt.
     ticked: Vec<(usize, u64)>,
     interruption: Interruption,
+    /// At the earliest, unless somebody releases it.
+    dry_run_ends: Timestamp,
 }
 
 pub fn try_out(state_dir: &Path, trial: &Trial) -> Result<Evidence, String> {
@@ -72,6 +78,10 @@ pub fn run(test: PointTest) -> Result<bool, String> {
     }
     let _claim = claim(&test.file("csv"))?;
     record::resume(&mut entries, &test.file("csv"), (&test.station, &test.group))?;
+    plan::complete(&mut entries, &list, &test.group);
+    if test.is_live {
+        entries.iter_mut().for_each(Entry::reopen_if_only_rehearsed);
+    }
     let gateway = web::overview(&test.state_dir)?;
     if test.is_live && test.is_in_dry_run() {
         return Err(format!(
@@ -81,7 +91,15 @@ pub fn run(test: PointTest) -> Result<bool, String> {
     }
     let interruption = Interruption::watch(test.state_dir.clone());
     let planned_for = (list.common_address, list.place);
-    let mut run = Run { test, gateway, entries, planned_for, ticked: Vec::new(), interruption };
+    let mut run = Run {
+        test,
+        gateway,
+        entries,
+        planned_for,
+        ticked: Vec::new(),
+        interruption,
+        dry_run_ends: Timestamp::now(),
+    };
     // It shows a wrong name before any file is made.
     run.begin(0, &Action::AwaitChange)?;
     run.save()?;
@@ -108,7 +126,8 @@ impl PointTest {
     }
 
     fn release_hint(&self) -> String {
-        format!("`gw104 dry-run --station {} --release`", self.station)
+        let file = self.config_file.display();
+        format!("`gw104 dry-run --config {file} --station {} --release`", self.station)
     }
 
     fn file(&self, extension: &str) -> PathBuf {
@@ -144,7 +163,7 @@ impl Run {
             say(format_args!("\n[{}/{steps}] IOA {ioa}, {iec_type} {name}", index + 1));
             let goes_on = self.step(index, action);
             self.release(index)?;
-            self.collect_acknowledgements();
+            self.collect_acknowledgements(false);
             self.save()?;
             if !goes_on? {
                 break;
@@ -154,9 +173,10 @@ impl Run {
     }
 
     /// Returns the number of the receipt.
-    fn begin(&self, index: usize, action: &Action) -> Result<u64, String> {
+    fn begin(&mut self, index: usize, action: &Action) -> Result<u64, String> {
         let (station, group) = (self.test.station.clone(), self.test.group.clone());
         if *action == Action::AwaitCommand && !self.test.is_live {
+            self.dry_run_ends = Timestamp::now() + DRY_RUN;
             self.ask(&Trial::DryRunAtLeast { station: station.clone(), lasts: DRY_RUN })?;
         }
         let subject = Subject { station, group, ioa: self.entries[index].ioa };
@@ -206,7 +226,10 @@ impl Run {
                 "THIS OPERATES. Have the control centre give the command. Did it work?".into()
             }
             Action::AwaitCommand => {
-                "Dry run. Have the control centre give the command. Was it confirmed?".into()
+                format!(
+                    "Dry run. Have the control centre give the command before {}. Was it confirmed?",
+                    self.dry_run_ends.strftime("%H:%M UTC")
+                )
             }
         }
     }
@@ -264,101 +287,27 @@ impl Run {
         }
     }
 
-    fn receipt(&self, number: u64) -> Result<Evidence, String> {
-        self.ask(&Trial::Receipt { group: self.test.group.clone(), number })
-    }
-
-    /// `yes_to` is `None` for a no.
-    fn tick(
-        &mut self,
-        index: usize,
-        number: u64,
-        yes_to: Option<&Action>,
-        remark: String,
-    ) -> Result<(), String> {
-        let is_yes = yes_to.is_some();
-        let mut evidence = Evidence::default();
-        wait_for(if is_yes { UNTIL_SENT } else { Duration::ZERO }, || {
-            evidence = self.receipt(number).unwrap_or_default();
-            !evidence.sent.is_empty()
-        });
-        if let Some(action) = yes_to {
-            self.check(&self.entries[index].step, action, &evidence.sent)?;
-        }
-
-        let entry = &mut self.entries[index];
-        entry.result = if is_yes { Verdict::Unacknowledged } else { Verdict::Failed };
-        entry.ticked_at = format!("{:.0}", jiff::Timestamp::now());
-        (entry.tester, entry.remark) = (self.test.tester.clone(), remark);
-        Evidence {
-            sent: entry.sent,
-            sent_at: entry.sent_at,
-            acknowledged_at: entry.acknowledged_at,
-            ..
-        } = evidence;
-        self.ticked.extend(is_yes.then_some((index, number)));
-        Ok(())
-    }
-
-    /// A yes counts only if what was sent is what the step is about.
-    fn check(&self, step: &str, action: &Action, sent: &str) -> Result<(), String> {
-        let says = |word| sent.split(' ').any(|it| it == word);
-        let is_command = *action == Action::AwaitCommand;
-        Err(match step {
-            _ if sent.is_empty() => {
-                format!("the gateway has sent {} nothing for this step", self.test.group)
-            }
-            _ if says("refused") => {
-                "the command was refused or has failed, and the log says why".into()
-            }
-            _ if is_command && self.test.is_live && says("test") => {
-                "it was only a test, and nothing operated".into()
-            }
-            _ if is_command && !self.test.is_live && !says("test") => {
-                "the dry run had ended, so IT HAS OPERATED".into()
-            }
-            "on" | "off" if !says(step) => {
-                format!("this step is for {step}, and what was sent is {sent}")
-            }
-            _ => return Ok(()),
-        })
-    }
-
-    fn collect_acknowledgements(&mut self) {
-        for (index, number) in std::mem::take(&mut self.ticked) {
-            let Ok(evidence) = self.receipt(number) else { continue };
-            let entry = &mut self.entries[index];
-            if evidence.sent.ends_with(" refused") {
-                say(format_args!("The command to IOA {} has failed after all.", entry.ioa));
-                (entry.result, entry.sent) = (Verdict::Failed, evidence.sent);
-                continue;
-            }
-            let may_yet_fail =
-                self.test.is_live && entry.step == "command" && !evidence.is_terminated;
-            if evidence.acknowledged_at.is_empty() || may_yet_fail {
-                self.ticked.push((index, number));
-            }
-            if !evidence.acknowledged_at.is_empty() {
-                (entry.result, entry.sent_at, entry.acknowledged_at) =
-                    (Verdict::Passed, evidence.sent_at, evidence.acknowledged_at);
-            }
-        }
-    }
-
     fn finish(&mut self) -> Result<(), String> {
         if !self.ticked.is_empty() {
             say("\nWaiting for the last acknowledgements.");
         }
         wait_for(LAST_ACKNOWLEDGEMENTS, || {
-            self.collect_acknowledgements();
+            self.collect_acknowledgements(false);
             self.ticked.is_empty()
         });
+        self.collect_acknowledgements(true);
+        if let Ok(lists) = signals::fetch(&self.test.state_dir, Some(&self.test.station))
+            && let Some(list) = lists.first().filter(|it| it.common_address == self.planned_for.0)
+        {
+            plan::complete(&mut self.entries, list, &self.test.group);
+        }
         self.save()?;
 
         let [csv, page] = ["csv", "html"].map(|it| self.test.file(it).display().to_string());
         say(format_args!(
-            "\n{}. The report is in {csv} and {page}.",
-            record::summary(&self.entries)
+            "\n{}.{} The report is in {csv} and {page}.",
+            record::summary(&self.entries),
+            record::caveat(&self.entries)
         ));
         // It is not ended here: a late repeat from the control centre would operate.
         if self.test.is_in_dry_run() {

@@ -1,12 +1,16 @@
 //! The steps that test a station's points.
 
-use super::record::Entry;
+use std::collections::BTreeSet;
+
+use super::record::{Entry, Verdict};
 use crate::asdu::{Role, TypeId};
 use crate::tools::shaping::type_name;
 use crate::web::SignalList;
 
 /// The type of a listed object that has never been heard.
 pub const UNKNOWN: &str = "unknown";
+/// The step that stays open while the station may have more points.
+const INTERROGATION: &str = "interrogation";
 
 #[derive(Clone, PartialEq)]
 pub enum Action {
@@ -30,6 +34,28 @@ fn steps_for(type_id: TypeId, ioa: u32) -> Vec<(&'static str, Action)> {
     }
 }
 
+/// Adds, as open, what the station has got since the steps were planned, and what it may yet get.
+pub fn complete(entries: &mut Vec<Entry>, list: &SignalList, group: &str) {
+    entries.retain(|it| it.step != INTERROGATION);
+    let present = || entries.iter().filter(|it| it.result != Verdict::Obsolete);
+    let planned = BTreeSet::from_iter(present().map(Entry::identity));
+    // A listed object gets its type when it is first heard, which may be in its own step.
+    let untyped =
+        BTreeSet::from_iter(present().filter(|it| it.iec_type == UNKNOWN).map(|it| it.ioa));
+    // That step cannot stand for both on and off.
+    let is_covered = |it: &Entry| untyped.contains(&it.ioa) && it.step != "on" && it.step != "off";
+    let is_planned = |it: &Entry| planned.contains(&it.identity()) || is_covered(it);
+    entries.extend(of(list, group).0.into_iter().filter(|it| !is_planned(it)));
+    entries.extend(list.is_incomplete.then(|| Entry {
+        station: list.station.clone(),
+        common_address: list.common_address,
+        group: group.into(),
+        step: INTERROGATION.into(),
+        remark: "the station had not given all its points".into(),
+        ..Entry::default()
+    }));
+}
+
 pub fn of(list: &SignalList, group: &str) -> (Vec<Entry>, Vec<Action>) {
     let mut plan = Vec::new();
     for signal in &list.signals {
@@ -39,7 +65,7 @@ pub fn of(list: &SignalList, group: &str) -> (Vec<Entry>, Vec<Action>) {
             .iter()
             .filter(|(key, _)| !["ioa", "name", "unit", "poll"].contains(&key.as_str()));
         let keys = Vec::from_iter(keys.map(|(key, text)| format!("{key}={text}"))).join(" ");
-        let source = format!("{} {keys}", list.place);
+        let source = format!("{} {keys}{}", list.place, signal.rule);
         let entry = |iec_type, step: &str| Entry {
             station: list.station.clone(),
             common_address: list.common_address,

@@ -30,7 +30,7 @@ pub const HEADINGS: [&str; 15] = [
 pub enum Verdict {
     #[default]
     Open,
-    /// The engineer has ticked it, but the gateway has no acknowledgement.
+    /// The engineer has ticked it, but there is no acknowledgement, or a live command may yet fail.
     Unacknowledged,
     Passed,
     Failed,
@@ -70,12 +70,20 @@ impl Verdict {
 }
 
 impl Entry {
-    fn identity(&self) -> (u16, u32, String, String) {
+    pub fn identity(&self) -> (u16, u32, String, String) {
         (self.common_address, self.ioa, self.iec_type.clone(), self.step.clone())
     }
 
     fn is_of_point_of(&self, now: &Self) -> bool {
         self.source == now.source && (self.name == now.name || self.name.is_empty())
+    }
+
+    pub fn reopen_if_only_rehearsed(&mut self) {
+        if self.result == Verdict::Passed && self.step == "command" && self.sent.ends_with(" test")
+        {
+            self.result = Verdict::Open;
+            self.remark = format!("has passed in a dry run. {}", self.remark).trim().into();
+        }
     }
 
     /// In the order of `HEADINGS`.
@@ -114,6 +122,14 @@ pub fn summary(entries: &[Entry]) -> String {
         "{passed} passed, {failed} failed, {} open",
         count(&[Verdict::Open, Verdict::Unacknowledged])
     )
+}
+
+/// Commands are in no interrogation, so a clean record must not pass for one that has tested them.
+pub fn caveat(entries: &[Entry]) -> &'static str {
+    match entries.iter().any(|it| it.step == "command" && it.result != Verdict::Obsolete) {
+        true => "",
+        false => " No command of the station is listed or learned, so none was tested.",
+    }
 }
 
 /// Takes the results of an earlier run into `entries`. What it has of other points goes at the end.

@@ -2,7 +2,7 @@
 
 use quick_xml::escape::escape;
 
-use super::record::{Entry, Verdict, summary};
+use super::record::{Entry, Verdict, caveat, summary};
 use crate::engine::Overview;
 
 const STYLE: &str = "
@@ -66,7 +66,7 @@ pub fn to_html(entries: &[Entry], gateway: &Overview, (station, group): (&str, &
     };
     let (place, group, version) = (escape(&place), escape(group), escape(&gateway.version));
     let address = entries.first().map_or(0, |entry| entry.common_address);
-    let summary = summary(entries);
+    let (summary, caveat) = (summary(entries), caveat(entries));
     let open = table("Failed or still open", entries.iter().filter(|it| !it.result.is_settled()));
     let mut obsolete = entries.iter().filter(|it| it.result == Verdict::Obsolete).peekable();
     let obsolete = obsolete.peek().is_some().then(|| table("Points that are gone", obsolete));
@@ -76,7 +76,7 @@ pub fn to_html(entries: &[Entry], gateway: &Overview, (station, group): (&str, &
         r#"<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>Point test: {place}</title><style>{STYLE}</style></head><body>
 <h1>Point test: {place}</h1>
-<p>Common address {address}, to the group {group}, through gw104 {version}. <strong>{summary}.</strong></p>
+<p>Common address {address}, to the group {group}, through gw104 {version}. <strong>{summary}.</strong>{caveat}</p>
 <p>Times are in UTC. A value with SB was forced in the gateway, and a command with "test" was answered in
 a dry run: those steps do not test the wiring in the field.</p>
 {open}{passed}{obsolete}<div class="signatures"><p>On site: name, date, signature</p><p>Control centre: name, date, signature</p></div>
