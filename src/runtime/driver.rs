@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -43,6 +44,8 @@ pub struct Driver {
     unflushed: Vec<Channel>,
     endings: Vec<Ending>,
     ports: BTreeMap<LineId, JoinHandle<()>>,
+    /// For the ports' tasks.
+    is_stopping: Arc<AtomicBool>,
     watchers: Option<broadcast::Sender<Seen>>,
 }
 
@@ -69,6 +72,7 @@ impl Driver {
             unflushed,
             endings,
             ports,
+            is_stopping: Arc::default(),
             watchers,
         };
         driver.dialler.attend_modems(&config, &driver.inbox);
@@ -89,6 +93,15 @@ impl Driver {
         self.carry_out();
     }
 
+    pub fn begin_stop(&mut self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+        self.handle((Input::Shutdown, None));
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Relaxed)
+    }
+
     fn carry_out(&mut self) {
         while let Some(output) = self.engine.poll_output() {
             match output {
@@ -102,8 +115,9 @@ impl Driver {
                 Output::Close(channel) => self.close(channel),
                 Output::AddPort(id, port) => {
                     // Tasks run in turn, so one that was aborted has closed its port by then.
+                    let (inbox, is_stopping) = (self.inbox.clone(), Arc::clone(&self.is_stopping));
                     self.ports
-                        .insert(id, tokio::spawn(port::keep_open(id, *port, self.inbox.clone())));
+                        .insert(id, tokio::spawn(port::keep_open(id, *port, inbox, is_stopping)));
                 }
                 Output::AddListener(id, address) => {
                     let listening = old_listener::keep_listening(id, address, self.inbox.clone());

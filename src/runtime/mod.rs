@@ -131,10 +131,11 @@ impl Runtime {
 
         let (mut shutdown, mut timer) =
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
-        let (mut ntp, mut is_stopping) = (Ntp::default(), false);
+        let mut ntp = Ntp::default();
         while !driver.engine.is_stopped() {
             driver.flush();
             let config = live.load();
+            let is_stopping = driver.is_stopping();
             // Most deadlines never come. Waking early for one that has moved costs less than
             // setting the timer for every frame.
             let deadline = driver.next_deadline().map(tokio::time::Instant::from_std);
@@ -145,9 +146,8 @@ impl Runtime {
             }
             tokio::select! {
                 () = &mut shutdown, if !is_stopping => {
-                    is_stopping = true;
                     notify::stopping();
-                    driver.handle((Input::Shutdown, None));
+                    driver.begin_stop();
                 }
                 input = awaited.change() => driver.handle((input, None)),
                 input = ntp.change(&config) => driver.handle((input, None)),

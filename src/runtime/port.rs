@@ -1,6 +1,8 @@
 //! Keeps a line's serial port or TCP connection open.
 
 use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use socket2::{SockRef, TcpKeepalive};
@@ -28,13 +30,14 @@ const UNDELIVERED_FOR: Duration = Duration::from_secs(5);
 
 /// A change to or from the standby port is a close and an open to the engine, which fails what
 /// was under way. So nothing that went out on one port is repeated on the other.
-pub async fn keep_open(id: LineId, port: Port, inbox: Inbox) {
+pub async fn keep_open(id: LineId, port: Port, inbox: Inbox, is_stopping: Arc<AtomicBool>) {
     let mut pause = FIRST_RETRY;
     let (mut changes, mut doubts) = (Throttle::default(), Throttle::default());
     let (mut current, mut spare) = (&port.first, port.standby.as_ref().map(|it| &it.endpoint));
     loop {
         let began = Instant::now();
-        let silence = Silence::new(port.standby.as_ref().map(|standby| standby.after));
+        let limit = port.standby.as_ref().map(|standby| standby.after);
+        let silence = Silence::new(limit, Arc::clone(&is_stopping));
         let carrier = Carrier { id, inbox: &inbox, silence: &silence };
         let outcome = match current {
             Endpoint::Serial(settings) => serve_serial(settings, carrier, &mut doubts).await,

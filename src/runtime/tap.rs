@@ -29,7 +29,7 @@ pub struct Tap {
 impl Tap {
     pub fn open(port: Port) -> Self {
         let ((inbox, messages), mut task) = (mpsc::channel(INBOX), JoinSet::new());
-        task.spawn(port::keep_open(LineId(0), port, inbox));
+        task.spawn(port::keep_open(LineId(0), port, inbox, Default::default()));
         Self { messages, outbox: None, _task: task }
     }
 

@@ -54,6 +54,24 @@ fn an_echo_confirms_no_command_and_the_write_is_not_repeated() {
 }
 
 #[test]
+fn a_stop_takes_the_standby_port_in_time_to_end_a_pulse() {
+    const COIL_OFF: &str = "01 05 00 04 00 00 8C 0B";
+    let first = Bus::serial(false, &[READ, (COIL_ON, COIL_ON)]);
+    let standby = Bus::serial(false, &[READ, (COIL_OFF, COIL_OFF)]);
+    let points = POINTS.replace("address: 4", "address: 4, pulse: long, long_pulse: 1h");
+    let mut gateway = Config::new()
+        .bus(&first, &format!("standby_port: '{}', standby_after: 1h", standby.port))
+        .station(10, &format!("modbus: {{line: bus, unit: 1, poll: 1h}}, {points}"))
+        .start();
+    let master = gateway.master();
+    master.wait_for_picture(10, &[Point::new(11, 1, "64 00 00")]);
+    master.send(COMMAND);
+    master.expect(CONFIRMED);
+    gateway.terminate();
+    assert_eq!(standby.received("01 05 .."), [COIL_OFF]);
+}
+
+#[test]
 fn a_unit_is_read_through_noise_and_beside_a_dead_one() {
     let bus = Bus::serial(false, &[(READ.0, "00 FF 03 01"), READ]);
     let (master, gateway) = start(&bus, "retries: 0", 2);

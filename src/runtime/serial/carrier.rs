@@ -50,7 +50,7 @@ impl Carrier<'_> {
                     Ok(wanted.map_or_else(|_| ended("closed by the gateway"), |()| Carried::Discard))
                 }
                 sent = self.send(writer, frames, waiting, keying) => sent.map(|()| ended("closed by the gateway")),
-                () = self.silence.fallen() => Ok(ended("nothing answered within `standby_after`")),
+                () = self.silence.fallen() => Ok(ended("nothing answered in time; see `standby_after`")),
                 read = self.receive(reader, marks) => read.map(|()| ended("closed at the other end")),
             }
         };

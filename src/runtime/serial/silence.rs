@@ -1,14 +1,20 @@
 //! Tells when a port that has a standby has stopped answering.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::iec101::EchoFilter;
 use crate::modbus::is_mirrored_frame;
+use crate::util::deadlines::earliest;
+
+/// The limit for a request that leaves during a stop, so that a pulse can still end on the standby.
+const IN_A_STOP: Duration = Duration::from_secs(2);
 
 /// For one opening of a port.
 pub struct Silence {
     limit: Option<Duration>,
+    is_stopping: Arc<AtomicBool>,
     state: Mutex<State>,
 }
 
@@ -21,13 +27,14 @@ struct State {
     unechoed: Option<usize>,
     /// The last frame that could show it had an answer with no echo before it.
     has_no_echo: bool,
-    unanswered_since: Option<Instant>,
+    /// While a request is unanswered.
+    falls_at: Option<Instant>,
     heard_anything: bool,
 }
 
 impl Silence {
-    pub fn new(limit: Option<Duration>) -> Self {
-        Self { limit, state: Mutex::default() }
+    pub fn new(limit: Option<Duration>, is_stopping: Arc<AtomicBool>) -> Self {
+        Self { limit, is_stopping, state: Mutex::default() }
     }
 
     /// Whether it must be told of each frame that is sent.
@@ -36,13 +43,15 @@ impl Silence {
     }
 
     pub fn note_sent(&self, octets: &[u8]) {
-        if self.is_timed() {
+        if let Some(limit) = self.limit {
             let mut state = self.state();
             state.unechoed = (!is_mirrored_frame(octets)).then_some(octets.len());
             if state.unechoed.is_some() || !state.has_no_echo {
                 state.echo.expect(octets);
             }
-            state.unanswered_since.get_or_insert_with(Instant::now);
+            let is_stopping = self.is_stopping.load(Ordering::Relaxed);
+            let limit = if is_stopping { limit.min(IN_A_STOP) } else { limit };
+            state.falls_at = earliest([state.falls_at, Some(Instant::now() + limit)]);
         }
     }
 
@@ -56,7 +65,7 @@ impl Silence {
         // A transceiver that turns round makes 00 and FF.
         if passed.iter().any(|octet| !matches!(octet, 0x00 | 0xFF)) {
             state.has_no_echo = state.unechoed.take().map_or(state.has_no_echo, |left| left > 0);
-            state.unanswered_since = None;
+            state.falls_at = None;
             state.heard_anything = true;
         }
     }
@@ -76,14 +85,14 @@ impl Silence {
             match self.time_left() {
                 None => std::future::pending().await,
                 Some(Duration::ZERO) => return,
-                Some(left) => tokio::time::sleep(left).await,
+                // A stop may begin meanwhile.
+                Some(left) => tokio::time::sleep(left.min(IN_A_STOP)).await,
             }
         }
     }
 
     fn time_left(&self) -> Option<Duration> {
-        let waited = self.state().unanswered_since.map(|since| since.elapsed());
-        Some(self.limit?.saturating_sub(waited.unwrap_or_default()))
+        self.state().falls_at.map(|at| at.saturating_duration_since(Instant::now())).or(self.limit)
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -98,7 +107,7 @@ mod tests {
 
     #[test]
     fn an_echo_or_a_glitch_is_no_sign_of_life() {
-        let silence = Silence::new(Some(Duration::from_secs(3600)));
+        let silence = Silence::new(Some(Duration::from_secs(3600)), Arc::default());
         silence.note_sent(&hex("10 49 01 4A 16"));
         silence.note_heard(&hex("00 10 49 01 4A 16 FF"));
         assert!(!silence.was_alive());
@@ -110,14 +119,14 @@ mod tests {
     fn the_copy_of_a_modbus_write_is_its_answer_unless_the_adapter_echoes() {
         let (read, write) = (hex("01 01 00 04 00 01 BC 0B"), hex("01 05 00 04 FF 00 CD FB"));
         for echoes in [false, true] {
-            let silence = Silence::new(Some(Duration::from_secs(3600)));
+            let silence = Silence::new(Some(Duration::from_secs(3600)), Arc::default());
             silence.note_sent(&read);
             silence.note_heard(if echoes { &read } else { &[] });
             silence.note_heard(&hex("01 01 01 00 51 88"));
             for _ in 0..2 {
                 silence.note_sent(&write);
                 silence.note_heard(&write);
-                assert_eq!(silence.state().unanswered_since.is_some(), echoes);
+                assert_eq!(silence.state().falls_at.is_some(), echoes);
             }
         }
     }
