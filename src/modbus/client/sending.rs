@@ -12,6 +12,19 @@ use crate::util::deadlines::earliest;
 /// setpoints would leave all other points as they were, and good.
 const MAX_AHEAD_OF_POLLS: u32 = 16;
 
+/// The order in which waiting writes go. Within a rank, the oldest is first.
+#[derive(Eq, Ord, PartialEq, PartialOrd)]
+enum Rank {
+    OffWrite,
+    /// One miss may have been noise. The other units have had as long as its timeout took.
+    OffWriteAfterItsRest,
+    Write,
+    OffWriteAfterAMiss,
+    WriteAfterAMiss,
+    OffWriteToSilentUnit,
+    WriteToSilentUnit,
+}
+
 impl Client {
     /// When to call `handle_timeout` and then `poll_transmit`.
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -164,8 +177,7 @@ impl Client {
         })
     }
 
-    /// The first write that waits for no overdue reply, and the echo test that it needs. Off-writes go
-    /// first, unless their unit fails; and then the units that answer.
+    /// The best of the writes that wait for no overdue reply, and the echo test that it needs.
     fn next_write(&self) -> Option<(Owner, Turn, Option<Request>)> {
         let ready = self.leading_writes().filter_map(|(owner, request, turn)| {
             let needs_test =
@@ -179,15 +191,20 @@ impl Client {
             };
             (!is_barred).then_some((owner, turn, test))
         });
-        ready.min_by_key(|(owner, turn, _)| {
-            let device = &self.devices[owner.device];
-            let unanswered = device.unanswered_writes.min(2);
-            let is_urgent = *turn == Turn::MayPass && !device.refuses_off_writes;
-            // One miss may have been noise. The other units have had as long as its timeout took.
-            let is_trusted =
-                unanswered == 0 || (unanswered == 1 && self.failing_writes_rest.is_none());
-            (!(is_urgent && is_trusted), unanswered, !is_urgent)
-        })
+        ready.min_by_key(|&(owner, turn, _)| self.rank(&self.devices[owner.device], turn))
+    }
+
+    fn rank(&self, device: &Device, turn: Turn) -> Rank {
+        let is_urgent = turn == Turn::MayPass && !device.refuses_off_writes;
+        match (is_urgent, device.unanswered_writes) {
+            (true, 0) => Rank::OffWrite,
+            (true, 1) if self.failing_writes_rest.is_none() => Rank::OffWriteAfterItsRest,
+            (false, 0) => Rank::Write,
+            (true, 1) => Rank::OffWriteAfterAMiss,
+            (false, 1) => Rank::WriteAfterAMiss,
+            (true, _) => Rank::OffWriteToSilentUnit,
+            (false, _) => Rank::WriteToSilentUnit,
+        }
     }
 
     fn next_read(&self, now: Option<Instant>) -> Option<(usize, Instant)> {
