@@ -8,8 +8,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use serde_yaml::Value;
-use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
+use zip::{DateTime, ZipWriter};
 
 use super::capture::{self, Capture};
 use super::signals;
@@ -78,13 +78,22 @@ pub async fn write(bundle: Bundle<'_>, output: &Path) -> Result<Vec<String>, Str
 
 fn archive(parts: Vec<Part>) -> io::Result<Vec<u8>> {
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    let options = SimpleFileOptions::default().unix_permissions(0o600).last_modified_time(today());
     for (name, content) in parts {
         if let Ok(content) = content {
-            zip.start_file(name, SimpleFileOptions::default().unix_permissions(0o600))?;
+            zip.start_file(name, options)?;
             zip.write_all(&content)?;
         }
     }
     Ok(zip.finish()?.into_inner())
+}
+
+/// In UTC. The format has no date before 1980, which a box without a clock may have.
+fn today() -> DateTime {
+    let now = jiff::tz::TimeZone::UTC.to_datetime(jiff::Timestamp::now());
+    let [month, day, hour, minute] =
+        [now.month(), now.day(), now.hour(), now.minute()].map(|it| it as u8);
+    DateTime::from_date_and_time(now.year() as u16, month, day, hour, minute, 0).unwrap_or_default()
 }
 
 /// The file without its comments and secrets, and the lists that it names.
@@ -191,6 +200,13 @@ async fn frames(state_dir: &Path, duration: Duration) -> Result<Vec<u8>, String>
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_files_of_an_archive_are_not_dated_1980() {
+        let content = archive(vec![("about.txt".into(), Ok(Vec::new()))]).unwrap();
+        let mut zip = zip::ZipArchive::new(Cursor::new(content)).unwrap();
+        assert!(zip.by_index(0).unwrap().last_modified().unwrap().year() > 1980);
+    }
 
     #[test]
     fn a_stations_name_is_not_taken_for_the_start_of_a_secret() {

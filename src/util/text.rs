@@ -109,3 +109,13 @@ fn every_text_comes_back_from_its_guard() {
         assert_eq!([guarded(text), unguarded(cell)], [cell, text]);
     }
 }
+
+#[test]
+fn a_cell_is_never_a_formula_and_a_negative_number_stays_one() {
+    for formula in ["=1+1", "-5 IV", "-inf", "+A1", "@x", "\t=1"] {
+        assert_eq!(guarded(formula), format!("'{formula}"));
+    }
+    for harmless in ["-5", "-0.25", "on", ""] {
+        assert_eq!(guarded(harmless), harmless);
+    }
+}

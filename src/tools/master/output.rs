@@ -9,6 +9,7 @@ use jiff::Timestamp;
 
 use super::server::Server;
 use crate::asdu::{Asdu, Cp24, Cp56, Element, Object, TypeId, quality};
+use crate::util::text::guarded;
 
 const HEADINGS: &str = "time,server,direction,type,mnemonic,cause,cause_name,negative,test,\
                         originator,common_address,ioa,value,quality,time_tag,fields\n";
@@ -88,7 +89,7 @@ fn write_rows(file: &File, start: &[String], asdu: &Asdu) -> csv::Result<()> {
             time_tag(object, type_id).unwrap_or_default(),
             object.fields(type_id).to_string().trim_start().into(),
         ];
-        writer.write_record(start.iter().cloned().chain(cells).map(inert))?;
+        writer.write_record(start.iter().cloned().chain(cells).map(|cell| guarded(&cell)))?;
     }
     Ok(writer.flush()?)
 }
@@ -115,22 +116,5 @@ fn time_tag(object: Object<'_>, type_id: TypeId) -> Option<String> {
     match type_id.tag()? {
         Element::Cp24 => Cp24::at_end_of(object.data).map(|tag| tag.to_string()),
         _ => Cp56::at_end_of(object.data).map(|tag| tag.to_string()),
-    }
-}
-
-/// Marks as text what a spreadsheet would take for a formula. Numbers stay numbers.
-fn inert(cell: String) -> String {
-    let is_number = cell.parse::<f64>().is_ok_and(f64::is_finite);
-    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula && !is_number { format!("'{cell}") } else { cell }
-}
-
-#[test]
-fn a_cell_is_never_a_formula_and_a_negative_number_stays_one() {
-    for formula in ["=1+1", "-5 IV", "-inf", "+A1", "@x", "\t=1"] {
-        assert_eq!(inert(formula.into()), format!("'{formula}"));
-    }
-    for harmless in ["-5", "-0.25", "on", ""] {
-        assert_eq!(inert(harmless.into()), harmless);
     }
 }
