@@ -21,7 +21,8 @@ impl Gateway {
     /// Call it after all groups are added. A `new` one may be one of the `earlier` groups under
     /// another name, and gets the events that any of them still needs. So it gets their farewells too.
     pub fn settle_farewells(&mut self, new: &[GroupId], earlier: &[&str]) {
-        for id in Vec::from_iter(self.router.groups.keys().copied()) {
+        let known = self.router.groups.keys().copied().filter(|id| !new.contains(id));
+        for id in Vec::from_iter(known) {
             self.save_farewells(id);
         }
         for &id in new {

@@ -69,6 +69,7 @@ impl Gateway {
         self.deadlines.set(id, None);
         self.context.units.remove(&id);
         self.departed.insert(station.image.identity.number, std::mem::take(&mut station.commands));
+        self.retired_ids.insert(station.image.identity.number, id);
         self.retired.insert(id, station);
     }
 
@@ -80,7 +81,9 @@ impl Gateway {
     ) {
         let id = settings.id();
         let identity = self.context.register.identity(id);
-        if let Some(old) = self.retired.values_mut().find(|it| it.image.identity == identity) {
+        let earlier_id = self.retired_ids.get(&identity.number);
+        let earlier_self = earlier_id.and_then(|it| self.retired.get_mut(it));
+        if let Some(old) = earlier_self.filter(|it| it.image.identity == identity) {
             let (parts, mut scope) = old.at(&mut self.context, &mut self.outputs);
             parts.source.save_for(&settings, &mut scope);
             self.router.route(old, &mut self.outputs, &mut self.context);
@@ -148,6 +151,7 @@ impl Gateway {
         }
         let register = &self.context.register;
         self.departed.retain(|&number, it| it.has_history() && register.name_of(number).is_some());
+        self.retired_ids.clear();
         for (id, mut station) in std::mem::take(&mut self.retired) {
             if !self.stations.contains_key(&id) {
                 let (parts, mut scope) = station.at(&mut self.context, &mut self.outputs);

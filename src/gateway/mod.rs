@@ -86,6 +86,8 @@ pub struct Gateway {
     router: Router,
     /// During a reload, the stations that it has taken out.
     retired: BTreeMap<StationId, Box<Station>>,
+    /// The keys of `retired`, by the stations' numbers.
+    retired_ids: BTreeMap<u32, StationId>,
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
     dry_runs: DryRuns,
@@ -131,6 +133,7 @@ impl Gateway {
             outputs: Outputs::default(),
             router,
             retired: BTreeMap::new(),
+            retired_ids: BTreeMap::new(),
             departed: BTreeMap::new(),
             dry_runs,
             rehearsing: Vec::new(),
