@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use tracing::warn;
+
 use super::Gateway;
 use super::image::Presence;
 use super::message::GroupId;
@@ -72,6 +74,8 @@ impl Gateway {
     ) -> Vec<GroupId> {
         let places = self.earlier_places(&links, stored);
         let owners = self.owners(&places, &links);
+        self.warn_of_events_left(&places, &links, &owners);
+        self.end_uploads(&links);
         let earlier = std::mem::take(&mut self.router.stand_ins).into_iter();
         let mut earlier =
             BTreeMap::from_iter(earlier.map(|(id, it)| (it.settings.cursor_name(), (id, it))));
@@ -81,8 +85,7 @@ impl Gateway {
         self.context.stood_in.clear();
         for settings in links {
             let name = settings.cursor_name();
-            let mut members =
-                Vec::from_iter(settings.stations.iter().filter_map(|&it| self.member(it)));
+            let mut members = self.members_of(&settings);
             let is_new = places.iter().all(|it| it.name != name);
             let holds_from = |place: &Place, it: &Member| place.holds_from(it, &settings, &owners);
             let due = places.iter().filter(|place| {
@@ -136,6 +139,47 @@ impl Gateway {
         ids
     }
 
+    /// The journal keeps them only until the other readers have passed them.
+    fn warn_of_events_left(
+        &mut self,
+        places: &[Place],
+        links: &[StandInSettings],
+        owners: &Owners,
+    ) {
+        let with_members =
+            |link| self.members_of(link).into_iter().map(move |member| (member, link));
+        let after = Vec::from_iter(links.iter().flat_map(with_members));
+        // The places of the running links come first, in their order.
+        for (stand_in, place) in self.router.stand_ins.values_mut().zip(places) {
+            if !stand_in.has_events() {
+                continue;
+            }
+            let taken =
+                after.iter().filter(|(it, link)| place.holds_from(it, link, owners).is_some());
+            let taken = BTreeSet::from_iter(taken.map(|(it, _)| &it.first_name));
+            let StandInSettings { master, link, .. } = &stand_in.settings;
+            for left in stand_in.members.iter().filter(|it| !taken.contains(&it.first_name)) {
+                warn!(
+                    "old master {master}: link {link} loses common address {} while events wait, \
+                     and may never get them; let a master catch up before a station leaves it",
+                    left.own_address
+                );
+            }
+        }
+    }
+
+    /// A master that has become read-only cannot finish one, so another may take the station's files.
+    fn end_uploads(&mut self, links: &[StandInSettings]) {
+        let read_only = links.iter().filter(|it| it.read_only).map(StandInSettings::cursor_name);
+        let read_only = BTreeSet::from_iter(read_only);
+        let demoted = self.router.stand_ins.iter().filter(|(_, it)| {
+            !it.settings.read_only && read_only.contains(&it.settings.cursor_name())
+        });
+        for id in Vec::from_iter(demoted.map(|(&id, _)| id)) {
+            self.with_each_station(|parts, _| parts.source.handle_group_left(id));
+        }
+    }
+
     fn owners(&self, places: &[Place], links: &[StandInSettings]) -> Owners {
         let mut owners = Owners { before: Pairs::new(), after: Pairs::new() };
         for (master, stations) in
@@ -144,7 +188,7 @@ impl Gateway {
             owners.before.extend(stations.keys().map(|it| (master.clone(), Arc::clone(it))));
         }
         for link in links {
-            let members = link.stations.iter().filter_map(|&it| self.member(it));
+            let members = self.members_of(link).into_iter();
             owners.after.extend(members.map(|it| (link.master.clone(), it.first_name)));
         }
         owners
@@ -189,6 +233,10 @@ impl Gateway {
         running
             .chain(stored.map(|(name, &cursor)| place(name.clone(), None, cursor, None)))
             .collect()
+    }
+
+    fn members_of(&self, link: &StandInSettings) -> Vec<Member> {
+        link.stations.iter().filter_map(|&it| self.member(it)).collect()
     }
 
     fn member(&self, id: StationId) -> Option<Member> {

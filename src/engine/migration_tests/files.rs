@@ -58,3 +58,13 @@ fn the_rest_of_an_aborted_section_does_not_answer_the_next_select() {
     assert_eq!(old.drain(), [READY]);
     assert_eq!(old.site.heard, [""; 0]);
 }
+
+#[test]
+fn a_cut_over_frees_the_files_of_an_upload_that_cannot_go_on() {
+    let mut old = Old::new(&SITE.replace("read_only: true", "read_only: false"));
+    old.ask(READY);
+    old.site.reload("read_only: false", "read_only: true");
+    old.site.ask_as_new("7A 01 0D 00 F4 01 04 02 00 02 00 00 01");
+    old.site.pass(1000);
+    assert_eq!(old.site.field_got.last().map(String::as_str), Some(SELECT));
+}

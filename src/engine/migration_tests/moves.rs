@@ -148,6 +148,23 @@ fn a_reload_that_drops_an_answer_warns_of_it() {
 }
 
 #[test]
+fn a_reload_warns_of_waiting_events_that_no_link_takes_over() {
+    let site = SITE.replace("ioa_offset: 16}}", &links(1, 2));
+    let without_a = ("read_only: true", "read_only: true, stations: [b]");
+    let renamed = ("name: old", "name: older");
+    for (is_fetched, (from, to), warnings) in
+        [(false, without_a, 1), (true, without_a, 0), (false, renamed, 0)]
+    {
+        let mut old = Old::new(&site);
+        old.field_says(&[EVENT]);
+        is_fetched.then(|| old.drain());
+        log::capture(false, || old.site.reload(from, to));
+        let warning = "old master old: link 1 loses common address 1 while events wait";
+        assert_eq!(log::take().iter().filter(|line| line.contains(warning)).count(), warnings);
+    }
+}
+
+#[test]
 fn a_link_that_loses_a_station_carries_on_with_the_others_answers() {
     let mut old = Old::new(&SITE.replace("ioa_offset: 16}}", &links(1, 1)));
     old.next(3, SELECT);

@@ -37,6 +37,7 @@ use self::losses::Losses;
 use self::present::PresentValues;
 use self::receipts::Receipts;
 pub use self::receipts::Sign;
+pub use self::schedule::TURNS;
 pub use self::storage::{SAVED_BACKLOG, first_unused_number};
 use self::storage::{Storage, live_cursor};
 use self::stream::Stream;

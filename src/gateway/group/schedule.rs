@@ -12,7 +12,7 @@ use crate::asdu::Asdu;
 /// its return information. It overtakes a longer queue.
 const SHORT_WAIT: u64 = 32;
 /// Present values and files each get one turn in this many while the stream never runs dry.
-const TURNS: u8 = 4;
+pub const TURNS: u8 = 4;
 
 impl Group {
     /// The caller sends it at once, and later acknowledges it or stops the group.

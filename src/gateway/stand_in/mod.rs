@@ -15,6 +15,7 @@ use self::events::Events;
 pub use self::requests::{Admission, Requests};
 use self::waiting::Waiting;
 use super::clock::Now;
+use super::group::TURNS;
 use super::image::Presence;
 use super::message::{Asker, FileQueue, GroupId, Peer, file};
 use crate::asdu::{Asdu, CommonAddress, Role};
@@ -27,8 +28,6 @@ use crate::util::throttle::Throttle;
 
 /// A loss cannot be mended, so it needs attention for this long.
 const LOSS_IS_REMEMBERED: Duration = Duration::from_secs(24 * 3600);
-/// A file gets one of so many turns while other data waits.
-const TURNS: u8 = 4;
 const MAX_PREDECESSORS: usize = 256;
 
 #[derive(Clone)]
@@ -207,7 +206,7 @@ impl StandIn {
         is_alive.then_some(self.life)
     }
 
-    fn has_events(&mut self) -> bool {
+    pub fn has_events(&mut self) -> bool {
         self.on_its_way_seq.is_some() || self.events.may_have_more(&self.members)
     }
 

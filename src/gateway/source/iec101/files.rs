@@ -90,7 +90,11 @@ impl Files {
             if !file::may_start_transfer(asdu) {
                 return self.handle_stray(request, scope);
             }
-            self.abort("its group has no connection left", settings, scope);
+            self.abort(
+                "its group has left or become read-only, and another begins one",
+                settings,
+                scope,
+            );
             request.info("file transfer started");
         }
         let ends = file::ends_transfer(asdu);
