@@ -47,6 +47,8 @@ pub struct Device {
     pub unanswered_writes: u8,
     /// It has refused its last off-write, whose retries would keep other writes out for ever.
     pub refuses_off_writes: bool,
+    /// An off-write has expired unsent since its last try.
+    pub is_starved: bool,
     /// Where the unanswered writes went that have put off a poll, since one was last answered.
     put_off_by: Vec<(Area, Turn)>,
 }
@@ -65,6 +67,7 @@ impl Device {
             was_second: false,
             unanswered_writes: 0,
             refuses_off_writes: false,
+            is_starved: false,
             put_off_by: Vec::new(),
             quiet_until: now,
         }

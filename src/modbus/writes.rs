@@ -208,9 +208,9 @@ impl Writes {
         self.queue.iter().map(|write| write.expires).min()
     }
 
-    pub fn pop_expired(&mut self, now: Instant) -> Option<Owner> {
+    pub fn pop_expired(&mut self, now: Instant) -> Option<(Owner, Turn)> {
         let position = self.queue.iter().position(|write| write.expires <= now)?;
-        self.queue.remove(position).map(|write| write.owner)
+        self.queue.remove(position).map(|write| (write.owner, write.turn))
     }
 
     /// The request for a write: the write itself, which thereby leaves the queue for good, or the

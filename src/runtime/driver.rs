@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -14,12 +13,13 @@ use super::audit::{AuditKeeper, SAVED_AUDIT};
 use super::dial::Dialler;
 use super::inbox::{Inbox, Live, Message};
 use super::outbox::{Ending, Outbox};
+use super::serial::Stop;
 use super::storage::Storage;
 use super::{alias, old_listener, port};
 use crate::engine::{Attention, Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
 use crate::journal::{Recovered, Request};
-use crate::settings::Config;
+use crate::settings::{Attachment, Config};
 use crate::util::deadlines::earliest;
 use crate::web::{Query, Seen};
 
@@ -44,8 +44,7 @@ pub struct Driver {
     unflushed: Vec<Channel>,
     endings: Vec<Ending>,
     ports: BTreeMap<LineId, JoinHandle<()>>,
-    /// For the ports' tasks.
-    is_stopping: Arc<AtomicBool>,
+    stop: Stop,
     watchers: Option<broadcast::Sender<Seen>>,
 }
 
@@ -72,7 +71,7 @@ impl Driver {
             unflushed,
             endings,
             ports,
-            is_stopping: Arc::default(),
+            stop: Stop::default(),
             watchers,
         };
         driver.dialler.attend_modems(&config, &driver.inbox);
@@ -94,12 +93,19 @@ impl Driver {
     }
 
     pub fn begin_stop(&mut self) {
-        self.is_stopping.store(true, Ordering::Relaxed);
+        let config = self.live.load();
+        let with_standby =
+            config.stations.iter().filter(|it| config.lines[it.line].port.standby.is_some());
+        let timeouts = with_standby.filter_map(|it| match &it.attachment {
+            Attachment::Unit(unit) => Some(unit.response_timeout),
+            _ => None,
+        });
+        _ = self.stop.set(timeouts.max().unwrap_or_default());
         self.handle((Input::Shutdown, None));
     }
 
     pub fn is_stopping(&self) -> bool {
-        self.is_stopping.load(Ordering::Relaxed)
+        self.stop.get().is_some()
     }
 
     fn carry_out(&mut self) {
@@ -115,9 +121,8 @@ impl Driver {
                 Output::Close(channel) => self.close(channel),
                 Output::AddPort(id, port) => {
                     // Tasks run in turn, so one that was aborted has closed its port by then.
-                    let (inbox, is_stopping) = (self.inbox.clone(), Arc::clone(&self.is_stopping));
-                    self.ports
-                        .insert(id, tokio::spawn(port::keep_open(id, *port, inbox, is_stopping)));
+                    let (inbox, stop) = (self.inbox.clone(), self.stop.clone());
+                    self.ports.insert(id, tokio::spawn(port::keep_open(id, *port, inbox, stop)));
                 }
                 Output::AddListener(id, address) => {
                     let listening = old_listener::keep_listening(id, address, self.inbox.clone());

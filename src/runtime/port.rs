@@ -1,8 +1,6 @@
 //! Keeps a line's serial port or TCP connection open.
 
 use std::io;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use socket2::{SockRef, TcpKeepalive};
@@ -11,7 +9,7 @@ use tracing::warn;
 
 use super::inbox::Inbox;
 use super::names;
-use super::serial::{self, Carried, Carrier, Silence};
+use super::serial::{self, Carried, Carrier, Silence, Stop};
 use super::stream::split;
 use crate::engine::{Channel, Input, LineId};
 use crate::settings::{Endpoint, Port, SerialPort};
@@ -30,14 +28,14 @@ const UNDELIVERED_FOR: Duration = Duration::from_secs(5);
 
 /// A change to or from the standby port is a close and an open to the engine, which fails what
 /// was under way. So nothing that went out on one port is repeated on the other.
-pub async fn keep_open(id: LineId, port: Port, inbox: Inbox, is_stopping: Arc<AtomicBool>) {
+pub async fn keep_open(id: LineId, port: Port, inbox: Inbox, stop: Stop) {
     let mut pause = FIRST_RETRY;
     let (mut changes, mut doubts) = (Throttle::default(), Throttle::default());
     let (mut current, mut spare) = (&port.first, port.standby.as_ref().map(|it| &it.endpoint));
     loop {
         let began = Instant::now();
         let limit = port.standby.as_ref().map(|standby| standby.after);
-        let silence = Silence::new(limit, Arc::clone(&is_stopping));
+        let silence = Silence::new(limit, stop.clone());
         let carrier = Carrier { id, inbox: &inbox, silence: &silence };
         let outcome = match current {
             Endpoint::Serial(settings) => serve_serial(settings, carrier, &mut doubts).await,

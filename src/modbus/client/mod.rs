@@ -310,11 +310,19 @@ impl Client {
             device.unanswered_writes = device.unanswered_writes.saturating_add(1);
             self.failing_writes_rest = Some(now + (now - exchange.sent));
         }
-        if let (Purpose::Write(_, Turn::MayPass) | Purpose::OtherBits(Turn::MayPass), Ok(reply)) =
-            (&exchange.purpose, &outcome)
-            && !matches!(reply, Reply::Values(_))
-        {
-            device.refuses_off_writes = matches!(reply, Reply::Refused(_));
+        match (&exchange.purpose, &outcome) {
+            (_, Ok(Reply::Values(_))) => {}
+            (Purpose::Write(_, Turn::MayPass) | Purpose::OtherBits(Turn::MayPass), Ok(reply)) => {
+                device.refuses_off_writes = matches!(reply, Reply::Refused(_));
+                device.is_starved = false;
+            }
+            (
+                Purpose::Write(_, turn) | Purpose::OtherBits(turn) | Purpose::EchoTest(turn),
+                Err(_),
+            ) => {
+                device.is_starved &= *turn != Turn::MayPass;
+            }
+            _ => {}
         }
         if answered && !matches!(&self.framing, Framing::Rtu(wire) if !wire.settings.remote) {
             self.closing.handle_reply(now);
@@ -425,7 +433,8 @@ impl Client {
     fn expire_writes(&mut self, now: Instant) {
         let open = self.link == Link::Open;
         let error = if open { WriteError::Expired } else { WriteError::NoConnection };
-        while let Some(owner) = self.writes.pop_expired(now) {
+        while let Some((owner, turn)) = self.writes.pop_expired(now) {
+            self.devices[owner.device].is_starved |= turn == Turn::MayPass;
             self.report_written(owner, Err(error));
         }
         self.expire_relays(now);

@@ -8,33 +8,40 @@ use crate::modbus::DeviceSettings;
 use crate::modbus::overdue::Overdue;
 
 /// A reload may rename a line, or reach its port by another path. Either name tells the bus.
+#[derive(Clone)]
 pub struct Bus {
     pub line: String,
     pub port: String,
 }
 
 impl Bus {
-    fn is(&self, other: &Self) -> bool {
-        self.line == other.line || self.port == other.port
+    fn is_among(&self, others: &[Self]) -> bool {
+        others.iter().any(|other| self.line == other.line || self.port == other.port)
     }
 }
 
 pub struct Predecessors {
     /// When this process began. What an earlier one has asked is not known.
     started: Instant,
-    /// Without a bus if a reload has changed both names, so that any new line may be it.
-    overdue: Vec<(Option<Bus>, Overdue)>,
+    /// Those of the configuration.
+    buses: Vec<Bus>,
+    /// Each with the buses that it may be on.
+    overdue: Vec<(Vec<Bus>, Overdue)>,
 }
 
 impl Predecessors {
     pub fn new(started: Instant) -> Self {
-        Self { started, overdue: Vec::new() }
+        Self { started, buses: Vec::new(), overdue: Vec::new() }
     }
 
-    /// Takes all the buses of a new configuration, before their clients are made.
-    pub fn look_among(&mut self, buses: impl Iterator<Item = Bus> + Clone) {
-        for (earlier, _) in &mut self.overdue {
-            earlier.take_if(|earlier| !buses.clone().any(|bus| bus.is(earlier)));
+    /// Takes all the buses of a new configuration, before their clients are made. One that has gone
+    /// may be any that has come, with both its names changed.
+    pub fn look_among(&mut self, buses: impl Iterator<Item = Bus>) {
+        let earlier = std::mem::replace(&mut self.buses, buses.collect());
+        for (places, _) in &mut self.overdue {
+            if !places.iter().any(|it| it.is_among(&self.buses)) {
+                places.extend(self.buses.iter().filter(|it| !it.is_among(&earlier)).cloned());
+            }
         }
     }
 }
@@ -43,8 +50,8 @@ impl Client {
     /// Call it before adding devices.
     pub fn succeed(&mut self, bus: &Bus, predecessors: &Predecessors) {
         if let Framing::Rtu(_) = self.framing {
-            for (earlier, overdue) in &predecessors.overdue {
-                if earlier.as_ref().is_none_or(|earlier| earlier.is(bus)) {
+            for (places, overdue) in &predecessors.overdue {
+                if bus.is_among(places) {
                     self.overdue.inherit(overdue);
                 }
             }
@@ -57,7 +64,7 @@ impl Client {
         if let Some(exchange) = self.exchange.take() {
             self.expect_late_reply(&exchange, true);
         }
-        predecessors.overdue.push((Some(bus), std::mem::take(&mut self.overdue)));
+        predecessors.overdue.push((vec![bus], std::mem::take(&mut self.overdue)));
         predecessors.overdue.retain_mut(|(_, overdue)| {
             overdue.expire(now);
             overdue.has_debts()

@@ -18,6 +18,8 @@ enum Rank {
     OffWrite,
     /// One miss may have been noise. The other units have had as long as its timeout took.
     OffWriteAfterItsRest,
+    /// A stream of commands would keep the output on for as long as it lasts.
+    StarvedOffWrite,
     Write,
     OffWriteAfterAMiss,
     WriteAfterAMiss,
@@ -196,11 +198,13 @@ impl Client {
 
     fn rank(&self, device: &Device, turn: Turn) -> Rank {
         let is_urgent = turn == Turn::MayPass && !device.refuses_off_writes;
+        let (is_up, has_rested) = (!device.is_offline(), self.failing_writes_rest.is_none());
         match (is_urgent, device.unanswered_writes) {
-            (true, 0) => Rank::OffWrite,
-            (true, 1) if self.failing_writes_rest.is_none() => Rank::OffWriteAfterItsRest,
+            (true, 0) if is_up => Rank::OffWrite,
+            (true, 1) if is_up && has_rested => Rank::OffWriteAfterItsRest,
+            _ if turn == Turn::MayPass && device.is_starved && has_rested => Rank::StarvedOffWrite,
             (false, 0) => Rank::Write,
-            (true, 1) => Rank::OffWriteAfterAMiss,
+            (true, 0 | 1) => Rank::OffWriteAfterAMiss,
             (false, 1) => Rank::WriteAfterAMiss,
             (true, _) => Rank::OffWriteToSilentUnit,
             (false, _) => Rank::WriteToSilentUnit,

@@ -525,11 +525,16 @@ fn both_stations_of_a_unit_that_dies_go_offline() {
 #[test]
 fn an_unanswered_read_passes_to_every_new_line_only_if_its_bus_cannot_be_told() {
     let named = |name: &str| Bus { line: name.into(), port: format!("/{name}") };
-    for (buses, first_request) in [(vec!["new"], ""), (vec!["new", "old"], READ_0)] {
+    for (before, after, first_request) in [
+        (vec!["old"], vec!["new"], ""),
+        (vec!["old"], vec!["new", "old"], READ_0),
+        (vec!["new", "old"], vec!["new"], READ_0),
+    ] {
         let mut bench = asked(LINE);
         let mut predecessors = Predecessors::new(bench.now - ms(10_000));
+        predecessors.look_among(before.into_iter().map(named));
         bench.client.hand_over(named("old"), &mut predecessors, bench.now);
-        predecessors.look_among(buses.into_iter().map(named));
+        predecessors.look_among(after.into_iter().map(named));
         bench.client = Client::rtu(LINE);
         bench.client.succeed(&named("new"), &predecessors);
         bench.client.add_device(METER, settings(), holding([0]), bench.now);
@@ -593,4 +598,45 @@ fn an_off_write_passes_its_own_units_setpoints_though_those_go_unanswered() {
     switch_off(&mut bench, 1, Write::Coils { address: 4, values: vec![false; 2] });
     bench.run(600);
     assert_eq!(bench.pdus()[1], "0F 00 04 00 02 01 00");
+}
+
+#[test]
+fn an_off_write_that_has_waited_in_vain_gets_a_try_ahead_of_a_stream() {
+    for is_silent in [false, true] {
+        let mut bench = bus(LINE, Vec::new());
+        bench.add_unit(2, holding([0]));
+        bench.silent_units.extend(is_silent.then_some(1));
+        let off = || Write::Coils { address: 90, values: vec![false; 2] };
+        for ticket in [100, 101] {
+            switch_off(&mut bench, ticket, off());
+            bench.run(3000);
+        }
+        for ticket in 0..60 {
+            let setpoint = Write::Registers { address: 9, values: vec![1] };
+            bench.client.write(DeviceId(2), ticket, setpoint, bench.now + ms(5000), bench.now);
+        }
+        bench.requests.clear();
+        bench.client.write_to_unit(&settings(), 102, off(), bench.now + ms(20), bench.now);
+        bench.run(20);
+        assert_eq!(bench.times(1).len(), 0);
+        switch_off(&mut bench, 103, off());
+        bench.run(20);
+        assert_eq!(bench.times(1).len(), 1);
+    }
+}
+
+#[test]
+fn an_off_write_to_an_offline_unit_waits_for_the_others() {
+    let mut bench = bus(LINE, holding([0]));
+    bench.add_unit(2, holding([0]));
+    bench.silent_units.push(1);
+    bench.run(8000);
+    assert_eq!(bench.events_with("offline").len(), 1);
+    let off = |address| Write::Coils { address, values: vec![false] };
+    let second = DeviceSettings { unit: 2, ..settings() };
+    switch_off(&mut bench, 1, off(1));
+    bench.client.write_to_unit(&second, 2, off(2), bench.now + ms(5000), bench.now);
+    bench.requests.clear();
+    bench.run(1000);
+    assert_eq!(bench.pdus()[0], "05 00 02 00 00");
 }

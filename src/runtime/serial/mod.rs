@@ -13,4 +13,4 @@ mod tty;
 pub use carrier::{Carried, Carrier};
 pub use marks::{Marks, Piece};
 pub use open::open;
-pub use silence::Silence;
+pub use silence::{Silence, Stop};

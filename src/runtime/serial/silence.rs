@@ -1,7 +1,6 @@
 //! Tells when a port that has a standby has stopped answering.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::iec101::EchoFilter;
@@ -10,11 +9,16 @@ use crate::util::deadlines::earliest;
 
 /// The limit for a request that leaves during a stop, so that a pulse can still end on the standby.
 const IN_A_STOP: Duration = Duration::from_secs(2);
+/// A port is good if the next unit answers this soon after a dead one's timeout.
+const NEXT_ANSWER: Duration = Duration::from_secs(1);
+
+/// Set when a stop begins, to the longest `response_timeout` that a port may have to sit out.
+pub type Stop = Arc<OnceLock<Duration>>;
 
 /// For one opening of a port.
 pub struct Silence {
     limit: Option<Duration>,
-    is_stopping: Arc<AtomicBool>,
+    stop: Stop,
     state: Mutex<State>,
 }
 
@@ -33,8 +37,8 @@ struct State {
 }
 
 impl Silence {
-    pub fn new(limit: Option<Duration>, is_stopping: Arc<AtomicBool>) -> Self {
-        Self { limit, is_stopping, state: Mutex::default() }
+    pub fn new(limit: Option<Duration>, stop: Stop) -> Self {
+        Self { limit, stop, state: Mutex::default() }
     }
 
     /// Whether it must be told of each frame that is sent.
@@ -49,8 +53,8 @@ impl Silence {
             if state.unechoed.is_some() || !state.has_no_echo {
                 state.echo.expect(octets);
             }
-            let is_stopping = self.is_stopping.load(Ordering::Relaxed);
-            let limit = if is_stopping { limit.min(IN_A_STOP) } else { limit };
+            let in_a_stop = self.stop.get().map(|&timeout| IN_A_STOP.max(timeout + NEXT_ANSWER));
+            let limit = in_a_stop.map_or(limit, |it| it.min(limit));
             state.falls_at = earliest([state.falls_at, Some(Instant::now() + limit)]);
         }
     }
@@ -62,6 +66,7 @@ impl Silence {
         }
         let passed = state.echo.filter(octets);
         state.unechoed = state.unechoed.map(|it| (it + passed.len()).saturating_sub(octets.len()));
+        state.has_no_echo &= state.unechoed != Some(0);
         // A transceiver that turns round makes 00 and FF.
         if passed.iter().any(|octet| !matches!(octet, 0x00 | 0xFF)) {
             state.has_no_echo = state.unechoed.take().map_or(state.has_no_echo, |left| left > 0);
@@ -113,6 +118,31 @@ mod tests {
         assert!(!silence.was_alive());
         silence.note_heard(&hex("E5"));
         assert!(silence.was_alive());
+    }
+
+    #[test]
+    fn a_stop_shortens_the_wait_but_sits_out_a_dead_units_timeout() {
+        for (timeout, limit) in [(0, 2), (3, 4)] {
+            let stop = Arc::new(OnceLock::from(Duration::from_secs(timeout)));
+            let silence = Silence::new(Some(Duration::from_secs(3600)), stop);
+            let (limit, before) = (Duration::from_secs(limit), Instant::now());
+            silence.note_sent(&hex("10 49 01 4A 16"));
+            let sent = silence.state().falls_at.unwrap() - limit;
+            assert!((before..=Instant::now()).contains(&sent));
+        }
+    }
+
+    #[test]
+    fn one_garbled_echo_does_not_make_later_ones_answers() {
+        let (read, write) = (hex("01 01 00 04 00 01 BC 0B"), hex("01 05 00 04 FF 00 CD FB"));
+        let silence = Silence::new(Some(Duration::from_secs(3600)), Arc::default());
+        silence.note_sent(&read);
+        silence.note_heard(&hex("01 01 00 14 00 01 BC 0B"));
+        for request in [&read, &write] {
+            silence.note_sent(request);
+            silence.note_heard(request);
+            assert!(silence.state().falls_at.is_some());
+        }
     }
 
     #[test]
