@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::clock::Now;
+use crate::settings::StationSettings;
 use crate::util::concerns::Concern;
 use crate::util::text::show_duration;
 
@@ -17,6 +18,30 @@ struct Stored {
     /// By the system clock, in seconds since 1970.
     ends: i64,
     seconds: u32,
+    /// Those of its station, when that was last configured. `None` once another station has them.
+    addresses: Option<Addresses>,
+}
+
+#[derive(Clone, Copy, Deserialize, Serialize)]
+pub struct Addresses {
+    common_address: u16,
+    first_ioa: u32,
+    last_ioa: u32,
+}
+
+impl Addresses {
+    pub fn of(station: &StationSettings) -> Self {
+        Self {
+            common_address: station.common_address.0,
+            first_ioa: station.ioas.start().0,
+            last_ioa: station.ioas.end().0,
+        }
+    }
+
+    pub fn overlap(self, other: Self) -> bool {
+        self.common_address == other.common_address
+            && self.first_ioa.max(other.first_ioa) <= self.last_ioa.min(other.last_ioa)
+    }
 }
 
 #[derive(Clone)]
@@ -60,12 +85,22 @@ impl DryRuns {
     /// Tells whether it is new, and not prolonged.
     pub fn begin(&mut self, station: u32, lasts: Duration, now: Now) -> bool {
         let seconds = lasts.as_secs_f64().ceil() as u32;
-        let stored = Stored { ends: now.wall.as_second() + i64::from(seconds), seconds };
+        let stored =
+            Stored { ends: now.wall.as_second() + i64::from(seconds), seconds, addresses: None };
         self.0.insert(station, DryRun::new(stored, lasts, now.instant)).is_none()
     }
 
     pub fn lasts_until(&self, station: u32, moment: Instant) -> bool {
         self.0.get(&station).is_some_and(|it| it.until >= moment)
+    }
+
+    /// Each station's number, and the addresses that masters take to be in its dry run.
+    pub fn addresses(&self) -> impl Iterator<Item = (u32, Addresses)> {
+        self.0.iter().filter_map(|(&station, it)| Some((station, it.stored.addresses?)))
+    }
+
+    pub fn set_addresses(&mut self, station: u32, addresses: Option<Addresses>) {
+        self.0.entry(station).and_modify(|it| it.stored.addresses = addresses);
     }
 
     /// Masters know the two by one address. Tells whether there was a longer dry run to inherit.

@@ -33,7 +33,6 @@ impl Gateway {
         self.router.write_held();
         let old = std::mem::replace(&mut self.context.settings, settings.clone());
         self.context.is_warm_start = true;
-        self.note_dry_runs();
         if old.clock != settings.clock {
             self.context.clock.configure(settings.clock);
             self.with_each_station(Parts::set_clock);

@@ -40,7 +40,6 @@ mod trials;
 mod unused;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Instant;
 
 use self::clock::Clock;
@@ -73,7 +72,7 @@ pub use self::trials::{Evidence, LONGEST_TRIAL, Subject, Trial};
 pub use self::unused::Unused;
 use crate::asdu::{CommonAddress, Ioa};
 use crate::journal::Recovered;
-use crate::settings::{GatewaySettings, Indicator, StationId, StationSettings};
+use crate::settings::{GatewaySettings, Indicator, StationId};
 use crate::util::deadlines::{Deadlines, earliest};
 
 pub struct Gateway {
@@ -91,8 +90,6 @@ pub struct Gateway {
     /// By their stations' numbers, the commands that a removed station's outstation may yet answer.
     departed: BTreeMap<u32, Commands>,
     dry_runs: DryRuns,
-    /// During a reload: the stations that were in a dry run before it, by their numbers.
-    rehearsing: Vec<(u32, Arc<StationSettings>)>,
     /// During a reload: where the groups that it removes had test values.
     orphaned_forces: Vec<group::Place>,
     stand_ins_made: usize,
@@ -136,7 +133,6 @@ impl Gateway {
             retired_ids: BTreeMap::new(),
             departed: BTreeMap::new(),
             dry_runs,
-            rehearsing: Vec::new(),
             orphaned_forces: Vec::new(),
             stand_ins_made: 0,
             old_requests: 0,

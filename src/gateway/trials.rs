@@ -2,13 +2,12 @@
 //! dry run, and follow what a group is sent. Nothing here reaches the field.
 
 use std::fmt;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
 use super::Gateway;
-use super::dry_runs::SAVED_DRY_RUNS;
+use super::dry_runs::{Addresses, SAVED_DRY_RUNS};
 use super::group::{Force, Images, MAX_FORCES, Place, Sign};
 use super::image::{Image, Key, Value};
 use super::message::GroupId;
@@ -241,32 +240,25 @@ impl Gateway {
         }
     }
 
-    /// Begins a reload.
-    pub(super) fn note_dry_runs(&mut self) {
-        let all = self.stations.among(..).map(|it| (it.identity.number, &it.settings));
-        let rehearsing = all.filter(|(number, _)| self.dry_runs.concern(*number).is_some());
-        self.rehearsing = rehearsing.map(|(number, it)| (number, Arc::clone(it))).collect();
-    }
-
-    /// Commands that were only rehearsed must not operate because a reload has given their addresses
+    /// Commands that were only rehearsed must not operate because an edit has given their addresses
     /// to another station.
     pub(super) fn pass_on_dry_runs(&mut self) {
         let before = self.dry_runs.clone();
-        for (number, was) in std::mem::take(&mut self.rehearsing) {
-            let shares_an_address = |Image { settings: it, .. }: &&Image| {
-                it.common_address == was.common_address
-                    && it.ioas.start().max(was.ioas.start()) <= it.ioas.end().min(was.ioas.end())
-            };
-            let heirs = self.stations.among(..).filter(shares_an_address);
+        for (number, addresses) in before.addresses() {
+            let was = self.context.register.name_of(number).unwrap_or("another").to_owned();
+            let heirs =
+                self.stations.among(..).filter(|it| Addresses::of(&it.settings).overlap(addresses));
             for (heir, name) in
                 Vec::from_iter(heirs.map(|it| (it.identity.number, it.settings.name.clone())))
             {
+                self.dry_runs.set_addresses(number, None);
                 if self.dry_runs.inherit(&before, number, heir) {
-                    audit(&name, None, format_args!("it takes over the dry run of {}", was.name));
+                    audit(&name, None, format_args!("it takes over the dry run of {was}"));
                     self.handle_dry_run_changed(Some(heir));
                 }
             }
         }
+        self.handle_dry_run_changed(None);
     }
 
     /// Ends a reload. A test value stays only if it is still of the same point.
@@ -309,6 +301,9 @@ impl Gateway {
 
     /// A rehearsed select must not be followed by a real execute, nor the reverse.
     fn handle_dry_run_changed(&mut self, station: Option<u32>) {
+        for Image { identity, settings, .. } in self.stations.among(..) {
+            self.dry_runs.set_addresses(identity.number, Some(Addresses::of(settings)));
+        }
         self.router.save(SAVED_DRY_RUNS.into(), self.dry_runs.to_octets(), &mut self.context);
         let image = self.stations.among(..).find(|it| Some(it.identity.number) == station);
         if let Some(id) = image.map(|it| it.settings.id()) {

@@ -58,6 +58,16 @@ pub fn show_duration(duration: Duration) -> String {
     }
 }
 
+/// A flag with its value, as a shell takes it.
+pub fn flag(name: &str, value: &str) -> String {
+    match value.chars().all(|it| it.is_alphanumeric() || "=_-./".contains(it))
+        && !value.starts_with('-')
+    {
+        true => format!("--{name} {value}"),
+        false => format!("--{name}='{}'", value.replace('\'', "'\\''")),
+    }
+}
+
 /// What a spreadsheet shows for a formula that fails, or in a column that is too narrow.
 pub fn is_cell_error(text: &str) -> bool {
     CELL_ERRORS.contains(&text) || (text.len() > 3 && text.bytes().all(|byte| byte == b'#'))

@@ -259,3 +259,65 @@ fn a_listed_object_that_turns_out_to_be_a_single_point_has_both_its_steps_open()
     site.rtu.send("01 01 03 01 BC 02 01");
     assert!(engineer.answer("y").contains("1 passed, 0 failed, 4 open"));
 }
+
+#[test]
+fn what_a_reload_changes_during_the_test_is_open_in_its_record() {
+    for is_moved in [false, true] {
+        let site = Site::on(Line::serial(Profile::UNBALANCED));
+        let mut engineer = Engineer::new(&site, "");
+        engineer.read();
+        engineer.answer("y");
+        site.gateway.reload(&match is_moved {
+            true => config(&site).yaml().replace("common_address: 513", "common_address: 20"),
+            false => {
+                config(&site).with("points: [{ioa: 1, source_type: single, invert: true}]").yaml()
+            }
+        });
+        assert!(engineer.answer("q").contains("0 passed, 0 failed"));
+    }
+}
+
+#[test]
+fn a_dry_run_does_not_pass_a_command_that_has_failed_live() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.exchange_event_and_command();
+    let mut engineer = Engineer::new(&site, "--live");
+    engineer.skip_to("THIS OPERATES");
+    engineer.answer("n it did not move");
+    let mut engineer = Engineer::new(&site, "");
+    engineer.skip_to("only a run with --live");
+    assert!(record(&site).contains("failed live. it did not move"));
+}
+
+#[test]
+fn a_test_value_ends_though_a_reload_has_renamed_its_group() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    let mut engineer = Engineer::new(&site, "");
+    engineer.read();
+    site.gateway.reload(&config(&site).yaml().replace("name: centre", "name: renamed"));
+    engineer.answer("q");
+    assert_eq!(site.master.interrogate(513), [Point::new(1, 1, "01")]);
+}
+
+#[test]
+fn a_dry_run_stays_with_its_address_through_a_restart_and_a_vacancy() {
+    let mut site = Site::on(Line::serial(Profile::UNBALANCED));
+    let [second, third] = [2, 3].map(|link| site.line.outstation(link));
+    let both = config(&site).outstation(514, &second).yaml();
+    site.gateway.reload(&both);
+    assert!(site.gateway.run_beside("dry-run --station station-513").succeeded);
+    site.gateway.terminate();
+    let swapped =
+        both.replace("address: 513", "address: first").replace("address: 514", "address: 513");
+    site.gateway.reconfigure(&swapped.replace("address: first", "address: 514"));
+    site.gateway.restart();
+    site.gateway.expect_log(&["station-514: it takes over the dry run of station-513"]);
+
+    let only_third = Config::new().line(&site.line).outstation(515, &third).yaml();
+    site.gateway.reload(&only_third);
+    site.gateway.reload(&only_third.replace("common_address: 515", "common_address: 513"));
+    site.gateway.expect_log(&["station-515: it takes over the dry run of station-514"]);
+    assert!(site.gateway.run_beside("dry-run --station station-515 --release").succeeded);
+    site.gateway.reload(&only_third.replace("common_address: 515", "common_address: 513"));
+    assert!(!site.gateway.run_beside("status").output.contains("dry run"));
+}

@@ -325,6 +325,7 @@ impl Group {
     }
 
     pub fn push_reply(&mut self, asker: Asker, asdu: Arc<Asdu>, now: Instant) {
+        self.receipts.handle_reply(&asdu, now);
         if asker.epoch == self.epoch || outlives_connection(&asdu) {
             self.answers.push_reply(asdu, asker, self.stream.end(), &self.settings.name, now);
         } else {

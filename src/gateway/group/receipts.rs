@@ -56,7 +56,9 @@ impl Sign {
             matches!(asdu.cause, Cause::SPONTANEOUS | Cause::REMOTE_COMMAND | Cause::LOCAL_COMMAND);
         match self {
             Self::Forced => has(quality::SUBSTITUTED) && is_change,
-            Self::Change => is_real && (is_change || role == Role::Counter),
+            Self::Change => {
+                is_real && (is_change || asdu.cause.is_repeated() || role == Role::Counter)
+            }
             Self::Command => {
                 role == Role::Command && asdu.cause == Cause::CONFIRMATION && !is_select(asdu)
             }
@@ -138,6 +140,13 @@ impl Receipts {
             let ioa = receipt.point.1;
             let own = asdu.objects().filter(|object| object.ioa == ioa);
             own.for_each(|object| receipt.handle_sent(asdu, object, position, now));
+        }
+    }
+
+    /// A command has failed even if its master never fetches that news.
+    pub fn handle_reply(&mut self, reply: &Asdu, now: Instant) {
+        if reply.cause == Cause::TERMINATION && reply.negative {
+            self.handle_sent(reply, 0, now);
         }
     }
 

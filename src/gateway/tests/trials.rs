@@ -297,3 +297,28 @@ fn a_new_station_at_the_same_addresses_takes_over_a_dry_run_and_the_audit_says_s
         log::take().iter().any(|line| line.contains("station other: it takes over the dry run"))
     );
 }
+
+#[test]
+fn another_value_is_a_real_change_though_it_comes_cyclically() {
+    let mut bench = Bench::outstation();
+    bench.relayed("0B 01 01 01 05 00 07 00 00");
+    let watch = Trial::Watch { subject: subject(5), sign: Sign::Change, value: None };
+    let number = bench.gateway.handle_trial(watch, 0).unwrap().number;
+    for (value, is_a_change) in [(7, false), (8, true)] {
+        bench.relayed(&format!("0B 01 01 01 05 00 0{value} 00 00"));
+        assert_eq!(bench.receipt(number)[0].is_empty(), !is_a_change);
+    }
+}
+
+#[test]
+fn a_receipt_shows_a_command_that_fails_while_its_master_is_away() {
+    let mut bench = Bench::outstation();
+    let watch = Trial::Watch { subject: subject(7), sign: Sign::Command, value: None };
+    let number = bench.gateway.handle_trial(watch, 0).unwrap().number;
+    bench.ask(A, ON);
+    bench.down();
+    bench.relayed("2D 01 07 01 07 00 01");
+    bench.gateway.handle_stopped(A);
+    bench.report("2D 01 4A 01 07 00 01");
+    assert!(bench.receipt(number)[0].ends_with(" refused"));
+}

@@ -92,13 +92,3 @@ impl Findings {
         .concat()
     }
 }
-
-/// A flag with its value, as a shell takes it.
-pub fn flag(name: &str, value: &str) -> String {
-    match value.chars().all(|it| it.is_alphanumeric() || "=_-./".contains(it))
-        && !value.starts_with('-')
-    {
-        true => format!("--{name} {value}"),
-        false => format!("--{name}='{}'", value.replace('\'', "'\\''")),
-    }
-}

@@ -1,12 +1,11 @@
 //! A vendor's list, once it is known what each column holds.
 
-use super::findings::flag;
 use super::options::Role;
 use super::rows::Row;
 use crate::point_list::grid::letters;
 use crate::point_list::is_placeholder;
-use crate::util::text::is_cell_error;
 use crate::util::text::quoted;
+use crate::util::text::{flag, is_cell_error};
 
 pub struct Column {
     pub index: usize,

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::findings::{Findings, flag};
+use super::findings::Findings;
 use super::options::Options;
 use super::signals::{Shape, Signal, Signals, WIDE};
 use super::words::{self, Access, joined};
 use crate::keys::point_values;
 use crate::modbus::{Coding, DeviceSettings, Format, Order, Table};
-use crate::util::text::{FORMULA_STARTS, is_cell_error, is_hidden, quoted};
+use crate::util::text::{FORMULA_STARTS, flag, is_cell_error, is_hidden, quoted};
 
 /// The columns that an import writes, after `ioa`.
 pub const KEYS: [&str; 13] = [

@@ -1,6 +1,6 @@
 //! What a row's raw number is multiplied by, from its factor, its unit, or another register.
 
-use super::findings::{Findings, flag};
+use super::findings::Findings;
 use super::headings::{is_about_limits, suggested};
 use super::list::{Column, List};
 use super::options::{Factors, Options, Role};
@@ -8,7 +8,7 @@ use super::rows::Row;
 use super::wording;
 use super::words::joined;
 use crate::keys::values::is_digits;
-use crate::util::text::quoted;
+use crate::util::text::{flag, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Factor {

@@ -4,7 +4,7 @@ use std::io::Cursor;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use super::findings::{Findings, flag};
+use super::findings::Findings;
 use super::headings::{MAX_TITLE_ROWS, find_headings};
 use super::legacy;
 use super::options::Options;
@@ -13,7 +13,7 @@ use crate::keys::problems::Report;
 use crate::point_list::grid::Visit;
 use crate::point_list::workbook::Workbook;
 use crate::point_list::{delimited, sheet};
-use crate::util::text::{quoted, shortened};
+use crate::util::text::{flag, quoted, shortened};
 
 /// Of the cells' text, with a share for each cell.
 const MAX_BYTES: usize = 512 << 20;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::addresses::{self, Addresses, Place};
-use super::findings::{Findings, flag};
+use super::findings::Findings;
 use super::list::{Column, List};
 use super::options::{Options, Role};
 use super::rows::Row;
@@ -11,7 +11,7 @@ use super::scaling::{Scaling, Scalings};
 use super::words::{self, Access, Content, joined};
 use crate::keys::point_values;
 use crate::modbus::{Coding, Format, Order, Table};
-use crate::util::text::quoted;
+use crate::util::text::{flag, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shape {

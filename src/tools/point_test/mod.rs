@@ -16,14 +16,14 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use self::interruption::Interruption;
+use self::interruption::{Interruption, release};
 use self::plan::Action;
 use self::record::{Entry, Verdict};
 use super::files::write_whole;
 use super::signals;
 use crate::engine::Overview;
 use crate::gateway::{Evidence, Sign, Subject, Trial};
-use crate::util::text::is_hidden;
+use crate::util::text::{flag, is_hidden};
 use crate::web;
 
 const FORCED_FOR: Duration = Duration::from_secs(10 * 60);
@@ -126,8 +126,8 @@ impl PointTest {
     }
 
     fn release_hint(&self) -> String {
-        let file = self.config_file.display();
-        format!("`gw104 dry-run --config {file} --station {} --release`", self.station)
+        let file = flag("config", &self.config_file.to_string_lossy());
+        format!("`gw104 dry-run {file} {} --release`", flag("station", &self.station))
     }
 
     fn file(&self, extension: &str) -> PathBuf {
@@ -161,6 +161,10 @@ impl Run {
                 continue;
             }
             say(format_args!("\n[{}/{steps}] IOA {ioa}, {iec_type} {name}", index + 1));
+            if !self.test.is_live && self.entries[index].has_failed_live() {
+                say("It has failed live, so only a run with --live asks for it again.");
+                continue;
+            }
             let goes_on = self.step(index, action);
             self.release(index)?;
             self.collect_acknowledgements(false);
@@ -174,12 +178,11 @@ impl Run {
 
     /// Returns the number of the receipt.
     fn begin(&mut self, index: usize, action: &Action) -> Result<u64, String> {
-        let (station, group) = (self.test.station.clone(), self.test.group.clone());
+        let subject = self.subject(index);
         if *action == Action::AwaitCommand && !self.test.is_live {
             self.dry_run_ends = Timestamp::now() + DRY_RUN;
-            self.ask(&Trial::DryRunAtLeast { station: station.clone(), lasts: DRY_RUN })?;
+            self.ask(&Trial::DryRunAtLeast { station: subject.station.clone(), lasts: DRY_RUN })?;
         }
-        let subject = Subject { station, group, ioa: self.entries[index].ioa };
         let trial = match action {
             Action::Force(value) => {
                 Trial::Force { subject, value: value.clone(), lasts: FORCED_FOR }
@@ -191,20 +194,20 @@ impl Run {
             }
             Action::AwaitCommand => Trial::Watch { subject, sign: Sign::Command, value: None },
         };
-        let begun = self.interruption.undoing_with(self.release_of(index), || self.ask(&trial))?;
+        let begun = self.interruption.undoing_with(self.subject(index), || self.ask(&trial))?;
         if (begun.common_address, begun.place) != self.planned_for {
             return Err("a reload has moved the station; run the test again".into());
         }
         Ok(begun.number)
     }
 
-    fn release_of(&self, index: usize) -> Trial {
-        let (station, group) = (self.test.station.clone(), Some(self.test.group.clone()));
-        Trial::Release { station, group, ioa: Some(self.entries[index].ioa) }
+    fn release(&self, index: usize) -> Result<(), String> {
+        release(&self.test.state_dir, self.subject(index))
     }
 
-    fn release(&self, index: usize) -> Result<(), String> {
-        self.ask(&self.release_of(index)).map(drop)
+    fn subject(&self, index: usize) -> Subject {
+        let (station, group) = (self.test.station.clone(), self.test.group.clone());
+        Subject { station, group, ioa: self.entries[index].ioa }
     }
 
     fn prompt(&self, action: &Action, step: &str) -> String {
@@ -269,7 +272,7 @@ impl Run {
                     }
                 }
                 "v" if action != Action::AwaitCommand => Action::Force(rest),
-                "w" if self.entries[index].iec_type == plan::UNKNOWN
+                "w" if self.entries[index].iec_type == record::UNKNOWN
                     || action != Action::AwaitCommand =>
                 {
                     self.release(index)?;
@@ -297,8 +300,9 @@ impl Run {
         });
         self.collect_acknowledgements(true);
         if let Ok(lists) = signals::fetch(&self.test.state_dir, Some(&self.test.station))
-            && let Some(list) = lists.first().filter(|it| it.common_address == self.planned_for.0)
+            && let Some(list) = lists.first()
         {
+            plan::review(&mut self.entries, list, &self.test.group);
             plan::complete(&mut self.entries, list, &self.test.group);
         }
         self.save()?;

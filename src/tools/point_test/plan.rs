@@ -1,14 +1,12 @@
 //! The steps that test a station's points.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::record::{Entry, Verdict};
+use super::record::{Entry, UNKNOWN, Verdict};
 use crate::asdu::{Role, TypeId};
 use crate::tools::shaping::type_name;
 use crate::web::SignalList;
 
-/// The type of a listed object that has never been heard.
-pub const UNKNOWN: &str = "unknown";
 /// The step that stays open while the station may have more points.
 const INTERROGATION: &str = "interrogation";
 
@@ -32,6 +30,24 @@ fn steps_for(type_id: TypeId, ioa: u32) -> Vec<(&'static str, Action)> {
         _ if type_id.role() == Role::Command => vec![("command", Action::AwaitCommand)],
         _ => vec![("reading", Action::AwaitChange)],
     }
+}
+
+/// What was seen of a point does not count for what a reload has made of it since.
+pub fn review(entries: &mut Vec<Entry>, list: &SignalList, group: &str) {
+    let present = BTreeMap::from_iter(of(list, group).0.into_iter().map(|it| (it.identity(), it)));
+    let reviewed = |entry: Entry| match present.get(&entry.identity()) {
+        _ if entry.result == Verdict::Obsolete => Some(entry),
+        Some(now) if entry.result != Verdict::Failed && !entry.is_of_point_of(now) => {
+            Some(now.clone())
+        }
+        Some(_) => Some(entry),
+        // It has only shown its type.
+        None if entry.iec_type == UNKNOWN && entry.common_address == list.common_address => {
+            Some(entry)
+        }
+        None => (entry.result != Verdict::Open).then(|| entry.into_obsolete()),
+    };
+    *entries = std::mem::take(entries).into_iter().filter_map(reviewed).collect();
 }
 
 /// Adds, as open, what the station has got since the steps were planned, and what it may yet get.

@@ -7,6 +7,10 @@ use serde::Deserialize;
 
 use crate::util::text::{spreadsheet, unguarded};
 
+/// The type of a listed object that has never been heard.
+pub const UNKNOWN: &str = "unknown";
+const FAILED_LIVE: &str = "failed live.";
+
 pub const HEADINGS: [&str; 15] = [
     "station",
     "common_address",
@@ -74,7 +78,7 @@ impl Entry {
         (self.common_address, self.ioa, self.iec_type.clone(), self.step.clone())
     }
 
-    fn is_of_point_of(&self, now: &Self) -> bool {
+    pub fn is_of_point_of(&self, now: &Self) -> bool {
         self.source == now.source && (self.name == now.name || self.name.is_empty())
     }
 
@@ -84,6 +88,21 @@ impl Entry {
             self.result = Verdict::Open;
             self.remark = format!("has passed in a dry run. {}", self.remark).trim().into();
         }
+    }
+
+    pub fn note_live_failure(&mut self) {
+        self.remark = format!("{FAILED_LIVE} {}", self.remark).trim().into();
+    }
+
+    /// A dry run would confirm it, and so hide that.
+    pub fn has_failed_live(&self) -> bool {
+        self.result == Verdict::Failed && self.remark.starts_with(FAILED_LIVE)
+    }
+
+    pub fn into_obsolete(self) -> Self {
+        let (was, address) = (self.result.word(), self.common_address);
+        let remark = format!("was {was} at common address {address}. {}", self.remark);
+        Self { result: Verdict::Obsolete, remark: remark.trim().into(), ..self }
     }
 
     /// In the order of `HEADINGS`.
@@ -126,7 +145,10 @@ pub fn summary(entries: &[Entry]) -> String {
 
 /// Commands are in no interrogation, so a clean record must not pass for one that has tested them.
 pub fn caveat(entries: &[Entry]) -> &'static str {
-    match entries.iter().any(|it| it.step == "command" && it.result != Verdict::Obsolete) {
+    // An object of unknown type starts as a command, and may be none.
+    let is_command =
+        |it: &Entry| it.step == "command" && (it.iec_type != UNKNOWN || it.sent.starts_with("C_"));
+    match entries.iter().any(|it| is_command(it) && it.result != Verdict::Obsolete) {
         true => "",
         false => " No command of the station is listed or learned, so none was tested.",
     }
@@ -170,13 +192,17 @@ pub fn resume(
             }
             None if earlier.result == Verdict::Open => {}
             None if earlier.result == Verdict::Obsolete => entries.push(earlier),
-            None => {
-                let (was, address) = (earlier.result.word(), earlier.common_address);
-                let remark = format!("was {was} at common address {address}. {}", earlier.remark);
-                let remark = remark.trim().into();
-                entries.push(Entry { result: Verdict::Obsolete, remark, ..earlier });
-            }
+            None => entries.push(earlier.into_obsolete()),
         }
     }
     Ok(())
+}
+
+#[test]
+fn an_object_of_unknown_type_counts_as_a_command_only_once_one_is_sent() {
+    for (sent, has_caveat) in [("", true), ("M_ME_NB_1(11) 5", true), ("C_SC_NA_1(45) on", false)] {
+        let (iec_type, step) = (UNKNOWN.into(), "command".into());
+        let entry = Entry { iec_type, step, sent: sent.into(), ..Entry::default() };
+        assert_eq!(!caveat(&[entry]).is_empty(), has_caveat);
+    }
 }

@@ -65,7 +65,10 @@ pub fn to_html(entries: &[Entry], gateway: &Overview, (station, group): (&str, &
         format!("{}, {station}", gateway.site)
     };
     let (place, group, version) = (escape(&place), escape(group), escape(&gateway.version));
-    let address = entries.first().map_or(0, |entry| entry.common_address);
+    let address = entries
+        .iter()
+        .find(|it| it.result != Verdict::Obsolete)
+        .map_or(0, |entry| entry.common_address);
     let (summary, caveat) = (summary(entries), caveat(entries));
     let open = table("Failed or still open", entries.iter().filter(|it| !it.result.is_settled()));
     let mut obsolete = entries.iter().filter(|it| it.result == Verdict::Obsolete).peekable();

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::plan::{Action, UNKNOWN};
-use super::record::{Entry, Verdict};
+use super::plan::Action;
+use super::record::{Entry, UNKNOWN, Verdict};
 use super::{Run, say, wait_for};
 use crate::asdu::TypeId;
 use crate::gateway::{Evidence, Trial};
@@ -42,6 +42,9 @@ impl Run {
         }
         entry.ticked_at = format!("{:.0}", jiff::Timestamp::now());
         (entry.tester, entry.remark) = (self.test.tester.clone(), remark);
+        if self.test.is_live && !is_yes && entry.step == "command" {
+            entry.note_live_failure();
+        }
         Evidence {
             sent: entry.sent,
             sent_at: entry.sent_at,
@@ -91,6 +94,9 @@ impl Run {
             if evidence.sent.ends_with(" refused") {
                 say(format_args!("The command to IOA {} has failed after all.", entry.ioa));
                 (entry.result, entry.sent) = (Verdict::Failed, evidence.sent);
+                if self.test.is_live {
+                    entry.note_live_failure();
+                }
                 continue;
             }
             let may_yet_fail =
