@@ -113,10 +113,15 @@ impl Engine {
     pub fn reload(&mut self, old: &Config, new: &Config, now: Now) -> usize {
         self.advance(now);
         self.context.gateway.configure(new.gateway.clone());
-        self.rename_groups(&renamed_groups(old, new));
+        let renamed = renamed_groups(old, new);
+        self.rename_groups(&renamed);
         self.old_masters.retire(new, &mut self.context);
         let started = self.configure_field(old, new);
         self.configure_groups(new, &BTreeMap::new());
+        // A group that gets such a name back must count as new, and inherit what the others are owed.
+        for (was, _) in renamed {
+            self.ask_journal(journal::Request::ForgetReader(was.into()));
+        }
         self.context.gateway.review_forces();
         self.context.gateway.restate_recent_events(Vec::new());
         self.retry_kept();

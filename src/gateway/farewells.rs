@@ -1,8 +1,10 @@
 //! Stores what groups are yet to hear of points that a reload has taken away, and passes it to new groups.
 
+use tracing::warn;
+
 use super::Gateway;
 use super::context::saved_key;
-use super::group::{SAVED_FAREWELLS, saved_name};
+use super::group::{Images, SAVED_FAREWELLS, saved_name};
 use super::message::GroupId;
 
 fn key_of(group: &str) -> String {
@@ -25,12 +27,27 @@ impl Gateway {
         for id in Vec::from_iter(known) {
             self.save_farewells(id);
         }
-        for &id in new {
-            if let Some(group) = self.router.groups.get_mut(&id) {
-                let saved = earlier.iter().filter_map(|name| self.context.saved.get(&key_of(name)));
-                saved.for_each(|content| group.inherit_farewells(content));
+        for name in earlier {
+            self.pass_on_farewells(name, new);
+        }
+        new.iter().for_each(|&id| self.save_farewells(id));
+    }
+
+    fn pass_on_farewells(&mut self, name: &str, heirs: &[GroupId]) {
+        let Some(saved) = self.context.saved.get(&key_of(name)) else { return };
+        let is_gone = self.router.groups.values().all(|it| it.settings.name != name);
+        for (_, heir) in self.router.groups.iter_mut().filter(|(id, _)| heirs.contains(id)) {
+            let unseen = heir.inherit_farewells(saved).into_iter();
+            for station in
+                unseen.filter(|&it| is_gone && self.stations.sharing(it).next().is_none())
+            {
+                warn!(
+                    "group {name} is gone before it has heard the last of common address {station}, \
+                     and the new group {} does not get that; if the two are one, restore the old \
+                     name, and then rename it in a reload that changes nothing else",
+                    heir.settings.name
+                );
             }
-            self.save_farewells(id);
         }
     }
 

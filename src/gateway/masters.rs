@@ -8,10 +8,10 @@ use super::Gateway;
 use super::context::saved_key;
 use super::group::{Group, Images, SAVED_BACKLOG, View};
 use super::image::Image;
-use super::message::GroupId;
+use super::message::{GroupId, file};
 use super::routing::Action;
 use super::station::Station;
-use crate::asdu::{Asdu, Cause, Role};
+use crate::asdu::{Asdu, Cause};
 use crate::journal::{Batch, Request};
 use crate::settings::{Indicator, StationId};
 
@@ -79,7 +79,7 @@ impl Gateway {
         if asdu.is_none() {
             self.with_group(id, |_| {});
         }
-        if let Some(part) = asdu.as_ref().filter(|it| it.type_id.role() == Role::File)
+        if let Some(part) = asdu.as_ref().filter(|it| file::moves_transfer(it))
             && let Some(station) = self.owner(part.common_address, part.first().ioa)
         {
             self.with_station(station, |parts, scope| {

@@ -177,6 +177,11 @@ impl Gateway {
                 known.outdate(station.address, &self.stations[station].image.points);
             }
         }
+        if settings.read_only
+            && self.router.groups.get(&id).is_some_and(|it| !it.settings.read_only)
+        {
+            self.with_each_station(|parts, scope| parts.source.handle_read_only(id, scope));
+        }
         if let Some(seen) = settings.stations.clone() {
             self.change_clock(|clock| clock.adopt(id, seen));
         }
@@ -216,6 +221,7 @@ impl Gateway {
             self.router.save(saved_key(kind, &is), content, &mut self.context);
             self.router.save(saved_key(kind, &was), Vec::new(), &mut self.context);
         }
+        self.with_each_station(|parts, scope| parts.source.rename_group(old, new, scope));
     }
 
     pub fn retain_groups(&mut self, ids: &[GroupId]) {

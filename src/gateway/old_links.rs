@@ -124,8 +124,7 @@ impl Gateway {
         }
         for (name, (id, mut stand_in)) in earlier {
             for (_, heir) in heirs.iter().filter(|(place, _)| *place == name) {
-                let heir = self.router.stand_ins.entry(*heir);
-                heir.and_modify(|it| it.inherit_answers(id, &mut stand_in));
+                self.bequeath(id, &mut stand_in, *heir);
             }
             stand_in.give_up_outcomes();
             self.with_each_station(|parts, _| parts.source.handle_group_left(id));
@@ -137,6 +136,16 @@ impl Gateway {
         self.router.actions.extend(forget.map(Action::Journal));
         self.review_stand_ins();
         ids
+    }
+
+    /// A link that ends leaves its answers and its selects to one that has its stations now.
+    fn bequeath(&mut self, id: GroupId, ended: &mut StandIn, heir_id: GroupId) {
+        let Some(heir) = self.router.stand_ins.get_mut(&heir_id) else { return };
+        heir.inherit_answers(id, ended);
+        for member in &heir.members {
+            let station = self.stations.entry(member.id);
+            station.and_modify(|it| it.commands.pass_on_selections(id, heir_id));
+        }
     }
 
     /// The journal keeps them only until the other readers have passed them.
@@ -168,7 +177,7 @@ impl Gateway {
         }
     }
 
-    /// A master that has become read-only cannot finish one, so another may take the station's files.
+    /// Those of the masters that become read-only.
     fn end_uploads(&mut self, links: &[StandInSettings]) {
         let read_only = links.iter().filter(|it| it.read_only).map(StandInSettings::cursor_name);
         let read_only = BTreeSet::from_iter(read_only);
@@ -176,7 +185,7 @@ impl Gateway {
             !it.settings.read_only && read_only.contains(&it.settings.cursor_name())
         });
         for id in Vec::from_iter(demoted.map(|(&id, _)| id)) {
-            self.with_each_station(|parts, _| parts.source.handle_group_left(id));
+            self.with_each_station(|parts, scope| parts.source.handle_read_only(id, scope));
         }
     }
 
@@ -202,9 +211,12 @@ impl Gateway {
         let groups = self.router.groups.values().map(|group| group.settings.name.clone());
         let names =
             BTreeSet::from_iter(links.iter().map(StandInSettings::cursor_name).chain(groups));
+        let is_running =
+            |master: &str| self.router.stand_ins.values().any(|it| it.settings.master == master);
         let master_of = |name: &str, port: Option<&String>| {
             let master = split_cursor_name(name)?.0;
-            let by_port = || links.iter().find(|it| port == Some(&it.port));
+            let by_port =
+                || links.iter().find(|it| port == Some(&it.port) && !is_running(&it.master));
             links.iter().find(|it| it.master == master).or_else(by_port).map(|it| it.master.clone())
         };
         let place = |name: String, port, cursor, stations| Place {

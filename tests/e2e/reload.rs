@@ -175,3 +175,24 @@ fn a_group_that_takes_anothers_name_keeps_its_own_backlog() {
     let master = site.gateway.master_at("127.0.0.2");
     wait_until("the backlog comes", || EVENTS.received(&master) == [0, 1]);
 }
+
+#[test]
+fn a_group_that_gets_its_earlier_name_back_by_a_restart_hears_of_a_removed_station() {
+    let mut site = Site::on(Line::serial(Profile::UNBALANCED));
+    let other = site.line.outstation(2);
+    let without_the_first = |name: &str| {
+        let group = format!("name: {name}, allow: [127.0.0.1]");
+        Config::new().group(&group).line(&site.line).outstation(514, &other).yaml()
+    };
+    site.master.send_raw("68 04 13 00 00 00");
+    site.master.expect_u_frame("68 04 23 ..");
+    site.gateway.reload(&without_the_first("centre"));
+    site.gateway.reload(&without_the_first("renamed"));
+    site.gateway.terminate();
+    site.gateway.reconfigure(&without_the_first("centre"));
+    site.gateway.restart();
+    let master = site.gateway.master();
+    wait_until("its point is flagged", || {
+        Point::all_in(&master.received("01 .. 03 00 01 02 ..")).len() == 1
+    });
+}

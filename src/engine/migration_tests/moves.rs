@@ -296,3 +296,62 @@ fn an_unconfirmed_answer_comes_again_as_the_first_frame_under_a_new_name() {
     old.reset();
     assert_eq!(old.drain(), ["2D 01 07 01 09 00 01", EVENT]);
 }
+
+#[test]
+fn an_inherited_reading_stays_ahead_of_a_newer_one() {
+    let readings = ["0F 01 25 01 07 00 2A 00 00 00 01", "0F 01 03 01 07 00 32 00 00 00 02"];
+    let mut old = Old::new(SITE);
+    old.next(3, "65 01 06 01 00 00 05");
+    old.site.pass(100);
+    old.field_says(&readings);
+    old.site.reload("name: old", "name: older");
+    old.site.pass(100);
+    old.reset();
+    assert_eq!(old.drain(), readings);
+}
+
+#[test]
+fn a_master_that_moves_to_a_removed_ones_port_gets_nothing_of_that_one() {
+    let main = "{name: main, line: bus, port: /main}, ";
+    let mut old = Old::new(&SITE.replace("old_masters: [", &format!("old_masters: [{main}")));
+    old.field_says(&[EVENT]);
+    old.turn_to("/main");
+    assert_eq!(old.drain(), [EVENT]);
+    old.site.pass(2000);
+    old.site.reload(&format!("{main}{{name: old"), "{name: main");
+    old.site.pass(100);
+    old.turn_to("/old");
+    assert_eq!(old.drain(), [""; 0]);
+}
+
+#[test]
+fn a_select_follows_a_new_name() {
+    let mut old = Old::new(&SITE.replace("read_only: true", "read_only: false"));
+    assert_eq!(old.ask(SELECT), ["2D 01 07 01 09 00 81"]);
+    old.site.reload("name: old", "name: older");
+    old.reset();
+    assert_eq!(old.ask("2D 01 06 01 09 00 01")[0], "2D 01 07 01 09 00 01");
+}
+
+#[test]
+fn an_answer_does_not_pass_to_another_station_with_the_same_own_address() {
+    let stations = |a, b| {
+        let third =
+            "{name: c, common_address: 3, iec101: {line: bus, common_address: 1, link_address: 2}}";
+        format!("{}, {third}", links(a, b))
+    };
+    let site = SITE.replace("ioa_offset: 16}}", &stations(1, 1));
+    let mut old = Old::new(&site);
+    old.site.pass(10_000);
+    old.reset();
+    old.next(3, "65 01 06 01 00 00 05");
+    old.site.pass(2000);
+    old.field_says(&["0F 01 25 01 07 00 2A 00 00 00 01"]);
+    old.site.pass(2000);
+    // Station c takes link 1, with b. Station a goes to link 3.
+    let moved = stations(3, 1).replace("link_address: 2", "link_address: 1");
+    old.site.reload(&stations(1, 1), &moved);
+    old.site.pass(20_000);
+    old.reset();
+    assert_eq!(old.drain(), [""; 0]);
+}

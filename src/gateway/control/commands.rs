@@ -11,7 +11,9 @@ use super::timing;
 use crate::asdu::{Asdu, Cause, Ioa, Role};
 use crate::gateway::context::Context;
 use crate::gateway::image::{Key, Points, Value};
-use crate::gateway::message::{Output, Outputs, PulseEnd, Refusal, Request, Ticket, is_select};
+use crate::gateway::message::{
+    GroupId, Output, Outputs, PulseEnd, Refusal, Request, Ticket, is_select,
+};
 use crate::modbus::WriteError;
 use crate::settings::StationId;
 use crate::util::deadlines::earliest;
@@ -123,6 +125,10 @@ impl Commands {
             self.objects.entry(ioa).or_default().selection = revoked;
         }
         self.needs_review = true;
+    }
+
+    pub fn pass_on_selections(&mut self, group: GroupId, heir: GroupId) {
+        self.objects.values_mut().for_each(|object| object.selection.pass_on(group, heir));
     }
 
     pub fn clear_selections(&mut self) {

@@ -80,6 +80,12 @@ impl Selection {
         Some(Self(Some(Hold { is_revoked: true, ticket: None, lapses, ..self.0.take()? })))
     }
 
+    pub fn pass_on(&mut self, group: GroupId, heir: GroupId) {
+        if let Some(hold) = self.0.as_mut().filter(|hold| hold.group == group) {
+            hold.group = heir;
+        }
+    }
+
     pub fn clear(&mut self) {
         self.0 = None;
     }

@@ -36,7 +36,7 @@ impl Farewells {
     pub fn restore(
         &mut self,
         mut saved: &[u8],
-        is_wanted: impl Fn(CommonAddress) -> bool,
+        mut is_wanted: impl FnMut(CommonAddress) -> bool,
         end: Position,
     ) {
         while let Some((&len, rest)) = saved.split_first()

@@ -19,7 +19,7 @@ mod stream;
 mod view;
 mod window;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -296,9 +296,16 @@ impl Group {
         self.farewells.restore(saved, |_| true, self.stream.end());
     }
 
-    /// Takes another group's.
-    pub fn inherit_farewells(&mut self, saved: &[u8]) {
-        self.farewells.restore(saved, |station| self.settings.sees(station), self.stream.end());
+    /// Takes another group's. Returns the stations whose it leaves, since it does not see them.
+    pub fn inherit_farewells(&mut self, saved: &[u8]) -> BTreeSet<CommonAddress> {
+        let mut unseen = BTreeSet::new();
+        let is_wanted = |station| {
+            let is_seen = self.settings.sees(station);
+            unseen.extend((!is_seen).then_some(station));
+            is_seen
+        };
+        self.farewells.restore(saved, is_wanted, self.stream.end());
+        unseen
     }
 
     pub fn save_farewells(&mut self) -> Vec<u8> {

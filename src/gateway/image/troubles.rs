@@ -25,6 +25,8 @@ pub struct Misfits {
 impl Image {
     pub fn handle_misfit(&mut self, misfit: &Misfit, is_kept: bool, now: Instant) {
         self.misfits.count += 1;
+        // The first one changes what is said of flagged points.
+        self.reviewed_flagged.take_if(|_| self.misfits.count == 1);
         let Misfit { cause, remedy } = misfit;
         let fate = if is_kept { "the frame is kept" } else { "the frame is dropped" };
         self.warn(now, format_args!("{cause}; {remedy}; {fate}"));
@@ -88,11 +90,16 @@ impl Image {
             let cause = format!("{points} flagged until given again");
             return self.concerns.raise("stale", cause, "wait for its turn on the line", now);
         };
+        let has_misfits = self.misfits.count > 0;
         let cause = format!(
-            "{points} flagged because it does not give them, the first IOA {}",
+            "{points} flagged because it does not give them{}, the first IOA {}",
+            if has_misfits { " as the settings expect" } else { "" },
             first.ioa()
         );
         let remedy = match self.settings.outstation().is_some_and(|it| it.is_overheard) {
+            _ if has_misfits => {
+                "see the log for frames that did not fit, and check its interrogation"
+            }
             true => "have its old master interrogate it",
             false => "put them into the outstation's interrogation, or hide them in `points`",
         };

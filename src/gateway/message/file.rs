@@ -1,6 +1,6 @@
 //! What the messages of a file transfer mean, and how they are cut to size.
 
-use crate::asdu::{Asdu, Cause, Sizes, TypeId};
+use crate::asdu::{Asdu, Cause, Role, Sizes, TypeId};
 
 // The lower half of a call's qualifier.
 const SELECT_FILE: u8 = 1;
@@ -38,6 +38,11 @@ pub fn is_directory_call(asdu: &Asdu) -> bool {
 pub fn ends_directory(directory: &Asdu) -> bool {
     let status = directory.objects().next_back().and_then(|entry| entry.data.get(5));
     status.is_some_and(|status| status & LAST_OF_DIRECTORY != 0)
+}
+
+/// Whether an outstation's message shows that a transfer goes on.
+pub fn moves_transfer(asdu: &Asdu) -> bool {
+    asdu.type_id.role() == Role::File && asdu.type_id != TypeId::DIRECTORY && !is_refusal(asdu)
 }
 
 pub fn may_start_transfer(asdu: &Asdu) -> bool {

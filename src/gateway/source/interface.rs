@@ -79,6 +79,11 @@ pub trait Source: Send {
     /// The group has no connection left.
     fn handle_group_left(&mut self, _group: GroupId) {}
 
+    /// A reload has taken the group's right to write.
+    fn handle_read_only(&mut self, _group: GroupId, _scope: &mut Scope) {}
+
+    fn rename_group(&mut self, _old: &str, _new: &str, _scope: &mut Scope) {}
+
     /// An `Output::File` has gone on to its master.
     fn handle_file_fetched(&mut self, _group: GroupId, _now: Instant) {}
 

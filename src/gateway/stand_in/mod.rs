@@ -59,8 +59,9 @@ pub struct StandIn {
     pub peer: Peer,
     /// Counts the link's resets. Most answers end with theirs.
     pub epoch: u64,
-    /// The links whose stations it has taken over, newest first. Their answers may be yet to come.
-    predecessors: Vec<GroupId>,
+    /// The links that it has taken stations from, newest first, each with those stations' own
+    /// addresses. Their answers may be yet to come.
+    predecessors: Vec<(GroupId, Vec<CommonAddress>)>,
     life: u64,
     presence: Presence,
     events: Events,
@@ -128,31 +129,35 @@ impl StandIn {
 
     /// Takes the answers that `earlier` owes for this link's stations, as far as they outlive a reset.
     pub fn inherit_answers(&mut self, id: GroupId, earlier: &mut Self) {
-        self.predecessors.splice(..0, [id].into_iter().chain(earlier.predecessors.iter().copied()));
+        let has_come = |old: &&Member| {
+            let mut members = self.members.iter();
+            members.any(|it| it.first_name == old.first_name && it.own_address == old.own_address)
+        };
+        let taken =
+            Vec::from_iter(earlier.members.iter().filter(has_come).map(|it| it.own_address));
+        let mut links = earlier.predecessors.clone();
+        links.iter_mut().for_each(|(_, addresses)| addresses.retain(|it| taken.contains(it)));
+        self.predecessors.splice(..0, [(id, taken)].into_iter().chain(links));
         self.predecessors.truncate(MAX_PREDECESSORS);
         self.waiting.missed.inherit(&earlier.waiting.missed);
         // Its master may have it already, and knows a repeat only if that comes first.
         let is_answer = earlier.on_its_way_seq.is_none();
-        let is_inherited = earlier.on_its_way.front().is_some_and(|it| self.is_heir_to(it));
+        let is_inherited = earlier.on_its_way.front().is_some_and(|it| self.answers_for(id, it));
         if is_answer && is_inherited && self.on_its_way.is_empty() {
             self.on_its_way = std::mem::take(&mut earlier.on_its_way);
             self.on_its_way_serial = earlier.on_its_way_serial;
             self.fetched_at = earlier.fetched_at;
         }
-        let owed = earlier.waiting.hand_over(|it| self.is_heir_to(it));
-        for (asdu, serial, given) in owed {
-            self.push(asdu, serial, given);
-        }
-    }
-
-    fn is_heir_to(&self, answer: &Asdu) -> bool {
-        waiting::outlives_reset(answer)
-            && self.members.iter().any(|it| it.own_address == answer.common_address)
+        let owed = earlier.waiting.hand_over(|it| self.answers_for(id, it));
+        self.waiting.inherit(owed);
     }
 
     /// Whether it gives this answer in place of a link that a reload has ended.
     pub fn answers_for(&self, link: GroupId, answer: &Asdu) -> bool {
-        self.predecessors.contains(&link) && self.is_heir_to(answer)
+        let address = answer.common_address;
+        self.predecessors.iter().any(|(id, taken)| *id == link && taken.contains(&address))
+            && self.members.iter().any(|it| it.own_address == address)
+            && waiting::outlives_reset(answer)
     }
 
     /// The values of a station that has left would come after newer ones on its new link.
@@ -350,7 +355,9 @@ impl StandIn {
     }
 
     fn take_file(&mut self) -> Option<Asdu> {
-        self.files.pop().inspect(|asdu| self.file_fetched = Some(asdu.common_address))
+        let asdu = self.files.pop()?;
+        self.file_fetched = file::moves_transfer(&asdu).then_some(asdu.common_address);
+        Some(asdu)
     }
 
     pub fn poll_file_fetched(&mut self) -> Option<StationId> {

@@ -143,15 +143,18 @@ impl Waiting {
         self.class_1.retain(|it| !has_left(&it.asdu) || outlives_reset(&it.asdu));
     }
 
-    /// Each with its request's serial number, and when it was given.
-    pub fn hand_over(
-        &mut self,
-        is_chosen: impl Fn(&Asdu) -> bool,
-    ) -> Vec<(Asdu, Option<u64>, Instant)> {
-        let (chosen, rest): (VecDeque<_>, _) =
-            self.class_1.drain(..).partition(|it| is_chosen(&it.asdu));
+    pub fn hand_over(&mut self, is_chosen: impl Fn(&Asdu) -> bool) -> Self {
+        let (chosen, rest) = self.class_1.drain(..).partition(|it| is_chosen(&it.asdu));
         self.class_1 = rest;
-        chosen.into_iter().map(|it| (it.asdu, it.serial, it.given)).collect()
+        Self { class_1: chosen, ..Self::default() }
+    }
+
+    /// Each keeps its place among the events.
+    pub fn inherit(&mut self, owed: Self) {
+        for Item { asdu, serial, before, given, .. } in owed.class_1 {
+            self.push(asdu, serial, before, given);
+        }
+        self.class_1.make_contiguous().sort_by_key(|it| it.before);
     }
 
     pub fn drop_answers(&mut self, patience: Duration, now: Instant) {

@@ -1,6 +1,7 @@
 //! The last word on a point that a reload takes away.
 
 use super::*;
+use crate::testing::log;
 
 const EVENT: &str = "02 01 03 01 01 00 01 E8 03 00";
 
@@ -75,6 +76,25 @@ fn a_new_group_gets_none_of_a_station_that_it_does_not_see() {
     bench.gateway.add_group(A, other, 1);
     bench.gateway.settle_farewells(&[A], &["a"]);
     assert_eq!(bench.told_of(1), NOTHING);
+}
+
+#[test]
+fn a_warning_tells_that_no_new_group_gets_those_of_a_removed_station() {
+    let mut bench = Bench::outstation();
+    bench.gateway.handle_stopped(A);
+    bench.gateway.retire_station(STATION);
+    bench.gateway.enrol(Vec::new());
+    bench.gateway.finish_stations();
+    let mut other = bench.config.masters[0].group.clone();
+    (other.name, other.stations) = ("other".into(), Some([CommonAddress(7)].into()));
+    bench.gateway.retain_groups(&[B, READ_ONLY]);
+    bench.gateway.add_group(A, other, 1);
+    log::capture(false, || bench.gateway.settle_farewells(&[A], &["a", "b"]));
+    let warnings = log::take();
+    assert!(
+        matches!(&warnings[..], [one] if one.contains("group a is gone") && one.contains("513")),
+        "{warnings:?}"
+    );
 }
 
 #[test]

@@ -113,6 +113,9 @@ fn each_group_sees_a_carry_once_and_a_new_wrap_is_an_adjustment() {
     bench.answer_interrogation(&[&reading("14", 1004, 0)]);
     assert_eq!([A, B, A].map(|group| read(&mut bench, group, 1004)), [0x20, 0x20, 0]);
 
+    bench.gateway.rename_group("b", "renamed");
+    assert_eq!(read(&mut bench, B, 2004), 0x20);
+
     bench.reload("", &format!("{RTU}, {}", counter(100)));
     assert_eq!(read(&mut bench, A, 1004), 0x40);
 }
@@ -215,4 +218,54 @@ fn a_stop_gives_a_freeze_its_second_and_warns_if_that_is_not_enough() {
         let warns = log::take().iter().any(|line| line.contains("readings may be missing"));
         assert_eq!(warns, !is_answered);
     }
+}
+
+#[test]
+fn the_rest_of_an_earlier_read_is_not_taken_for_this_periods() {
+    let mut bench = counting("");
+    assert_eq!(bench.down(), [FREEZE]);
+    bench.report(&reading("25", 6, 0));
+    bench.report("65 01 07 01 00 00 45");
+    let mut events = bench.give_count(7, 0);
+    events.retain(|it| it.starts_with("37/"));
+    assert_eq!(events, ["37/3 5=7 sequence=0 @13:01:00.000"]);
+}
+
+#[test]
+fn an_outstation_that_has_just_come_online_is_read_after_its_interrogation() {
+    let mut bench = Bench::new("iec101: {line: bus, common_address: 1, counters_every: 1m}");
+    bench.pass(seconds(58));
+    bench.gateway.handle_online(STATION);
+    bench.down();
+    bench.pass(seconds(1));
+    bench.confirm_freeze();
+    bench.report(&reading("25", 6, 0));
+    assert_eq!(bench.down(), NOTHING);
+    bench.answer_interrogation(&["01 01 14 01 01 00 01"]);
+    bench.gateway.handle_started(A);
+    let mut events = bench.give_count(7, 0);
+    events.retain(|it| it.starts_with("37/"));
+    assert_eq!(events, ["37/3 5=7 sequence=0 @13:01:00.000"]);
+}
+
+#[test]
+fn a_second_reading_in_a_round_goes_up_only_with_another_count() {
+    for (first, events) in [(7, 1), (6, 2)] {
+        let mut bench = counting("");
+        bench.confirm_freeze();
+        bench.report(&reading("25", first, 0));
+        assert_eq!(bench.give_count(7, 0).len(), events);
+    }
+}
+
+#[test]
+fn other_warnings_do_not_crowd_out_that_of_a_period_which_a_stop_cuts_short() {
+    let mut bench = counting("");
+    (0..20).for_each(|_| bench.report("7D 01 0D 01 F4 01 02 00 01 01 AA"));
+    bench.gateway.handle_shutdown();
+    log::capture(false, || {
+        bench.pass(seconds(1));
+        while bench.gateway.advance_stop() {}
+    });
+    assert!(log::take().iter().any(|line| line.contains("readings may be missing")));
 }

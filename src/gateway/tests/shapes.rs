@@ -296,3 +296,12 @@ fn a_waiting_event_is_not_the_last_word_on_a_point_that_changed_while_it_was_hid
     });
     assert_eq!(told, ["30/3 1=on @12:00:00.000", "1/3 1=off"]);
 }
+
+#[test]
+fn a_point_of_another_type_is_not_said_to_be_missing_from_the_interrogation() {
+    let point = "points: [{ioa: 100, source_type: scaled, type: float}]";
+    let mut bench = Bench::shaping(point, &["0B 01 14 01 64 00 01 00 00"]);
+    bench.report("09 01 03 01 64 00 01 00 00");
+    let stale = bench.gateway.station_concerns(STATION).find(|it| it.code == "stale").unwrap();
+    assert!(stale.cause.contains("as the settings expect"), "{}", stale.cause);
+}

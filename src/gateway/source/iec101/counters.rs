@@ -1,8 +1,10 @@
 //! The gateway's own counter interrogation: on the clock, a freeze and then a read, whose readings
 //! go to every group as type 37.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
+
+use tracing::warn;
 
 use super::interrogations::Interrogations;
 use crate::asdu::{Asdu, Cause, Cp56, Ioa, TypeId};
@@ -17,16 +19,23 @@ const READ: u8 = 0x05;
 const FREEZE: u8 = 0x45;
 const CONCERN: &str = "counters";
 
+#[derive(Clone, Copy, PartialEq)]
+enum Step {
+    Freezing,
+    /// The read waits while the outstation may hold the rest of an earlier one.
+    Waiting,
+    Reading,
+}
+
 struct Round {
-    /// Of the request that is with the outstation's interrogations.
-    qualifier: u8,
+    step: Step,
     began: Instant,
     tag: Cp56,
-    /// Its first request has gone on the wire, so readings from now on are of this period.
+    /// Its first request has gone on the wire.
     has_left: bool,
-    /// By the outstation's IOAs: those that it has given in answer, and its last time-tagged events.
+    /// By the outstation's IOAs: the counts that it has given in answer, and its last time-tagged events.
     /// Some outstations send a reading after the freeze, and again when asked.
-    given: BTreeSet<Ioa>,
+    given: BTreeMap<Ioa, Option<[u8; 4]>>,
     events: BTreeMap<Ioa, Vec<u8>>,
 }
 
@@ -34,6 +43,8 @@ struct Round {
 pub struct Counters {
     beat: Option<(Duration, Beat)>,
     round: Option<Round>,
+    /// The outstation has been interrogated since it came online.
+    has_no_leftovers: bool,
 }
 
 impl Counters {
@@ -47,6 +58,23 @@ impl Counters {
         if let Some(outcome) = queue.take_own_outcome() {
             self.handle_end(outcome, queue, scope);
         }
+        let next = self.keep_time(queue, settings, scope);
+        self.has_no_leftovers |= scope.image.is_online() && !scope.image.is_gathering();
+        let waiting = self.round.as_mut().filter(|it| it.step == Step::Waiting);
+        if let Some(round) = waiting.filter(|_| self.has_no_leftovers) {
+            round.step = Step::Reading;
+            queue.push_own_next(request(READ, scope), scope);
+        }
+        next
+    }
+
+    /// Begins a round that is due, and returns when the next one is.
+    fn keep_time(
+        &mut self,
+        queue: &mut Interrogations,
+        settings: &OutstationSettings,
+        scope: &mut Scope,
+    ) -> Option<Instant> {
         let Some(period) = settings.counters_every else {
             self.beat.take().inspect(|_| scope.image.concerns.clear(CONCERN));
             return None;
@@ -61,10 +89,12 @@ impl Counters {
                 complain("the last ones are still being read", remedy, scope);
             }
             Some(tag) => {
-                let qualifier = if settings.freezes_counters { FREEZE } else { READ };
+                let step = if settings.freezes_counters { Step::Freezing } else { Step::Waiting };
                 let (began, (given, events)) = (scope.now(), Default::default());
-                self.round = Some(Round { qualifier, began, tag, has_left: false, given, events });
-                queue.push_own_next(request(qualifier, scope), scope);
+                self.round = Some(Round { step, began, tag, has_left: false, given, events });
+                if step == Step::Freezing {
+                    queue.push_own_next(request(FREEZE, scope), scope);
+                }
             }
         }
         Some(next)
@@ -80,16 +110,15 @@ impl Counters {
         match outcome {
             _ if !scope.image.is_online() => {}
             // A read without its freeze would give an earlier period's counts.
-            Ok(()) if round.qualifier == FREEZE => {
-                self.round = Some(Round { qualifier: READ, ..round });
-                queue.push_own_next(request(READ, scope), scope);
+            Ok(()) if round.step == Step::Freezing => {
+                self.round = Some(Round { step: Step::Waiting, ..round });
             }
             // A late freeze is better than none, and carries its real time.
-            Err(Refusal::NotSent) if round.qualifier == FREEZE => {
+            Err(Refusal::NotSent) if round.step == Step::Freezing => {
                 self.round = Some(round);
                 queue.push_own_next(request(FREEZE, scope), scope);
             }
-            Err(why) if round.qualifier == FREEZE => {
+            Err(why) if round.step == Step::Freezing => {
                 let remedy = "if it cannot freeze, and gives running counts, set `iec101.freeze_counters: false`";
                 complain(&format!("the freeze failed: {why}"), remedy, scope);
             }
@@ -107,8 +136,11 @@ impl Counters {
     }
 
     pub fn break_off(&mut self, why: &Refusal, scope: &mut Scope) {
+        self.has_no_leftovers = false;
         if self.round.take().is_some() {
-            scope.warn(format_args!("a period's counter readings may be missing: {why}"));
+            // The station's throttle could hold it back until the process has ended.
+            let name = &scope.image.settings.name;
+            warn!("station {name}: a period's counter readings may be missing: {why}");
         }
     }
 
@@ -124,11 +156,10 @@ impl Counters {
 
     /// Whether readings that come now are for the gateway's own interrogation.
     pub fn claims(&self, readings: &Asdu) -> bool {
-        let Some(round) = self.round.as_ref().filter(|round| round.has_left) else { return false };
         // Some outstations answer the read of all counters with the causes of their groups.
-        let is_of_a_group =
-            readings.cause > Cause::COUNTERS_INTERROGATED && readings.cause.is_interrogated();
-        readings.cause == Cause::COUNTERS_INTERROGATED || (is_of_a_group && round.qualifier == READ)
+        readings.cause >= Cause::COUNTERS_INTERROGATED
+            && readings.cause.is_interrogated()
+            && self.round.as_ref().is_some_and(|it| it.step == Step::Reading && it.has_left)
     }
 
     /// What the outstation sends of its own accord may be of any period, and goes up as it is.
@@ -148,7 +179,9 @@ impl Counters {
         events.test = readings.test;
         let mut positions = Vec::new();
         for (position, (object, own)) in readings.objects().zip(said.objects()).enumerate() {
-            let is_new = given.len() >= MAX_LEARNED_POINTS || given.insert(own.ioa);
+            let count = own.data.first_chunk().copied();
+            let is_new =
+                given.len() >= MAX_LEARNED_POINTS || given.insert(own.ioa, count) != Some(count);
             if is_new && told.get(&own.ioa).is_none_or(|told| told != own.data) {
                 events
                     .push(object.ioa, &[object.data, if is_timed { &[] } else { &tag.0 }].concat());

@@ -90,11 +90,7 @@ impl Files {
             if !file::may_start_transfer(asdu) {
                 return self.handle_stray(request, scope);
             }
-            self.abort(
-                "its group has left or become read-only, and another begins one",
-                settings,
-                scope,
-            );
+            self.abort("its group has no connection left", settings, scope);
             request.info("file transfer started");
         }
         let ends = file::ends_transfer(asdu);
@@ -206,6 +202,19 @@ impl Files {
     pub fn handle_fetched(&mut self, group: GroupId, now: Instant) {
         if let Some(claim) = self.transfer.as_mut().filter(|it| it.request.asker.group == group) {
             claim.until = now + MAX_SILENCE;
+        }
+    }
+
+    /// It may finish fetching, but an upload would only block the others.
+    pub fn handle_read_only(
+        &mut self,
+        group: GroupId,
+        settings: &OutstationSettings,
+        scope: &mut Scope,
+    ) {
+        let last = self.transfer.as_ref().map(|claim| &claim.request);
+        if last.is_some_and(|it| it.asker.group == group && !file::only_fetches(&it.asdu)) {
+            self.abort("its master has become read-only", settings, scope);
         }
     }
 

@@ -19,10 +19,14 @@ pub struct Reader(u32);
 impl Reader {
     pub const OF_EVENTS: Self = Self(0);
 
-    /// By its group's name, which outlasts a restart.
     pub fn of_answer_to(request: &Request) -> Self {
+        Self::of_group(&request.group_name)
+    }
+
+    /// By its name, which outlasts a restart.
+    fn of_group(name: &str) -> Self {
         let crc = crc::Crc::<u32, crc::NoTable>::new(&crc::CRC_32_ISCSI);
-        Self(crc.checksum(request.group_name.as_bytes()).max(1))
+        Self(crc.checksum(name.as_bytes()).max(1))
     }
 }
 
@@ -73,13 +77,24 @@ impl Laps {
         }
         if has_changed {
             self.0.retain(|&(ioa, _), _| numbering.shape(ioa).is_some());
-            let numbers = self
-                .0
-                .iter()
-                .flat_map(|((ioa, reader), lap)| [ioa.0, reader.0, lap.wrap, lap.number]);
-            scope.out.save(SAVED, numbers.flat_map(u32::to_le_bytes).collect());
+            self.save(scope);
         }
         wrapped
+    }
+
+    pub fn rename_group(&mut self, old: &str, new: &str, scope: &mut Scope) {
+        let (old, new) = (Reader::of_group(old), Reader::of_group(new));
+        let own = Vec::from_iter(self.0.extract_if(.., |(_, reader), _| *reader == old));
+        if !own.is_empty() {
+            self.0.extend(own.into_iter().map(|((ioa, _), lap)| ((ioa, new), lap)));
+            self.save(scope);
+        }
+    }
+
+    fn save(&self, scope: &mut Scope) {
+        let numbers =
+            self.0.iter().flat_map(|((ioa, reader), lap)| [ioa.0, reader.0, lap.wrap, lap.number]);
+        scope.out.save(SAVED, numbers.flat_map(u32::to_le_bytes).collect());
     }
 }
 

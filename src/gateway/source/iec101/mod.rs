@@ -531,6 +531,14 @@ impl Source for Outstation {
         self.files.handle_group_left(group);
     }
 
+    fn handle_read_only(&mut self, group: GroupId, scope: &mut Scope) {
+        self.files.handle_read_only(group, &self.settings, scope);
+    }
+
+    fn rename_group(&mut self, old: &str, new: &str, scope: &mut Scope) {
+        self.laps.rename_group(old, new, scope);
+    }
+
     fn handle_file_fetched(&mut self, group: GroupId, now: Instant) {
         self.files.handle_fetched(group, now);
     }
