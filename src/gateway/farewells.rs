@@ -43,8 +43,8 @@ impl Gateway {
             {
                 warn!(
                     "group {name} is gone before it has heard the last of common address {station}, \
-                     and the new group {} does not get that; if the two are one, restore the old \
-                     name, and then rename it in a reload that changes nothing else",
+                     and the new group {} does not get that; if the two are one, restart with the \
+                     old name, and then rename it in a reload that changes nothing else",
                     heir.settings.name
                 );
             }

@@ -36,6 +36,39 @@ struct Owners {
     after: Pairs,
 }
 
+/// Tells which old master of a new configuration an earlier one is.
+struct Masters<'a> {
+    links: &'a [StandInSettings],
+    earlier_names: BTreeSet<&'a str>,
+    /// The ports are as they were, and a name is new. One that has stayed may be another's now.
+    are_renamed: bool,
+}
+
+impl<'a> Masters<'a> {
+    fn new(
+        earlier: impl Iterator<Item = &'a StandInSettings>,
+        links: &'a [StandInSettings],
+    ) -> Self {
+        let (earlier_names, ports): (BTreeSet<_>, BTreeSet<_>) =
+            earlier.map(|it| (it.master.as_str(), &it.port)).unzip();
+        let are_renamed = ports == links.iter().map(|it| &it.port).collect()
+            && links.iter().any(|it| !earlier_names.contains(it.master.as_str()));
+        Self { links, earlier_names, are_renamed }
+    }
+
+    fn name_now(&self, name: &str, port: Option<&String>) -> Option<String> {
+        let by_name = self.links.iter().find(|it| it.master == name);
+        let by_port = self.links.iter().find(|it| port == Some(&it.port));
+        let found = match self.are_renamed {
+            true => by_port.or(by_name),
+            false => {
+                by_name.or(by_port.filter(|it| !self.earlier_names.contains(it.master.as_str())))
+            }
+        };
+        found.map(|it| it.master.clone())
+    }
+}
+
 impl Place {
     fn is_of(&self, link: &StandInSettings) -> bool {
         self.master.as_ref() == Some(&link.master)
@@ -211,18 +244,11 @@ impl Gateway {
         let groups = self.router.groups.values().map(|group| group.settings.name.clone());
         let names =
             BTreeSet::from_iter(links.iter().map(StandInSettings::cursor_name).chain(groups));
-        let is_running =
-            |master: &str| self.router.stand_ins.values().any(|it| it.settings.master == master);
-        let master_of = |name: &str, port: Option<&String>| {
-            let master = split_cursor_name(name)?.0;
-            let by_port =
-                || links.iter().find(|it| port == Some(&it.port) && !is_running(&it.master));
-            links.iter().find(|it| it.master == master).or_else(by_port).map(|it| it.master.clone())
-        };
+        let masters = Masters::new(self.router.stand_ins.values().map(|it| &it.settings), links);
         let place = |name: String, port, cursor, stations| Place {
             is_gone: !names.contains(&name),
             was_gone: self.absent_links.contains_key(&name),
-            master: master_of(&name, port),
+            master: split_cursor_name(&name).and_then(|it| masters.name_now(it.0, port)),
             name,
             cursor,
             stations,

@@ -355,3 +355,19 @@ fn an_answer_does_not_pass_to_another_station_with_the_same_own_address() {
     old.reset();
     assert_eq!(old.drain(), [""; 0]);
 }
+
+#[test]
+fn a_master_that_gets_the_name_of_a_renamed_one_keeps_its_own_events() {
+    let names = |a, b| format!("{{name: {a}, line: bus, port: /main}}, {{name: {b}");
+    let mut old = Old::new(&SITE.replace("{name: old", &names("main", "old")));
+    old.field_says(&[EVENT]);
+    old.turn_to("/main");
+    assert_eq!(old.drain(), [EVENT]);
+    old.site.pass(2000);
+    old.site.reload(&names("main", "old"), &names("older", "main"));
+    old.site.pass(100);
+    old.turn_to("/main");
+    assert_eq!(old.drain(), [""; 0]);
+    old.turn_to("/old");
+    assert_eq!(old.drain(), [EVENT]);
+}

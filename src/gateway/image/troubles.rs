@@ -25,8 +25,6 @@ pub struct Misfits {
 impl Image {
     pub fn handle_misfit(&mut self, misfit: &Misfit, is_kept: bool, now: Instant) {
         self.misfits.count += 1;
-        // The first one changes what is said of flagged points.
-        self.reviewed_flagged.take_if(|_| self.misfits.count == 1);
         let Misfit { cause, remedy } = misfit;
         let fate = if is_kept { "the frame is kept" } else { "the frame is dropped" };
         self.warn(now, format_args!("{cause}; {remedy}; {fate}"));
@@ -34,6 +32,8 @@ impl Image {
     }
 
     pub fn raise_misfit(&mut self, Misfit { cause, remedy }: &Misfit, is_kept: bool, now: Instant) {
+        // The first one changes what is said of flagged points.
+        self.reviewed_flagged.take_if(|_| !self.concerns.has("misfit"));
         self.misfits.has_kept |= is_kept;
         let kept =
             if self.misfits.has_kept { ", and its events are kept until that fits" } else { "" };
@@ -45,6 +45,7 @@ impl Image {
         if self.vouching.has_given_data {
             self.misfits.has_kept = false;
             self.concerns.clear("misfit");
+            self.reviewed_flagged = None;
         }
     }
 
@@ -90,16 +91,12 @@ impl Image {
             let cause = format!("{points} flagged until given again");
             return self.concerns.raise("stale", cause, "wait for its turn on the line", now);
         };
-        let has_misfits = self.misfits.count > 0;
         let cause = format!(
             "{points} flagged because it does not give them{}, the first IOA {}",
-            if has_misfits { " as the settings expect" } else { "" },
+            if self.concerns.has("misfit") { ", or in frames that do not fit" } else { "" },
             first.ioa()
         );
         let remedy = match self.settings.outstation().is_some_and(|it| it.is_overheard) {
-            _ if has_misfits => {
-                "see the log for frames that did not fit, and check its interrogation"
-            }
             true => "have its old master interrogate it",
             false => "put them into the outstation's interrogation, or hide them in `points`",
         };

@@ -221,27 +221,25 @@ fn a_stop_gives_a_freeze_its_second_and_warns_if_that_is_not_enough() {
 }
 
 #[test]
-fn the_rest_of_an_earlier_read_is_not_taken_for_this_periods() {
+fn a_reading_ahead_of_the_freezes_confirmation_goes_up_once() {
     let mut bench = counting("");
     assert_eq!(bench.down(), [FREEZE]);
-    bench.report(&reading("25", 6, 0));
+    bench.report(&reading("25", 7, 0));
     bench.report("65 01 07 01 00 00 45");
-    let mut events = bench.give_count(7, 0);
-    events.retain(|it| it.starts_with("37/"));
-    assert_eq!(events, ["37/3 5=7 sequence=0 @13:01:00.000"]);
+    assert_eq!(bench.give_count(7, 0), ["37/3 5=7 sequence=0 @13:01:00.000"]);
 }
 
 #[test]
-fn an_outstation_that_has_just_come_online_is_read_after_its_interrogation() {
+fn the_rest_of_a_read_from_before_an_outage_is_not_taken_for_this_periods() {
     let mut bench = Bench::new("iec101: {line: bus, common_address: 1, counters_every: 1m}");
     bench.pass(seconds(58));
     bench.gateway.handle_online(STATION);
     bench.down();
     bench.pass(seconds(1));
-    bench.confirm_freeze();
     bench.report(&reading("25", 6, 0));
     assert_eq!(bench.down(), NOTHING);
     bench.answer_interrogation(&["01 01 14 01 01 00 01"]);
+    bench.confirm_freeze();
     bench.gateway.handle_started(A);
     let mut events = bench.give_count(7, 0);
     events.retain(|it| it.starts_with("37/"));

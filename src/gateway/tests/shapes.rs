@@ -303,5 +303,5 @@ fn a_point_of_another_type_is_not_said_to_be_missing_from_the_interrogation() {
     let mut bench = Bench::shaping(point, &["0B 01 14 01 64 00 01 00 00"]);
     bench.report("09 01 03 01 64 00 01 00 00");
     let stale = bench.gateway.station_concerns(STATION).find(|it| it.code == "stale").unwrap();
-    assert!(stale.cause.contains("as the settings expect"), "{}", stale.cause);
+    assert!(stale.cause.contains("frames that do not fit"), "{}", stale.cause);
 }

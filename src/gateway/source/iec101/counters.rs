@@ -19,19 +19,12 @@ const READ: u8 = 0x05;
 const FREEZE: u8 = 0x45;
 const CONCERN: &str = "counters";
 
-#[derive(Clone, Copy, PartialEq)]
-enum Step {
-    Freezing,
-    /// The read waits while the outstation may hold the rest of an earlier one.
-    Waiting,
-    Reading,
-}
-
 struct Round {
-    step: Step,
+    /// Of the request that is with the outstation's interrogations.
+    qualifier: u8,
     began: Instant,
     tag: Cp56,
-    /// Its first request has gone on the wire.
+    /// Its first request has gone on the wire, so readings from now on are of this period.
     has_left: bool,
     /// By the outstation's IOAs: the counts that it has given in answer, and its last time-tagged events.
     /// Some outstations send a reading after the freeze, and again when asked.
@@ -42,6 +35,8 @@ struct Round {
 #[derive(Default)]
 pub struct Counters {
     beat: Option<(Duration, Beat)>,
+    /// A round that is due, while the outstation may hold the rest of an earlier read.
+    waiting: Option<Round>,
     round: Option<Round>,
     /// The outstation has been interrogated since it came online.
     has_no_leftovers: bool,
@@ -58,24 +53,8 @@ impl Counters {
         if let Some(outcome) = queue.take_own_outcome() {
             self.handle_end(outcome, queue, scope);
         }
-        let next = self.keep_time(queue, settings, scope);
-        self.has_no_leftovers |= scope.image.is_online() && !scope.image.is_gathering();
-        let waiting = self.round.as_mut().filter(|it| it.step == Step::Waiting);
-        if let Some(round) = waiting.filter(|_| self.has_no_leftovers) {
-            round.step = Step::Reading;
-            queue.push_own_next(request(READ, scope), scope);
-        }
-        next
-    }
-
-    /// Begins a round that is due, and returns when the next one is.
-    fn keep_time(
-        &mut self,
-        queue: &mut Interrogations,
-        settings: &OutstationSettings,
-        scope: &mut Scope,
-    ) -> Option<Instant> {
         let Some(period) = settings.counters_every else {
+            self.waiting = None;
             self.beat.take().inspect(|_| scope.image.concerns.clear(CONCERN));
             return None;
         };
@@ -84,18 +63,24 @@ impl Counters {
             self.beat.get_or_insert((period, Beat::default())).1.poll(period, scope.context);
         match due.filter(|_| scope.image.is_online() && !scope.context.is_stopping) {
             None => {}
+            Some(_) if self.waiting.is_some() => {
+                complain("its interrogation has not ended", "wait for its turn on the line", scope);
+            }
             Some(_) if self.round.is_some() => {
                 let remedy = "raise `iec101.counters_every`, or the line's speed";
                 complain("the last ones are still being read", remedy, scope);
             }
             Some(tag) => {
-                let step = if settings.freezes_counters { Step::Freezing } else { Step::Waiting };
+                let qualifier = if settings.freezes_counters { FREEZE } else { READ };
                 let (began, (given, events)) = (scope.now(), Default::default());
-                self.round = Some(Round { step, began, tag, has_left: false, given, events });
-                if step == Step::Freezing {
-                    queue.push_own_next(request(FREEZE, scope), scope);
-                }
+                self.waiting =
+                    Some(Round { qualifier, began, tag, has_left: false, given, events });
             }
+        }
+        self.has_no_leftovers |= scope.image.is_online() && !scope.image.is_gathering();
+        if let Some(round) = self.waiting.take_if(|_| self.has_no_leftovers) {
+            queue.push_own_next(request(round.qualifier, scope), scope);
+            self.round = Some(round);
         }
         Some(next)
     }
@@ -110,15 +95,16 @@ impl Counters {
         match outcome {
             _ if !scope.image.is_online() => {}
             // A read without its freeze would give an earlier period's counts.
-            Ok(()) if round.step == Step::Freezing => {
-                self.round = Some(Round { step: Step::Waiting, ..round });
+            Ok(()) if round.qualifier == FREEZE => {
+                self.round = Some(Round { qualifier: READ, ..round });
+                queue.push_own_next(request(READ, scope), scope);
             }
             // A late freeze is better than none, and carries its real time.
-            Err(Refusal::NotSent) if round.step == Step::Freezing => {
+            Err(Refusal::NotSent) if round.qualifier == FREEZE => {
                 self.round = Some(round);
                 queue.push_own_next(request(FREEZE, scope), scope);
             }
-            Err(why) if round.step == Step::Freezing => {
+            Err(why) if round.qualifier == FREEZE => {
                 let remedy = "if it cannot freeze, and gives running counts, set `iec101.freeze_counters: false`";
                 complain(&format!("the freeze failed: {why}"), remedy, scope);
             }
@@ -137,7 +123,7 @@ impl Counters {
 
     pub fn break_off(&mut self, why: &Refusal, scope: &mut Scope) {
         self.has_no_leftovers = false;
-        if self.round.take().is_some() {
+        if self.round.take().or(self.waiting.take()).is_some() {
             // The station's throttle could hold it back until the process has ended.
             let name = &scope.image.settings.name;
             warn!("station {name}: a period's counter readings may be missing: {why}");
@@ -156,10 +142,11 @@ impl Counters {
 
     /// Whether readings that come now are for the gateway's own interrogation.
     pub fn claims(&self, readings: &Asdu) -> bool {
+        let Some(round) = self.round.as_ref().filter(|round| round.has_left) else { return false };
         // Some outstations answer the read of all counters with the causes of their groups.
-        readings.cause >= Cause::COUNTERS_INTERROGATED
-            && readings.cause.is_interrogated()
-            && self.round.as_ref().is_some_and(|it| it.step == Step::Reading && it.has_left)
+        let is_of_a_group =
+            readings.cause > Cause::COUNTERS_INTERROGATED && readings.cause.is_interrogated();
+        readings.cause == Cause::COUNTERS_INTERROGATED || (is_of_a_group && round.qualifier == READ)
     }
 
     /// What the outstation sends of its own accord may be of any period, and goes up as it is.
