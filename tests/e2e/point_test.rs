@@ -284,9 +284,27 @@ fn a_dry_run_does_not_pass_a_command_that_has_failed_live() {
     let mut engineer = Engineer::new(&site, "--live");
     engineer.skip_to("THIS OPERATES");
     engineer.answer("n it did not move");
+    engineer.tool.wait().unwrap();
+    let mut engineer = Engineer::new(&site, "--live");
+    engineer.skip_to("THIS OPERATES");
+    engineer.answer("s a fitter comes");
+    engineer.tool.wait().unwrap();
     let mut engineer = Engineer::new(&site, "");
     engineer.skip_to("only a run with --live");
-    assert!(record(&site).contains("failed live. it did not move"));
+    assert!(record(&site).contains("failed live. a fitter comes"));
+}
+
+#[test]
+fn a_live_failure_stays_with_a_command_whose_type_is_learned_since() {
+    let site = Site::on(Line::serial(Profile::UNBALANCED));
+    site.gateway.reload(&config(&site).with("points: [{ioa: 1000, name: Breaker}]").yaml());
+    let mut engineer = Engineer::new(&site, "--live");
+    engineer.skip_to("THIS OPERATES");
+    site.exchange_event_and_command();
+    engineer.answer("n another one moved");
+    engineer.tool.wait().unwrap();
+    Engineer::new(&site, "").skip_to("only a run with --live");
+    assert!(record(&site).contains("single-command (45),command,failed"));
 }
 
 #[test]

@@ -259,7 +259,7 @@ impl Run {
                 "q" | "quit" => return Ok(false),
                 "s" | "skip" if rest.is_empty() => return Ok(true),
                 "s" | "skip" => {
-                    self.entries[index].remark = rest;
+                    self.entries[index].set_remark(rest);
                     return Ok(true);
                 }
                 word @ ("y" | "yes" | "n" | "no") => {

@@ -94,6 +94,14 @@ impl Entry {
         self.remark = format!("{FAILED_LIVE} {}", self.remark).trim().into();
     }
 
+    pub fn set_remark(&mut self, remark: String) {
+        let has_failed_live = self.has_failed_live();
+        self.remark = remark;
+        if has_failed_live {
+            self.note_live_failure();
+        }
+    }
+
     /// A dry run would confirm it, and so hide that.
     pub fn has_failed_live(&self) -> bool {
         self.result == Verdict::Failed && self.remark.starts_with(FAILED_LIVE)
@@ -175,13 +183,21 @@ pub fn resume(
     for row in reader.records() {
         let row = row.map_err(unreadable)?;
         let cells = row.iter().map(unguarded);
-        let earlier: Entry =
+        let mut earlier: Entry =
             csv::StringRecord::from_iter(cells).deserialize(None).map_err(unreadable)?;
         if (earlier.station.as_str(), earlier.group.as_str()) != (station, group) {
             return Err(refused(format!(
                 "is the record of {} for {}",
                 earlier.station, earlier.group
             )));
+        }
+        // The command that failed may have taught the gateway its type.
+        if earlier.has_failed_live()
+            && earlier.iec_type == UNKNOWN
+            && let Some(now) =
+                entries.iter().find(|it| it.ioa == earlier.ioa && it.step == "command")
+        {
+            earlier.iec_type.clone_from(&now.iec_type);
         }
         match places.get(&earlier.identity()).map(|&place| &mut entries[place]) {
             // What has passed under another name, or from another source, must be seen again.
