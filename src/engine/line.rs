@@ -1,6 +1,6 @@
 //! One line of either protocol, and the state of its port.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tracing::{debug, info};
 
@@ -314,6 +314,13 @@ impl Line {
             Driver::Iec101(line) => line.link.next_deadline(),
             Driver::Listening(line) => line.overhearer.next_deadline(),
             Driver::Modbus(line) => line.client.next_deadline(),
+        }
+    }
+
+    pub fn longest_modbus_timeout(&self) -> Option<Duration> {
+        match &self.driver {
+            Driver::Modbus(line) => Some(line.client.longest_timeout()),
+            _ => None,
         }
     }
 

@@ -33,7 +33,7 @@ mod traffic;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use self::attention::OwnConcerns;
 pub use self::attention::Refused;
@@ -198,6 +198,11 @@ impl Engine {
     /// After `Input::Shutdown`: nothing is left to do but to send the last outputs.
     pub fn is_stopped(&self) -> bool {
         self.context.gateway.is_stopped() && !self.old_masters.holds_up_the_stop()
+    }
+
+    /// `None` for a line of another protocol.
+    pub fn longest_modbus_timeout(&self, line: LineId) -> Option<Duration> {
+        self.lines.get(&line)?.longest_modbus_timeout()
     }
 
     /// Whether a line has nothing under way, and a link of it waits for the journal.

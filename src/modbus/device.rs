@@ -47,8 +47,10 @@ pub struct Device {
     pub unanswered_writes: u8,
     /// It has refused its last off-write, whose retries would keep other writes out for ever.
     pub refuses_off_writes: bool,
-    /// An off-write has expired unsent since its last try.
+    /// An off-write has expired behind commands since its last try.
     pub is_starved: bool,
+    /// Its writes since its last poll that went in its turn.
+    pub ahead_of_polls: u32,
     /// Where the unanswered writes went that have put off a poll, since one was last answered.
     put_off_by: Vec<(Area, Turn)>,
 }
@@ -68,6 +70,7 @@ impl Device {
             unanswered_writes: 0,
             refuses_off_writes: false,
             is_starved: false,
+            ahead_of_polls: 0,
             put_off_by: Vec::new(),
             quiet_until: now,
         }

@@ -19,7 +19,7 @@ use super::{alias, old_listener, port};
 use crate::engine::{Attention, Channel, Engine, Input, LineId, Output};
 use crate::gateway::Now;
 use crate::journal::{Recovered, Request};
-use crate::settings::{Attachment, Config};
+use crate::settings::Config;
 use crate::util::deadlines::earliest;
 use crate::web::{Query, Seen};
 
@@ -44,7 +44,7 @@ pub struct Driver {
     unflushed: Vec<Channel>,
     endings: Vec<Ending>,
     ports: BTreeMap<LineId, JoinHandle<()>>,
-    stop: Stop,
+    stops: BTreeMap<LineId, Stop>,
     watchers: Option<broadcast::Sender<Seen>>,
 }
 
@@ -71,7 +71,7 @@ impl Driver {
             unflushed,
             endings,
             ports,
-            stop: Stop::default(),
+            stops: BTreeMap::new(),
             watchers,
         };
         driver.dialler.attend_modems(&config, &driver.inbox);
@@ -93,19 +93,10 @@ impl Driver {
     }
 
     pub fn begin_stop(&mut self) {
-        let config = self.live.load();
-        let with_standby =
-            config.stations.iter().filter(|it| config.lines[it.line].port.standby.is_some());
-        let timeouts = with_standby.filter_map(|it| match &it.attachment {
-            Attachment::Unit(unit) => Some(unit.response_timeout),
-            _ => None,
-        });
-        _ = self.stop.set(timeouts.max().unwrap_or_default());
         self.handle((Input::Shutdown, None));
-    }
-
-    pub fn is_stopping(&self) -> bool {
-        self.stop.get().is_some()
+        for (&line, stop) in &self.stops {
+            self.engine.longest_modbus_timeout(line).inspect(|&it| _ = stop.set(it));
+        }
     }
 
     fn carry_out(&mut self) {
@@ -121,7 +112,8 @@ impl Driver {
                 Output::Close(channel) => self.close(channel),
                 Output::AddPort(id, port) => {
                     // Tasks run in turn, so one that was aborted has closed its port by then.
-                    let (inbox, stop) = (self.inbox.clone(), self.stop.clone());
+                    let (inbox, stop) =
+                        (self.inbox.clone(), self.stops.entry(id).or_default().clone());
                     self.ports.insert(id, tokio::spawn(port::keep_open(id, *port, inbox, stop)));
                 }
                 Output::AddListener(id, address) => {
@@ -130,6 +122,7 @@ impl Driver {
                 }
                 Output::RemovePort(id) => {
                     self.ports.remove(&id).inspect(JoinHandle::abort);
+                    self.stops.remove(&id);
                     self.close(Channel::Line(id));
                 }
                 Output::FindAlias(id, endpoint) => {

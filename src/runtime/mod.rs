@@ -131,11 +131,10 @@ impl Runtime {
 
         let (mut shutdown, mut timer) =
             (pin!(shutdown), pin!(tokio::time::sleep(Default::default())));
-        let mut ntp = Ntp::default();
+        let (mut ntp, mut is_stopping) = (Ntp::default(), false);
         while !driver.engine.is_stopped() {
             driver.flush();
             let config = live.load();
-            let is_stopping = driver.is_stopping();
             // Most deadlines never come. Waking early for one that has moved costs less than
             // setting the timer for every frame.
             let deadline = driver.next_deadline().map(tokio::time::Instant::from_std);
@@ -146,6 +145,7 @@ impl Runtime {
             }
             tokio::select! {
                 () = &mut shutdown, if !is_stopping => {
+                    is_stopping = true;
                     notify::stopping();
                     driver.begin_stop();
                 }

@@ -90,6 +90,8 @@ pub struct Client {
     relays: Relays,
     /// Writes and the reads that follow them, since the last poll that went in its turn.
     ahead_of_polls: u32,
+    /// The last request was for a command, and neither an off-write nor a poll in its turn.
+    is_serving_commands: bool,
     /// Until then, writes to units that keep failing leave the connection to the others.
     failing_writes_rest: Option<Instant>,
     events: VecDeque<Event>,
@@ -122,6 +124,7 @@ impl Client {
             writes: Writes::default(),
             relays: Relays::default(),
             ahead_of_polls: 0,
+            is_serving_commands: false,
             failing_writes_rest: None,
             events: VecDeque::new(),
             counters: Counters::default(),
@@ -434,7 +437,8 @@ impl Client {
         let open = self.link == Link::Open;
         let error = if open { WriteError::Expired } else { WriteError::NoConnection };
         while let Some((owner, turn)) = self.writes.pop_expired(now) {
-            self.devices[owner.device].is_starved |= turn == Turn::MayPass;
+            self.devices[owner.device].is_starved |=
+                turn == Turn::MayPass && self.is_serving_commands;
             self.report_written(owner, Err(error));
         }
         self.expire_relays(now);

@@ -35,12 +35,13 @@ impl Predecessors {
     }
 
     /// Takes all the buses of a new configuration, before their clients are made. One that has gone
-    /// may be any that has come, with both its names changed.
+    /// may be any that has a new port, which may be the old one by another path.
     pub fn look_among(&mut self, buses: impl Iterator<Item = Bus>) {
         let earlier = std::mem::replace(&mut self.buses, buses.collect());
         for (places, _) in &mut self.overdue {
             if !places.iter().any(|it| it.is_among(&self.buses)) {
-                places.extend(self.buses.iter().filter(|it| !it.is_among(&earlier)).cloned());
+                let has_new_port = |bus: &&Bus| earlier.iter().all(|it| it.port != bus.port);
+                places.extend(self.buses.iter().filter(has_new_port).cloned());
             }
         }
     }

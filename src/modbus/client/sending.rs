@@ -74,6 +74,11 @@ impl Client {
         let DeviceSettings { unit, response_timeout, .. } = self.devices[device].settings;
         let (octets, wire_time) = self.frame(unit, &request);
         let deadline = now + wire_time + response_timeout;
+        self.is_serving_commands = match purpose {
+            Purpose::Write(_, turn) | Purpose::OtherBits(turn) => turn == Turn::InOrder,
+            Purpose::Poll => self.ahead_of_polls > 0,
+            _ => false,
+        };
         self.exchange = Some(Exchange { device, purpose, request, sent: now, deadline });
         self.relays.went_last = self.is_relaying();
         self.silent_since.get_or_insert(now);
@@ -110,12 +115,10 @@ impl Client {
     }
 
     fn next_request(&mut self, now: Instant) -> Option<(usize, Purpose, Request)> {
-        if self.ahead_of_polls >= MAX_AHEAD_OF_POLLS {
-            self.devices.iter_mut().for_each(Device::end_haste);
-        }
-        if let Some((device, due)) = self.neglected_poll()
-            && due.max(self.ready_at(device)) <= now
-        {
+        let is_neglected =
+            |it: &&mut Device| it.ahead_of_polls.max(self.ahead_of_polls) >= MAX_AHEAD_OF_POLLS;
+        self.devices.iter_mut().filter(is_neglected).for_each(Device::end_haste);
+        if let Some(device) = self.neglected_poll(now) {
             return Some(self.start_poll(device, now));
         }
         let has_rested =
@@ -147,6 +150,8 @@ impl Client {
             Request::Write { .. } => Purpose::Write(owner, turn),
         };
         self.ahead_of_polls = self.ahead_of_polls.saturating_add(1);
+        let device = &mut self.devices[owner.device];
+        device.ahead_of_polls = device.ahead_of_polls.saturating_add(1);
         Some((owner.device, purpose, request))
     }
 
@@ -154,15 +159,23 @@ impl Client {
         let device = &mut self.devices[index];
         let follows_write = device.next_read().is_some_and(|(_, follows_write)| follows_write);
         self.ahead_of_polls = if follows_write { self.ahead_of_polls.saturating_add(1) } else { 0 };
+        if !follows_write {
+            device.ahead_of_polls = 0;
+        }
         (index, Purpose::Poll, Request::Read(device.start_read(now)))
     }
 
-    /// The next poll and when it is due, if writes have gone ahead too often.
-    fn neglected_poll(&self) -> Option<(usize, Instant)> {
-        if self.ahead_of_polls < MAX_AHEAD_OF_POLLS || self.writes.is_amid_one() {
+    /// A poll that goes now, because writes have gone ahead too often.
+    fn neglected_poll(&self, now: Instant) -> Option<usize> {
+        if self.writes.is_amid_one() {
             return None;
         }
-        self.turns.next(&self.devices, None, |it| self.may_poll(it))
+        let is_lines_turn = self.ahead_of_polls >= MAX_AHEAD_OF_POLLS;
+        // Each write puts its unit behind the others, which could take all the line's turns.
+        let has_own_turn = |it: &Device| it.ahead_of_polls >= MAX_AHEAD_OF_POLLS && !it.is_dead();
+        let may_read = |it: &Device| (is_lines_turn || has_own_turn(it)) && self.may_poll(it);
+        let (device, due) = self.turns.next(&self.devices, None, may_read)?;
+        (due.max(self.ready_at(device)) <= now).then_some(device)
     }
 
     /// Off-writes to a dead unit come for ever. They get half of the time, so that polls go on.

@@ -100,6 +100,10 @@ impl Client {
         }
     }
 
+    pub fn longest_timeout(&self) -> Duration {
+        self.devices.iter().map(|it| it.settings.response_timeout).max().unwrap_or_default()
+    }
+
     fn guest(&self, unit: u8) -> Option<usize> {
         self.devices.iter().position(|it| it.id == DeviceId::GUEST && it.settings.unit == unit)
     }

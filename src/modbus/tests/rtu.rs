@@ -524,11 +524,13 @@ fn both_stations_of_a_unit_that_dies_go_offline() {
 
 #[test]
 fn an_unanswered_read_passes_to_every_new_line_only_if_its_bus_cannot_be_told() {
-    let named = |name: &str| Bus { line: name.into(), port: format!("/{name}") };
+    // `moved` is the line `new` on another port.
+    let named = |name: &str| Bus { line: name.replace("moved", "new"), port: format!("/{name}") };
     for (before, after, first_request) in [
         (vec!["old"], vec!["new"], ""),
         (vec!["old"], vec!["new", "old"], READ_0),
         (vec!["new", "old"], vec!["new"], READ_0),
+        (vec!["moved", "old"], vec!["new"], ""),
     ] {
         let mut bench = asked(LINE);
         let mut predecessors = Predecessors::new(bench.now - ms(10_000));
@@ -639,4 +641,58 @@ fn an_off_write_to_an_offline_unit_waits_for_the_others() {
     bench.requests.clear();
     bench.run(1000);
     assert_eq!(bench.pdus()[0], "05 00 02 00 00");
+}
+
+#[test]
+fn a_unit_that_gets_a_stream_of_commands_has_its_turn_among_the_polls() {
+    for are_neighbours_dead in [false, true] {
+        let mut bench = bus(LINE, holding([0]));
+        (2..=9).for_each(|unit| bench.add_unit(unit, holding([0, 2])));
+        bench.run(900);
+        bench.silent_units.extend((2..=9).filter(|_| are_neighbours_dead));
+        bench.requests.clear();
+        for ticket in 0..3000 {
+            let setpoint = Write::Registers { address: 9, values: vec![1] };
+            bench.client.write(METER, ticket, setpoint, bench.now + ms(500), bench.now);
+            bench.run(10);
+        }
+        let polls = bench.requests.iter().filter(|it| it.1 == 1 && it.2.starts_with("03")).count();
+        assert!(polls >= 5, "{polls} polls");
+    }
+}
+
+#[test]
+fn an_off_write_that_has_waited_behind_a_dead_unit_passes_no_command() {
+    let mut bench = bus(LINE, Vec::new());
+    bench.add_unit(2, Vec::new());
+    bench.silent_units.push(3);
+    let refused = || Write::Coils { address: 90, values: vec![false; 2] };
+    switch_off(&mut bench, 1, refused());
+    bench.run(100);
+    let dead = DeviceSettings { unit: 3, ..settings() };
+    bench.client.write_to_unit(&dead, 2, refused(), bench.now + ms(100), bench.now);
+    bench.client.write_to_unit(&settings(), 3, refused(), bench.now + ms(100), bench.now);
+    bench.run(2000);
+
+    let setpoint = Write::Registers { address: 9, values: vec![1] };
+    bench.client.write(DeviceId(2), 4, setpoint, bench.now + ms(5000), bench.now);
+    switch_off(&mut bench, 5, refused());
+    bench.requests.clear();
+    bench.run(100);
+    assert_eq!(bench.pdus()[0], "06 00 09 00 01");
+}
+
+#[test]
+fn a_unit_with_a_pause_and_a_stream_of_commands_is_polled_and_holds_up_no_other() {
+    let mut bench = bus(LINE, holding([0]));
+    let paused = DeviceSettings { unit: 2, pause: ms(200), ..settings() };
+    bench.client.add_device(DeviceId(2), paused, holding([0]), bench.now);
+    for ticket in 0..200 {
+        let setpoint = Write::Registers { address: 9, values: vec![1] };
+        bench.client.write(DeviceId(2), ticket, setpoint, bench.now + ms(500), bench.now);
+        bench.run(100);
+    }
+    let polls =
+        |unit| bench.requests.iter().filter(|it| it.1 == unit && it.2.starts_with("03")).count();
+    assert!(polls(1) >= 5 && polls(2) >= 5, "{} and {} polls", polls(1), polls(2));
 }

@@ -12,7 +12,7 @@ const IN_A_STOP: Duration = Duration::from_secs(2);
 /// A port is good if the next unit answers this soon after a dead one's timeout.
 const NEXT_ANSWER: Duration = Duration::from_secs(1);
 
-/// Set when a stop begins, to the longest `response_timeout` that a port may have to sit out.
+/// Set when a stop begins, to the longest `response_timeout` on a port's Modbus line.
 pub type Stop = Arc<OnceLock<Duration>>;
 
 /// For one opening of a port.
