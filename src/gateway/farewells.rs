@@ -44,7 +44,7 @@ impl Gateway {
                 warn!(
                     "group {name} is gone before it has heard the last of common address {station}, \
                      and the new group {} does not get that; if the two are one, restart with the \
-                     old name, and then rename it in a reload that changes nothing else",
+                     old name before its master connects, and rename it in a reload of its own",
                     heir.settings.name
                 );
             }

@@ -36,37 +36,30 @@ struct Owners {
     after: Pairs,
 }
 
-/// Tells which old master of a new configuration an earlier one is.
-struct Masters<'a> {
-    links: &'a [StandInSettings],
-    earlier_names: BTreeSet<&'a str>,
-    /// The ports are as they were, and a name is new. One that has stayed may be another's now.
-    are_renamed: bool,
+/// The new name of each old master that has kept its port, and not its name. Both arguments have
+/// each master's port by its name.
+fn renamed_masters<'a>(
+    before: &BTreeMap<&'a str, &str>,
+    after: &BTreeMap<&'a str, &str>,
+) -> BTreeMap<&'a str, &'a str> {
+    let has_moved = |name| after.get(name).is_some_and(|port| before.values().all(|it| it != port));
+    let mut renamed = BTreeMap::new();
+    loop {
+        // A name is free if nobody had it, or its holder is known to have another now.
+        let is_free = |name| !before.contains_key(name) || renamed.contains_key(name);
+        let mut open =
+            before.iter().filter(|(name, _)| !renamed.contains_key(*name) && !has_moved(*name));
+        let found = open.find_map(|(&was, port)| {
+            let (&is, _) = after.iter().find(|(_, it)| *it == port)?;
+            is_free(is).then_some((was, is))
+        });
+        let Some((was, is)) = found else { return renamed };
+        renamed.insert(was, is);
+    }
 }
 
-impl<'a> Masters<'a> {
-    fn new(
-        earlier: impl Iterator<Item = &'a StandInSettings>,
-        links: &'a [StandInSettings],
-    ) -> Self {
-        let (earlier_names, ports): (BTreeSet<_>, BTreeSet<_>) =
-            earlier.map(|it| (it.master.as_str(), &it.port)).unzip();
-        let are_renamed = ports == links.iter().map(|it| &it.port).collect()
-            && links.iter().any(|it| !earlier_names.contains(it.master.as_str()));
-        Self { links, earlier_names, are_renamed }
-    }
-
-    fn name_now(&self, name: &str, port: Option<&String>) -> Option<String> {
-        let by_name = self.links.iter().find(|it| it.master == name);
-        let by_port = self.links.iter().find(|it| port == Some(&it.port));
-        let found = match self.are_renamed {
-            true => by_port.or(by_name),
-            false => {
-                by_name.or(by_port.filter(|it| !self.earlier_names.contains(it.master.as_str())))
-            }
-        };
-        found.map(|it| it.master.clone())
-    }
+fn ports<'a>(links: impl Iterator<Item = &'a StandInSettings>) -> BTreeMap<&'a str, &'a str> {
+    links.map(|it| (it.master.as_str(), it.port.as_str())).collect()
 }
 
 impl Place {
@@ -244,11 +237,18 @@ impl Gateway {
         let groups = self.router.groups.values().map(|group| group.settings.name.clone());
         let names =
             BTreeSet::from_iter(links.iter().map(StandInSettings::cursor_name).chain(groups));
-        let masters = Masters::new(self.router.stand_ins.values().map(|it| &it.settings), links);
-        let place = |name: String, port, cursor, stations| Place {
+        let after = ports(links.iter());
+        let before = ports(self.router.stand_ins.values().map(|it| &it.settings));
+        let renamed = renamed_masters(&before, &after);
+        let master_of = |name: &str| {
+            let was = split_cursor_name(name)?.0;
+            let is = renamed.get(was).copied().unwrap_or(was);
+            after.contains_key(is).then(|| is.to_owned())
+        };
+        let place = |name: String, cursor, stations| Place {
             is_gone: !names.contains(&name),
             was_gone: self.absent_links.contains_key(&name),
-            master: split_cursor_name(&name).and_then(|it| masters.name_now(it.0, port)),
+            master: master_of(&name),
             name,
             cursor,
             stations,
@@ -256,21 +256,14 @@ impl Gateway {
         let running = self.router.stand_ins.values().map(|link| {
             let stations =
                 link.members.iter().map(|it| (Arc::clone(&it.first_name), it.due_from)).collect();
-            place(
-                link.settings.cursor_name(),
-                Some(&link.settings.port),
-                link.cursor(),
-                Some(stations),
-            )
+            place(link.settings.cursor_name(), link.cursor(), Some(stations))
         });
         let stored = stored.iter().filter(|(name, _)| split_cursor_name(name).is_some());
         // As in the journal, an absent link's place is kept until all the others have passed it.
         let needed = self.readers().into_iter().map(|(.., cursor)| cursor).min().unwrap_or(0);
         let stored =
             stored.chain(self.absent_links.iter().filter(|(_, cursor)| needed <= **cursor));
-        running
-            .chain(stored.map(|(name, &cursor)| place(name.clone(), None, cursor, None)))
-            .collect()
+        running.chain(stored.map(|(name, &cursor)| place(name.clone(), cursor, None))).collect()
     }
 
     fn members_of(&self, link: &StandInSettings) -> Vec<Member> {

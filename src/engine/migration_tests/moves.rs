@@ -371,3 +371,21 @@ fn a_master_that_gets_the_name_of_a_renamed_one_keeps_its_own_events() {
     old.turn_to("/old");
     assert_eq!(old.drain(), [EVENT]);
 }
+
+#[test]
+fn a_third_masters_new_name_does_not_mix_up_two_that_exchange_their_ports() {
+    let third = "{name: third, line: bus, port: /third}";
+    let others = |port| format!("{third}, {{name: main, line: bus, port: {port}}}, {{name: old");
+    let mut old = Old::new(&SITE.replace("{name: old", &others("/main")));
+    old.field_says(&[EVENT]);
+    old.turn_to("/main");
+    assert_eq!(old.drain(), [EVENT]);
+    old.site.pass(2000);
+    old.site.text = old.site.text.replace("port: /old", "port: /main");
+    old.site.reload(&others("/main"), &others("/old").replace("name: third", "name: lab"));
+    old.site.pass(100);
+    old.turn_to("/old");
+    assert_eq!(old.drain(), [""; 0]);
+    old.turn_to("/main");
+    assert_eq!(old.drain(), [EVENT]);
+}

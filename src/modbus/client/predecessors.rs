@@ -12,11 +12,17 @@ use crate::modbus::overdue::Overdue;
 pub struct Bus {
     pub line: String,
     pub port: String,
+    /// It is behind a terminal server.
+    pub is_remote: bool,
 }
 
 impl Bus {
     fn is_among(&self, others: &[Self]) -> bool {
-        others.iter().any(|other| self.line == other.line || self.port == other.port)
+        self.has_port_of(others) || others.iter().any(|other| self.line == other.line)
+    }
+
+    fn has_port_of(&self, others: &[Self]) -> bool {
+        others.iter().any(|other| self.port == other.port)
     }
 }
 
@@ -34,14 +40,15 @@ impl Predecessors {
         Self { started, buses: Vec::new(), overdue: Vec::new() }
     }
 
-    /// Takes all the buses of a new configuration, before their clients are made. One that has gone
-    /// may be any that has a new port, which may be the old one by another path.
+    /// Takes all the buses of a new configuration, before their clients are made. A port that has
+    /// gone may be any new one of its kind, by another path.
     pub fn look_among(&mut self, buses: impl Iterator<Item = Bus>) {
         let earlier = std::mem::replace(&mut self.buses, buses.collect());
         for (places, _) in &mut self.overdue {
-            if !places.iter().any(|it| it.is_among(&self.buses)) {
-                let has_new_port = |bus: &&Bus| earlier.iter().all(|it| it.port != bus.port);
-                places.extend(self.buses.iter().filter(has_new_port).cloned());
+            if !places.iter().any(|it| it.has_port_of(&self.buses)) {
+                let is_remote = places.iter().any(|it| it.is_remote);
+                let new = self.buses.iter().filter(|it| !it.has_port_of(&earlier));
+                places.extend(new.filter(|it| it.is_remote == is_remote).cloned());
             }
         }
     }

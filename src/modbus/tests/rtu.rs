@@ -523,22 +523,26 @@ fn both_stations_of_a_unit_that_dies_go_offline() {
 }
 
 #[test]
-fn an_unanswered_read_passes_to_every_new_line_only_if_its_bus_cannot_be_told() {
-    // `moved` is the line `new` on another port.
-    let named = |name: &str| Bus { line: name.replace("moved", "new"), port: format!("/{name}") };
+fn an_unanswered_read_passes_to_the_new_ports_that_may_be_its_own() {
+    let named = |text: &str| {
+        let (line, port) = text.split_once(' ').unwrap();
+        Bus { line: line.into(), port: port.into(), is_remote: !port.starts_with('/') }
+    };
     for (before, after, first_request) in [
-        (vec!["old"], vec!["new"], ""),
-        (vec!["old"], vec!["new", "old"], READ_0),
-        (vec!["new", "old"], vec!["new"], READ_0),
-        (vec!["moved", "old"], vec!["new"], ""),
+        (vec!["old /a"], vec!["new /b"], ""),
+        (vec!["old /a"], vec!["new /b", "old /a"], READ_0),
+        (vec!["old /a", "new /b"], vec!["new /b"], READ_0),
+        (vec!["old /a", "new /c"], vec!["new /b"], ""),
+        (vec!["old /a", "new /c"], vec!["new /b", "old /d"], ""),
+        (vec!["old host:1", "new /c"], vec!["new /b"], READ_0),
     ] {
         let mut bench = asked(LINE);
         let mut predecessors = Predecessors::new(bench.now - ms(10_000));
-        predecessors.look_among(before.into_iter().map(named));
-        bench.client.hand_over(named("old"), &mut predecessors, bench.now);
+        predecessors.look_among(before.iter().copied().map(named));
+        bench.client.hand_over(named(before[0]), &mut predecessors, bench.now);
         predecessors.look_among(after.into_iter().map(named));
         bench.client = Client::rtu(LINE);
-        bench.client.succeed(&named("new"), &predecessors);
+        bench.client.succeed(&named("new /b"), &predecessors);
         bench.client.add_device(METER, settings(), holding([0]), bench.now);
         bench.client.handle_open(bench.now);
         assert_eq!(bench.transmit(), first_request);
