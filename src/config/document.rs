@@ -107,6 +107,7 @@ pub fn read<'a>(node: &'a Node<'a>, folder: &Path, report: &'a Report) -> Config
     }
     let notices = Vec::new();
     Config {
+        devices: Default::default(),
         site,
         state_dir,
         web,

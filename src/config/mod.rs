@@ -13,6 +13,7 @@ mod tls;
 mod web;
 mod yaml;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub use self::points::{Cells, check_list, read_outstation_list};
@@ -20,7 +21,7 @@ pub use self::tls::tls_client;
 use self::yaml::{text, tree};
 use crate::keys::problems::{Problems, Report};
 use crate::keys::section;
-use crate::settings::Config;
+use crate::settings::{Config, Endpoint, Line};
 
 /// Reads and validates a file. It opens no port and creates nothing.
 pub fn load(path: &Path) -> Result<Config, Problems> {
@@ -51,5 +52,13 @@ pub fn parse(text: &str, path: &Path) -> Result<Config, Problems> {
     let root = tree::parse(&text, &report).map_err(|problem| Problems::single(path, problem))?;
     let config = document::read(&root, path.parent().unwrap_or(Path::new("")), &report);
     let notices = report.finish()?;
-    Ok(Config { notices, ..config })
+    Ok(Config { notices, devices: devices(&config.lines), ..config })
+}
+
+fn devices(lines: &[Line]) -> BTreeMap<String, String> {
+    let device = |line: &Line| {
+        let Endpoint::Serial(serial) = &line.port.first else { return None };
+        Some((line.port.first.name(), serial.path.canonicalize().ok()?.display().to_string()))
+    };
+    lines.iter().filter_map(device).collect()
 }

@@ -42,9 +42,7 @@ pub struct Line {
 }
 
 pub fn bus_of(settings: &settings::Line) -> Bus {
-    let port = &settings.port.first;
-    let is_remote = matches!(port, settings::Endpoint::Tcp(_));
-    Bus { line: settings.name.to_string(), port: port.name(), is_remote }
+    Bus { line: settings.name.to_string(), port: settings.port.first.name() }
 }
 
 impl Line {

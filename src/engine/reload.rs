@@ -234,7 +234,7 @@ impl Engine {
         let wanted: BTreeSet<_> = kept.iter().flatten().collect();
         let gone = self.lines.keys().copied().filter(|id| !wanted.contains(id));
         gone.collect::<Vec<_>>().into_iter().for_each(|id| self.remove_line(id));
-        self.predecessors.look_among(config.lines.iter().map(bus_of));
+        self.predecessors.look_among(config.lines.iter().map(bus_of), &config.devices);
         self.line_ids.clear();
         for (index, (kept, settings)) in kept.iter().zip(&config.lines).enumerate() {
             let id = kept.unwrap_or_else(|| self.add_line(settings));

@@ -42,20 +42,21 @@ fn renamed_masters<'a>(
     before: &BTreeMap<&'a str, &str>,
     after: &BTreeMap<&'a str, &str>,
 ) -> BTreeMap<&'a str, &'a str> {
-    let has_moved = |name| after.get(name).is_some_and(|port| before.values().all(|it| it != port));
-    let mut renamed = BTreeMap::new();
-    loop {
-        // A name is free if nobody had it, or its holder is known to have another now.
-        let is_free = |name| !before.contains_key(name) || renamed.contains_key(name);
-        let mut open =
-            before.iter().filter(|(name, _)| !renamed.contains_key(*name) && !has_moved(*name));
-        let found = open.find_map(|(&was, port)| {
-            let (&is, _) = after.iter().find(|(_, it)| *it == port)?;
-            is_free(is).then_some((was, is))
-        });
-        let Some((was, is)) = found else { return renamed };
-        renamed.insert(was, is);
-    }
+    let on_same_port =
+        |(&was, port): (&&'a str, &&str)| Some((was, *after.iter().find(|(_, it)| *it == port)?.0));
+    let mut renamed = BTreeMap::from_iter(before.iter().filter_map(on_same_port));
+    // One may take the name of the next, and so on, up to a new name. Any others have only moved.
+    let chain_from = |mut was| {
+        let mut chain = Vec::new();
+        while before.contains_key(was) {
+            let is = renamed.remove(was)?;
+            chain.push((was, is));
+            was = is;
+        }
+        Some(chain)
+    };
+    let gone = before.keys().copied().filter(|it| !after.contains_key(it));
+    gone.filter_map(chain_from).flatten().collect()
 }
 
 fn ports<'a>(links: impl Iterator<Item = &'a StandInSettings>) -> BTreeMap<&'a str, &'a str> {

@@ -1,5 +1,6 @@
 //! The whole configuration, and which parts of it a reload cannot change.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -29,6 +30,8 @@ pub struct Config {
     pub masters: Vec<Master>,
     /// The lines in use, and one for each Modbus TCP address.
     pub lines: Vec<Line>,
+    /// Where each line's serial path led when the file was read.
+    pub devices: BTreeMap<String, String>,
     pub stations: Vec<Station>,
     pub old_masters: Vec<OldMaster>,
     /// What is legal but probably not meant, one line each.

@@ -389,3 +389,18 @@ fn a_third_masters_new_name_does_not_mix_up_two_that_exchange_their_ports() {
     old.turn_to("/main");
     assert_eq!(old.drain(), [EVENT]);
 }
+
+#[test]
+fn masters_that_each_move_up_a_port_for_a_new_one_keep_their_events() {
+    let before = "port: /old, read_only: true}, {name: main, line: bus, port: /main}";
+    let mut old = Old::new(&SITE.replace("port: /old, read_only: true}", before));
+    old.field_says(&[EVENT]);
+    let after =
+        "port: /main}, {name: main, line: bus, port: /far}, {name: lab, line: bus, port: /old}";
+    old.site.reload(before, after);
+    old.site.pass(100);
+    old.turn_to("/old");
+    assert_eq!(old.drain(), [""; 0]);
+    old.turn_to("/main");
+    assert_eq!(old.drain(), [EVENT]);
+}

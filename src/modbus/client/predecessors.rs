@@ -1,6 +1,7 @@
 //! An RTU bus outlives its clients. What one had asked when a reload or a crash ended it may yet be
 //! answered, and must not pass for a reply to its successor.
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::{Client, Framing};
@@ -12,17 +13,11 @@ use crate::modbus::overdue::Overdue;
 pub struct Bus {
     pub line: String,
     pub port: String,
-    /// It is behind a terminal server.
-    pub is_remote: bool,
 }
 
 impl Bus {
     fn is_among(&self, others: &[Self]) -> bool {
-        self.has_port_of(others) || others.iter().any(|other| self.line == other.line)
-    }
-
-    fn has_port_of(&self, others: &[Self]) -> bool {
-        others.iter().any(|other| self.port == other.port)
+        others.iter().any(|other| self.line == other.line || self.port == other.port)
     }
 }
 
@@ -31,24 +26,34 @@ pub struct Predecessors {
     started: Instant,
     /// Those of the configuration.
     buses: Vec<Bus>,
+    /// The device behind each of its serial paths.
+    devices: BTreeMap<String, String>,
     /// Each with the buses that it may be on.
     overdue: Vec<(Vec<Bus>, Overdue)>,
 }
 
 impl Predecessors {
     pub fn new(started: Instant) -> Self {
-        Self { started, buses: Vec::new(), overdue: Vec::new() }
+        Self { started, buses: Vec::new(), devices: BTreeMap::new(), overdue: Vec::new() }
     }
 
-    /// Takes all the buses of a new configuration, before their clients are made. A port that has
-    /// gone may be any new one of its kind, by another path.
-    pub fn look_among(&mut self, buses: impl Iterator<Item = Bus>) {
-        let earlier = std::mem::replace(&mut self.buses, buses.collect());
+    fn resolved(&self, Bus { line, port }: Bus) -> Bus {
+        Bus { line, port: self.devices.get(&port).cloned().unwrap_or(port) }
+    }
+
+    /// Takes all the buses of a new configuration, before their clients are made. One that has gone
+    /// may be any that has come, with both its names changed.
+    pub fn look_among(
+        &mut self,
+        buses: impl Iterator<Item = Bus>,
+        devices: &BTreeMap<String, String>,
+    ) {
+        self.devices.clone_from(devices);
+        let buses = buses.map(|it| self.resolved(it)).collect();
+        let earlier = std::mem::replace(&mut self.buses, buses);
         for (places, _) in &mut self.overdue {
-            if !places.iter().any(|it| it.has_port_of(&self.buses)) {
-                let is_remote = places.iter().any(|it| it.is_remote);
-                let new = self.buses.iter().filter(|it| !it.has_port_of(&earlier));
-                places.extend(new.filter(|it| it.is_remote == is_remote).cloned());
+            if !places.iter().any(|it| it.is_among(&self.buses)) {
+                places.extend(self.buses.iter().filter(|it| !it.is_among(&earlier)).cloned());
             }
         }
     }
@@ -58,6 +63,7 @@ impl Client {
     /// Call it before adding devices.
     pub fn succeed(&mut self, bus: &Bus, predecessors: &Predecessors) {
         if let Framing::Rtu(_) = self.framing {
+            let bus = predecessors.resolved(bus.clone());
             for (places, overdue) in &predecessors.overdue {
                 if bus.is_among(places) {
                     self.overdue.inherit(overdue);
@@ -72,6 +78,7 @@ impl Client {
         if let Some(exchange) = self.exchange.take() {
             self.expect_late_reply(&exchange, true);
         }
+        let bus = predecessors.resolved(bus);
         predecessors.overdue.push((vec![bus], std::mem::take(&mut self.overdue)));
         predecessors.overdue.retain_mut(|(_, overdue)| {
             overdue.expire(now);

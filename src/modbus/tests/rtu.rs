@@ -526,21 +526,24 @@ fn both_stations_of_a_unit_that_dies_go_offline() {
 fn an_unanswered_read_passes_to_the_new_ports_that_may_be_its_own() {
     let named = |text: &str| {
         let (line, port) = text.split_once(' ').unwrap();
-        Bus { line: line.into(), port: port.into(), is_remote: !port.starts_with('/') }
+        Bus { line: line.into(), port: port.into() }
     };
+    let devices = [("/link-to-b".into(), "/b".into())].into();
     for (before, after, first_request) in [
         (vec!["old /a"], vec!["new /b"], ""),
         (vec!["old /a"], vec!["new /b", "old /a"], READ_0),
         (vec!["old /a", "new /b"], vec!["new /b"], READ_0),
-        (vec!["old /a", "new /c"], vec!["new /b"], ""),
-        (vec!["old /a", "new /c"], vec!["new /b", "old /d"], ""),
+        (vec!["old /link-to-b", "new /c"], vec!["new /b"], ""),
+        (vec!["old /link-to-b", "new /c"], vec!["new /b", "old /d"], ""),
+        (vec!["old /a", "new /link-to-b"], vec!["new /b", "old /d"], READ_0),
         (vec!["old host:1", "new /c"], vec!["new /b"], READ_0),
+        (vec!["old host:1"], vec!["new /b"], ""),
     ] {
         let mut bench = asked(LINE);
         let mut predecessors = Predecessors::new(bench.now - ms(10_000));
-        predecessors.look_among(before.iter().copied().map(named));
+        predecessors.look_among(before.iter().copied().map(named), &devices);
         bench.client.hand_over(named(before[0]), &mut predecessors, bench.now);
-        predecessors.look_among(after.into_iter().map(named));
+        predecessors.look_among(after.into_iter().map(named), &devices);
         bench.client = Client::rtu(LINE);
         bench.client.succeed(&named("new /b"), &predecessors);
         bench.client.add_device(METER, settings(), holding([0]), bench.now);
