@@ -15,6 +15,7 @@ use super::receiver::Receiver;
 use super::scheduler::Scheduler;
 use super::secondary::Secondary;
 use super::settings::{LinkAddress, Mode, Settings};
+use super::stall::Stall;
 use super::timing::earliest;
 use super::waits::Awaited;
 use crate::asdu::Asdu;
@@ -143,6 +144,7 @@ impl Line {
         }
         self.is_open = false;
         self.links.exchange = Exchange::default();
+        self.links.stall = Stall::default();
         self.wire_free = None;
         self.discard_input();
     }
@@ -296,8 +298,9 @@ impl Line {
         if !self.is_open || (self.links.exchange.awaited().is_some() && !has_reply) {
             return None;
         }
-        if self.quiet_until > Some(now) {
-            self.wake = self.quiet_until;
+        let quiet_until = self.quiet_until.max(self.links.stall.drains_until());
+        if quiet_until > Some(now) {
+            self.wake = quiet_until;
             return None;
         }
         self.quiet_limit = None;

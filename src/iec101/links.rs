@@ -7,7 +7,8 @@ use super::exchange::Exchange;
 use super::frame::{Control, ENVELOPE, reply};
 use super::primary::{Events, Primary, Stage, Stamp};
 use super::requests::Request;
-use super::settings::{LinkAddress, Settings};
+use super::settings::{LinkAddress, Mode, Settings};
+use super::stall::Stall;
 use super::timing::earliest;
 use super::waits::Said;
 use crate::asdu::{Asdu, Cause};
@@ -24,13 +25,14 @@ pub(super) struct Links {
     pub settings: Settings,
     pub primaries: Vec<Primary>,
     pub exchange: Exchange,
+    pub stall: Stall,
     pub events: Events,
 }
 
 impl Links {
     pub fn new(settings: Settings) -> Self {
-        let (primaries, exchange, events) = Default::default();
-        Self { settings, primaries, exchange, events }
+        let (primaries, exchange, stall, events) = Default::default();
+        Self { settings, primaries, exchange, stall, events }
     }
 
     pub fn index_of(&self, address: LinkAddress) -> Option<usize> {
@@ -90,6 +92,7 @@ impl Links {
     ) -> Option<(usize, Vec<u8>)> {
         let (link, octets) = match *step {
             Step::Begin(link, request) => {
+                self.stall.handle_new_request();
                 let primary = &mut self.primaries[link];
                 (
                     link,
@@ -105,12 +108,15 @@ impl Links {
             Step::Repeat(link) => (link, self.primaries[link].repeat(&self.settings)?),
             Step::Wait(_) => return None,
         };
-        // A status reply names its sender and answers nothing else.
-        let ambiguous =
-            !matches!(self.primaries[link].pending(), Some(Request::Status | Request::LoopCheck));
+        let ambiguous = self.has_ambiguous_reply(link);
         let sent = wire_free + self.settings.sending_time(octets.len());
         self.exchange.begin(link, ambiguous, now, sent, &self.settings);
         Some((link, octets))
+    }
+
+    /// A status reply names its sender and answers nothing else.
+    fn has_ambiguous_reply(&self, link: usize) -> bool {
+        !matches!(self.primaries[link].pending(), Some(Request::Status | Request::LoopCheck))
     }
 
     /// Takes a reply from `sender`, or E5. Returns the link, the request that it answers, and the
@@ -123,11 +129,18 @@ impl Links {
         now: Instant,
     ) -> Option<(usize, Request, usize)> {
         let awaited = self.exchange.awaited();
+        // Nobody polls on a balanced line, so it falls silent by itself.
+        let may_be_late = self.settings.mode == Mode::Unbalanced
+            && self.stall.handle_reply(now, self.settings.reply_time());
         if let Some(link) = awaited.filter(|link| sender.is_none_or(|sender| sender == *link))
             && let Some(request) = self.primaries[link].pending()
             && request.is_answered_by(control.function())
         {
             self.exchange.handle_answer(sender, now);
+            // The next poll would confirm this one's true reply, so it is repeated instead.
+            if may_be_late && data.is_empty() && matches!(request, Request::Poll(_)) {
+                return None;
+            }
             let said = self.said(data);
             let primary = &mut self.primaries[link];
             let octets = primary.pending_len(&self.settings);
@@ -139,9 +152,12 @@ impl Links {
         if control.function() == reply::STATUS {
             return None;
         }
+        if awaited.is_some() && !data.is_empty() {
+            self.stall.handle_stray_data();
+        }
         if awaited.is_none() && self.exchange.guard(now).is_some() {
             self.exchange.handle_late_reply(sender, now);
-        } else if let Some(link) = sender {
+        } else if let Some(link) = sender.filter(|_| !may_be_late) {
             self.fault(Fault::Unexpected { link: self.primaries[link].address, control });
         }
         None
@@ -149,8 +165,12 @@ impl Links {
 
     /// Returns the link whose request went unanswered, and how long the line waited for it.
     pub fn handle_timeout(&mut self, now: Instant) -> Option<(usize, Duration)> {
+        let was_silent = !self.exchange.was_reply_damaged();
         let unanswered = self.exchange.poll_timeout(now, &self.settings);
         if let Some((link, _)) = unanswered {
+            // Beside live stations, a dead one's silence says nothing of the line.
+            let is_dead = self.primaries[link].stage() == Stage::Probing && self.any_up();
+            self.stall.handle_no_answer(was_silent && !is_dead && self.has_ambiguous_reply(link));
             // Beside live stations probes are rare, and waiting for several would take minutes.
             // The second is a reset, and is always waited for.
             let patience = if self.any_up() { 1 } else { self.settings.retries.max(1) };

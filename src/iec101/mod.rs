@@ -29,6 +29,7 @@ mod requests;
 mod scheduler;
 mod secondary;
 mod settings;
+mod stall;
 mod stand_in;
 #[cfg(test)]
 mod tests;

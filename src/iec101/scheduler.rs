@@ -151,7 +151,8 @@ impl Scheduler {
         let Some(wasted) = &mut self.stations[link].wasted else { return };
         *wasted += waited + links.settings.short_silence() + links.settings.pause;
         let free = links.exchange.guard(now).map_or(now, |(_, until)| until);
-        let free = free + links.settings.short_silence();
+        let draining = links.settings.reply_time() * links.stall.is_suspected().into();
+        let free = free + links.settings.short_silence() + draining;
         let is_starting = links.primaries.iter().any(|primary| primary.is_unreported());
         let share = if is_starting { LIVE_SHARE_AT_START } else { LIVE_SHARE };
         // Time that no live station has lost is owed to none.

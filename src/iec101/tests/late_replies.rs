@@ -95,3 +95,45 @@ fn damage_soon_after_a_timeout_may_be_the_late_reply_and_does_not_end_the_wait()
     master.receive("10 09 01 0B 16");
     master.expect_silence(ms(400));
 }
+
+/// Link 1 has gone down, all has been silent since, and link 2 is being polled.
+fn stalled() -> Master {
+    let mut master = Master::polling_two();
+    while master.next_frame() != "10 5B 02 5D 16" {}
+    master.take_events();
+    master
+}
+
+#[test]
+fn an_e5_that_ends_a_stall_confirms_nothing() {
+    const EVENT_OF_TWO: &str = "68 09 09 68 08 02 01 01 03 01 07 00 01 18 16";
+    let mut master = stalled();
+    // The way clears, and each of the five requests gets its reply.
+    for reply in ["E5", "E5", "E5", "E5", EVENT_OF_TWO] {
+        master.expect_silence(ms(100));
+        master.receive(reply);
+    }
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(516));
+    master.receive(EVENT_OF_TWO);
+    assert_eq!(master.events, [Event::Received { link: TWO, asdu: event(7) }]);
+}
+
+#[test]
+fn a_neighbours_death_costs_one_repeated_poll() {
+    let mut master = stalled();
+    master.receive("E5");
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(516));
+    master.receive("E5");
+    assert_eq!(master.expect("10 7B 02 7D 16"), ms(0));
+    assert_eq!(master.events, []);
+}
+
+#[test]
+fn data_that_answers_an_earlier_poll_puts_the_line_back_in_step() {
+    let mut master = Master::polling_two();
+    // This E5 is noise, so the replies are now one request behind.
+    master.receive("E5");
+    master.answer("10 5B 02 5D 16", EVENT);
+    master.receive("E5");
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(516));
+}
