@@ -56,9 +56,9 @@ pub fn parse(text: &str, path: &Path) -> Result<Config, Problems> {
 }
 
 fn devices(lines: &[Line]) -> BTreeMap<String, String> {
-    let device = |line: &Line| {
-        let Endpoint::Serial(serial) = &line.port.first else { return None };
-        Some((line.port.first.name(), serial.path.canonicalize().ok()?.display().to_string()))
+    let device = |endpoint: &Endpoint| {
+        let Endpoint::Serial(serial) = endpoint else { return None };
+        Some((endpoint.name(), serial.path.canonicalize().ok()?.display().to_string()))
     };
-    lines.iter().filter_map(device).collect()
+    lines.iter().flat_map(|line| line.port.endpoints()).filter_map(device).collect()
 }

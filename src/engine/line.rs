@@ -42,7 +42,10 @@ pub struct Line {
 }
 
 pub fn bus_of(settings: &settings::Line) -> Bus {
-    Bus { line: settings.name.to_string(), port: settings.port.first.name() }
+    Bus {
+        line: settings.name.to_string(),
+        ports: settings.port.endpoints().map(settings::Endpoint::name).collect(),
+    }
 }
 
 impl Line {

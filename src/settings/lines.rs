@@ -92,6 +92,12 @@ pub struct Port {
     pub standby: Option<Standby>,
 }
 
+impl Port {
+    pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        [&self.first].into_iter().chain(self.standby.iter().map(|it| &it.endpoint))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Standby {
     pub endpoint: Endpoint,

@@ -8,16 +8,22 @@ use super::{Client, Framing};
 use crate::modbus::DeviceSettings;
 use crate::modbus::overdue::Overdue;
 
-/// A reload may rename a line, or reach its port by another path. Either name tells the bus.
+/// The device behind each serial path, when it was last seen.
+type Devices = BTreeMap<String, String>;
+
+/// A reload may rename a line, or reach its port by another path. Any of its names tells the bus.
 #[derive(Clone)]
 pub struct Bus {
     pub line: String,
-    pub port: String,
+    /// As the file spells them, since a replugged adapter keeps its path and not its device.
+    pub ports: Vec<String>,
 }
 
 impl Bus {
-    fn is_among(&self, others: &[Self]) -> bool {
-        others.iter().any(|other| self.line == other.line || self.port == other.port)
+    fn is_among(&self, others: &[Self], devices: &Devices) -> bool {
+        let device = |port| devices.get(port).unwrap_or(port);
+        let is_own = |port| self.ports.iter().any(|own| device(own) == device(port));
+        others.iter().any(|other| self.line == other.line || other.ports.iter().any(is_own))
     }
 }
 
@@ -26,8 +32,7 @@ pub struct Predecessors {
     started: Instant,
     /// Those of the configuration.
     buses: Vec<Bus>,
-    /// The device behind each of its serial paths.
-    devices: BTreeMap<String, String>,
+    devices: Devices,
     /// Each with the buses that it may be on.
     overdue: Vec<(Vec<Bus>, Overdue)>,
 }
@@ -37,23 +42,17 @@ impl Predecessors {
         Self { started, buses: Vec::new(), devices: BTreeMap::new(), overdue: Vec::new() }
     }
 
-    fn resolved(&self, Bus { line, port }: Bus) -> Bus {
-        Bus { line, port: self.devices.get(&port).cloned().unwrap_or(port) }
-    }
-
     /// Takes all the buses of a new configuration, before their clients are made. One that has gone
     /// may be any that has come, with both its names changed.
-    pub fn look_among(
-        &mut self,
-        buses: impl Iterator<Item = Bus>,
-        devices: &BTreeMap<String, String>,
-    ) {
-        self.devices.clone_from(devices);
-        let buses = buses.map(|it| self.resolved(it)).collect();
-        let earlier = std::mem::replace(&mut self.buses, buses);
-        for (places, _) in &mut self.overdue {
-            if !places.iter().any(|it| it.is_among(&self.buses)) {
-                places.extend(self.buses.iter().filter(|it| !it.is_among(&earlier)).cloned());
+    pub fn look_among(&mut self, buses: impl Iterator<Item = Bus>, found: &Devices) {
+        let earlier = std::mem::replace(&mut self.buses, buses.collect());
+        let Self { buses, devices, overdue, .. } = self;
+        // A path that has left the file may still have replies to come, or a pulse to end.
+        devices.retain(|path, _| buses.iter().all(|it| !it.ports.contains(path)));
+        devices.extend(found.clone());
+        for (places, _) in overdue {
+            if !places.iter().any(|it| it.is_among(buses, devices)) {
+                places.extend(buses.iter().filter(|it| !it.is_among(&earlier, devices)).cloned());
             }
         }
     }
@@ -63,9 +62,8 @@ impl Client {
     /// Call it before adding devices.
     pub fn succeed(&mut self, bus: &Bus, predecessors: &Predecessors) {
         if let Framing::Rtu(_) = self.framing {
-            let bus = predecessors.resolved(bus.clone());
             for (places, overdue) in &predecessors.overdue {
-                if bus.is_among(places) {
+                if bus.is_among(places, &predecessors.devices) {
                     self.overdue.inherit(overdue);
                 }
             }
@@ -78,7 +76,6 @@ impl Client {
         if let Some(exchange) = self.exchange.take() {
             self.expect_late_reply(&exchange, true);
         }
-        let bus = predecessors.resolved(bus);
         predecessors.overdue.push((vec![bus], std::mem::take(&mut self.overdue)));
         predecessors.overdue.retain_mut(|(_, overdue)| {
             overdue.expire(now);

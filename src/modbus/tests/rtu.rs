@@ -525,10 +525,13 @@ fn both_stations_of_a_unit_that_dies_go_offline() {
 #[test]
 fn an_unanswered_read_passes_to_the_new_ports_that_may_be_its_own() {
     let named = |text: &str| {
-        let (line, port) = text.split_once(' ').unwrap();
-        Bus { line: line.into(), port: port.into() }
+        let mut words = text.split(' ').map(String::from);
+        Bus { line: words.next().unwrap(), ports: words.collect() }
     };
-    let devices = [("/link-to-b".into(), "/b".into())].into();
+    // The adapters `/x` and `/y` are replugged, and come back with each other's device.
+    let [devices, replugged] =
+        [&[("/link-to-b", "/b"), ("/x", "/b"), ("/y", "/c")][..], &[("/x", "/c"), ("/y", "/b")]]
+            .map(|all| all.iter().map(|&(path, device)| (path.into(), device.into())).collect());
     for (before, after, first_request) in [
         (vec!["old /a"], vec!["new /b"], ""),
         (vec!["old /a"], vec!["new /b", "old /a"], READ_0),
@@ -536,6 +539,10 @@ fn an_unanswered_read_passes_to_the_new_ports_that_may_be_its_own() {
         (vec!["old /link-to-b", "new /c"], vec!["new /b"], ""),
         (vec!["old /link-to-b", "new /c"], vec!["new /b", "old /d"], ""),
         (vec!["old /a", "new /link-to-b"], vec!["new /b", "old /d"], READ_0),
+        (vec!["old /x", "other /y"], vec!["new /x", "other /y"], ""),
+        (vec!["old /x", "new /y"], vec!["new /y", "old /x"], READ_0),
+        (vec!["old host:1 /b"], vec!["new /b", "old host:1"], ""),
+        (vec!["old /b"], vec!["new host:1 /b", "old /d"], ""),
         (vec!["old host:1", "new /c"], vec!["new /b"], READ_0),
         (vec!["old host:1"], vec!["new /b"], ""),
     ] {
@@ -543,12 +550,12 @@ fn an_unanswered_read_passes_to_the_new_ports_that_may_be_its_own() {
         let mut predecessors = Predecessors::new(bench.now - ms(10_000));
         predecessors.look_among(before.iter().copied().map(named), &devices);
         bench.client.hand_over(named(before[0]), &mut predecessors, bench.now);
-        predecessors.look_among(after.into_iter().map(named), &devices);
+        predecessors.look_among(after.iter().copied().map(named), &replugged);
         bench.client = Client::rtu(LINE);
-        bench.client.succeed(&named("new /b"), &predecessors);
+        bench.client.succeed(&named(after[0]), &predecessors);
         bench.client.add_device(METER, settings(), holding([0]), bench.now);
         bench.client.handle_open(bench.now);
-        assert_eq!(bench.transmit(), first_request);
+        assert_eq!(bench.transmit(), first_request, "{before:?} to {after:?}");
     }
 }
 
