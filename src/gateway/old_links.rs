@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use tracing::warn;
+use tracing::{info, warn};
 
 use super::Gateway;
 use super::image::Presence;
@@ -127,7 +127,8 @@ impl Gateway {
                 member.due_from = known.or(stored_from).unwrap_or(0);
             }
             passed_on.extend(due.iter().filter(|it| it.is_gone).map(|it| it.name.clone()));
-            let carries_on = due.iter().all(|it| it.name == name);
+            let is_anothers = places.iter().any(|it| it.name == name && !it.is_of(&settings));
+            let carries_on = !is_anothers && due.iter().all(|it| it.name == name);
             let kept = carries_on.then(|| earlier.remove(&name)).flatten();
             let (id, mut stand_in) = kept.unwrap_or_else(|| {
                 // A link that is really new has had all until now.
@@ -241,6 +242,9 @@ impl Gateway {
         let after = ports(links.iter());
         let before = ports(self.router.stand_ins.values().map(|it| &it.settings));
         let renamed = renamed_masters(&before, &after);
+        for (was, is) in &renamed {
+            info!("old master {was} is now called {is}, since that has its port");
+        }
         let master_of = |name: &str| {
             let was = split_cursor_name(name)?.0;
             let is = renamed.get(was).copied().unwrap_or(was);

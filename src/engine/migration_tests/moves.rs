@@ -404,3 +404,27 @@ fn masters_that_each_move_up_a_port_for_a_new_one_keep_their_events() {
     old.turn_to("/main");
     assert_eq!(old.drain(), [EVENT]);
 }
+
+#[test]
+fn a_select_does_not_pass_to_the_master_that_gets_its_owners_name() {
+    let site = SITE.replace(
+        "read_only: true}",
+        "read_only: false}, {name: aid, line: bus, port: /aid, stations: c}",
+    );
+    let other =
+        "ioa_offset: 16}}, {name: c, common_address: 3, iec101: {line: bus, link_address: 2}}";
+    let mut old = Old::new(&site.replace("ioa_offset: 16}}", other));
+    old.site.pass(10_000);
+    old.reset();
+    assert_eq!(old.ask(SELECT), ["2D 01 07 01 09 00 81"]);
+    old.site.text = old.site.text.replace("name: old", "name: older");
+    old.site.reload(
+        "name: aid, line: bus, port: /aid, stations: c",
+        "name: old, line: bus, port: /aid, read_only: false",
+    );
+    old.site.pass(100);
+    old.turn_to("/aid");
+    assert_eq!(old.ask("2D 01 06 01 09 00 01"), ["2D 01 47 01 09 00 01"]);
+    old.turn_to("/old");
+    assert_eq!(old.ask("2D 01 06 01 09 00 01")[0], "2D 01 07 01 09 00 01");
+}
