@@ -1,5 +1,6 @@
 //! What the yard's masters and devices saw and did, and the promises that follow from it.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::keys::PULSE;
@@ -45,6 +46,8 @@ pub struct Command {
     pub value: f32,
     pub type_id: u8,
     pub at: Ms,
+    /// The file that was in force bars it.
+    pub is_forbidden: bool,
     pub left: bool,
     /// The process that had it has ended.
     pub is_forgotten: bool,
@@ -81,6 +84,9 @@ pub struct Ledger {
     pub crashes: Vec<Ms>,
     /// When the valve's feedback was read, and its state.
     pub valve: Vec<(Ms, bool)>,
+    /// When each was raised: those that the first outstation has seen confirmed, and the north got.
+    pub confirmed_events: Vec<Ms>,
+    pub heard_events: BTreeSet<Ms>,
     /// What was wrong the moment it happened.
     pub faults: Vec<String>,
     pub log: Vec<String>,
@@ -120,9 +126,12 @@ impl Ledger {
 
     pub fn check(&self) -> Result<(), Breach> {
         require!(3, self.faults.is_empty(), "{}", self.faults[0]);
+        let lost = self.confirmed_events.iter().find(|it| !self.heard_events.contains(it));
+        require!(1, lost.is_none(), "lost event: {lost:?}");
         let aged = self.log.iter().find(|line| line.contains("max_command_age"));
         require!(4, aged.is_none(), "another group's clock has moved a station: {aged:?}");
         self.commands.iter().try_for_each(|command| {
+            require!(3, !(command.is_forbidden && command.left), "not barred: {command:?}");
             self.answer_is_true(command)?;
             self.what_is_accepted_is_confirmed(command)?;
             self.termination_is_true(command)
@@ -177,6 +186,7 @@ impl Ledger {
         let is_owed = match command.execution {
             Some(done) if command.target.station() == 2 => done.obeyed,
             Some(done) => done.obeyed && done.is_punctual && !earlier().any(is_in_doubt),
+            None if command.is_forbidden => false,
             // Only a rival, or a pulse that is still on, may stand in its way.
             None => earlier().all(|it| it.at + 20_000 < command.at),
         };

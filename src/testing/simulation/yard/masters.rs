@@ -24,16 +24,16 @@ const TARGETS: [Target; 9] = [
     Target::Limit,
 ];
 
-fn tag(group: usize, now: Ms) -> [u8; 7] {
-    let ahead = if group == EAST { 3_600_000 } else { 0 };
+fn tag(keys: &Keys, group: usize, now: Ms) -> [u8; 7] {
+    let ahead = keys.hours_ahead(group) * 3_600_000;
     let time =
         TimeZone::UTC.to_datetime(Timestamp::from_millisecond(START + now as i64 + ahead).unwrap());
     let [low, high] = (time.second() as u16 * 1000 + time.millisecond() as u16).to_le_bytes();
     [low, high, time.minute() as u8, time.hour() as u8, time.day() as u8, time.month() as u8, 26]
 }
 
-pub fn synchronisation(group: usize, now: Ms) -> Vec<u8> {
-    [&[103, 1, 6, 0, 0xFF, 0xFF, 0, 0, 0][..], &tag(group, now)].concat()
+pub fn synchronisation(keys: &Keys, group: usize, now: Ms) -> Vec<u8> {
+    [&[103, 1, 6, 0, 0xFF, 0xFF, 0, 0, 0][..], &tag(keys, group, now)].concat()
 }
 
 /// A threshold for the PLC's measurement. A negative one is refused, with the one in force.
@@ -74,9 +74,10 @@ pub fn command(
         50 => asdu.extend(value.to_le_bytes().into_iter().chain([0])),
         _ => asdu.push(value as u8),
     }
-    if random.percent(40) {
+    let is_timed = random.percent(40);
+    if is_timed {
         asdu[0] += 13;
-        asdu.extend(tag(group, now));
+        asdu.extend(tag(keys, group, now));
     }
     let (execution, answer, termination) = Default::default();
     let type_id = asdu[0];
@@ -86,6 +87,7 @@ pub fn command(
         value,
         type_id,
         at: now,
+        is_forbidden: keys.forbids(group, target, is_timed),
         left: false,
         is_forgotten: false,
         execution,

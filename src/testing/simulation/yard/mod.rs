@@ -1,6 +1,7 @@
 //! A switchyard: the half of each seed that is about commands. Reloads, stops, crashes and stalled
 //! sockets fall among commands that look alike, and the models know what each one really did.
 
+mod choices;
 mod keys;
 mod ledger;
 mod masters;
@@ -10,7 +11,7 @@ mod rtu;
 
 use std::path::Path;
 
-use self::keys::{GROUPS, Keys};
+use self::keys::{EAST, GROUPS, Keys};
 use self::ledger::{Ledger, Target};
 use self::network::{Arrival, Network, SERVER};
 use super::promises::{Breach, require};
@@ -25,11 +26,14 @@ use crate::testing::Rig;
 const SCRIPT: std::ops::Range<Ms> = 3000..30_000;
 const END: Ms = 52_000;
 const LONGEST_STOP: Ms = 5000;
+/// A write to a sound disk takes a moment, in which a crash can fall.
+const WRITE: Ms = 40;
 
 #[derive(Clone, Copy, Debug)]
 enum Act {
     Command,
     Threshold,
+    Event,
     SetClock(usize),
     Reload,
     Stop,
@@ -49,6 +53,8 @@ pub struct Yard {
     stopping_since: Option<Ms>,
     /// The last one that was confirmed, and its station.
     threshold: Option<(u8, f32)>,
+    /// The first outstation's last event is not on the disk yet.
+    has_unstored_event: bool,
     traced: bool,
 }
 
@@ -81,6 +87,7 @@ fn script(random: &mut Random) -> Vec<(Ms, Act)> {
         };
         script.push((at, act));
     }
+    script.extend((0..random.within(0..40)).map(|_| (random.within(SCRIPT), Act::Event)));
     script.sort_by_key(|(at, _)| *at);
     script.reverse();
     script
@@ -99,6 +106,7 @@ impl Yard {
             random,
             stopping_since: None,
             threshold: None,
+            has_unstored_event: false,
             traced,
         }
     }
@@ -167,13 +175,15 @@ impl Yard {
         let (now, Self { rig, ledger, keys, .. }) = (self.rig.time, &mut *self);
         match act {
             Act::Command => self.command(),
+            Act::Event => self.network.rtus[0].raise_event(now, self.keys.has_originators),
             // One at a time, so that the last confirmed is the last that may have been stored.
             Act::Threshold if keys.has_plc && now >= rig.disk_is_busy_until => {
-                rig.disk_is_busy_until = now + 40;
+                rig.disk_is_busy_until = now + WRITE;
                 rig.send_asdu(ConnectionId(0), &masters::threshold(now as f32, keys));
             }
             Act::SetClock(group) => {
-                rig.send_asdu(ConnectionId(group as u64), &masters::synchronisation(group, now));
+                let asdu = masters::synchronisation(keys, group, now);
+                rig.send_asdu(ConnectionId(group as u64), &asdu);
             }
             Act::Stall { peer, lasts } => {
                 let stations = if peer == SERVER { 0..2 } else { 2..3 };
@@ -210,8 +220,7 @@ impl Yard {
             Some(it) if it.target == Target::PulsedBit => Some(plc::BIT_OUTPUT),
             _ => None,
         });
-        // Every write to the disk takes a moment, in which a crash can fall.
-        self.rig.disk_is_busy_until = self.rig.disk_is_busy_until.max(now + 40);
+        self.rig.disk_is_busy_until = self.rig.disk_is_busy_until.max(now + WRITE);
         self.rig.send_asdu(ConnectionId(group as u64), &asdu);
     }
 
@@ -221,10 +230,16 @@ impl Yard {
         for (troubles, is_kept) in self.ledger.troubles.iter_mut().zip(self.keys.keeps(&old)) {
             troubles.extend((!is_kept).then_some(now..now));
         }
+        if self.keys.has_another_plc_than(&old) {
+            self.threshold = None;
+        }
         if self.traced {
             println!("{now:6} {:?}", self.keys);
         }
         self.rig.reload(parse(&self.keys));
+        if self.keys.follows_masters_clocks() && !old.follows_masters_clocks() {
+            self.act(Act::SetClock(EAST));
+        }
     }
 
     /// Passes on all that happens at this moment.
@@ -243,6 +258,11 @@ impl Yard {
                 Arrival::Closed => Input::Closed(Channel::Line(LineId(line)), "closed".into()),
             });
         }
+        // Any frame would confirm that event, so a slow disk holds up the station's commands too.
+        self.has_unstored_event &= now < self.rig.disk_is_busy_until;
+        if self.has_unstored_event && now + WRITE < self.rig.disk_is_busy_until {
+            self.ledger.troubles[0].push(now..self.rig.disk_is_busy_until);
+        }
         let lines = log::take();
         lines.iter().filter(|_| self.traced).for_each(|line| println!("{now:6} {line}"));
         self.ledger.log.extend(lines);
@@ -252,12 +272,13 @@ impl Yard {
         let (now, network) = (self.rig.time, &mut self.network);
         match output {
             Output::AddPort(line, port) => {
-                let peers = ["plc-0:502", "plc-1:502", "server:1"];
-                network.add(
-                    line.0,
-                    peers.iter().position(|it| *it == port.first.name()).unwrap(),
-                    now,
-                );
+                match port.first.name().as_str() {
+                    "plc-0:502" => network.add(line.0, 0, now),
+                    "plc-1:502" => network.add(line.0, 1, now),
+                    "server:1" | "server:2" => network.add(line.0, SERVER, now),
+                    // The old master is switched off.
+                    other => assert_eq!(other, "old:1"),
+                }
             }
             Output::RemovePort(removed) => network.remove(|line| line == removed.0),
             Output::Discard(line) => network.abort(line.0, false, now),
@@ -278,6 +299,13 @@ impl Yard {
     fn hear(&mut self, group: usize, asdu: &[u8]) {
         match *asdu {
             [45..=64, ..] => masters::hear(group, asdu, self.rig.time, &mut self.ledger),
+            [rtu::EVENT, ..] if group == 0 => {
+                // A reload may have put it ten IOAs higher.
+                let own = asdu[6..].chunks(11).filter(|it| it[0] % 10 == rtu::EVENT_IOA);
+                for time in own.map(rtu::time_of_event) {
+                    self.has_unstored_event |= self.ledger.heard_events.insert(time);
+                }
+            }
             [112, _, cause, _, station, _, _, _, _, a, b, c, d, _] => {
                 let said = f32::from_le_bytes([a, b, c, d]);
                 let is_older =

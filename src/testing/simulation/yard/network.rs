@@ -37,7 +37,7 @@ struct Socket {
 
 pub struct Network {
     pub plcs: [Plc; 2],
-    rtus: [Rtu; 2],
+    pub rtus: [Rtu; 2],
     /// By peer.
     pub stalled_until: [Ms; 3],
     /// By line.
@@ -156,7 +156,7 @@ fn command_in_frame(
     let last = last_frames.get_mut(station)?;
     if last.0 != octets {
         let named = match *frame.asdu {
-            [46, .., 40, 0, state] => Some((Target::Breaker(station), f32::from(state))),
+            [46, .., 40, 0, state] => Some((Target::Breaker(station), f32::from(state & 3))),
             [50, .., 50, 0, a, b, c, d, 0] => {
                 Some((Target::Setpoint(station), f32::from_le_bytes([a, b, c, d])))
             }

@@ -78,7 +78,7 @@ impl Plc {
             (6, 1) if value * 10 <= HIGHEST_SETPOINT => {}
             _ => ledger.faults.push(format!("at {now}, a wrong write: {request:02X?}")),
         }
-        [&request[..5], &[pdu.len() as u8 + 1, 1], &pdu].concat()
+        [&request[..5], &[pdu.len() as u8 + 1, request[6]], &pdu].concat()
     }
 
     fn switch(

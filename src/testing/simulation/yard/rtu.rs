@@ -1,4 +1,4 @@
-//! An unbalanced outstation that answers commands late, twice, rounded or not at all.
+//! An unbalanced outstation that has events, and answers commands late, rounded or not at all.
 
 use std::collections::VecDeque;
 
@@ -6,6 +6,9 @@ use super::ledger::{Execution, Ledger};
 use crate::testing::simulation::Ms;
 use crate::testing::simulation::random::Random;
 use crate::testing::simulation::wire::{E5, Frame, frame};
+
+pub const EVENT: u8 = 30;
+pub const EVENT_IOA: u8 = 7;
 
 struct Message {
     asdu: Vec<u8>,
@@ -28,6 +31,12 @@ pub struct Rtu {
     busy_until: Ms,
 }
 
+/// When the event that ends with these octets was raised.
+pub fn time_of_event(octets: &[u8]) -> Ms {
+    let tag = &octets[octets.len() - 7..];
+    u16::from_le_bytes([tag[0], tag[1]]).into()
+}
+
 impl Rtu {
     pub fn new(address: u8, random: &mut Random) -> Self {
         Self {
@@ -40,6 +49,14 @@ impl Rtu {
             on_its_way: None,
             busy_until: 0,
         }
+    }
+
+    /// The milliseconds of its time tag tell it from all others.
+    pub fn raise_event(&mut self, now: Ms, has_originators: bool) {
+        let cause: &[u8] = if has_originators { &[3, 0] } else { &[3] };
+        let tag = [&(now as u16).to_le_bytes()[..], &[0, 8, 2, 3, 26]].concat();
+        let asdu = [&[EVENT, 1], cause, &[self.address, EVENT_IOA, 0, 1], &tag].concat();
+        self.queue.push_back(Message { asdu, ready_at: now, command: None });
     }
 
     /// `command` is the one that the frame carries.
@@ -64,8 +81,10 @@ impl Rtu {
             (_, Some(last)) if last == fcb => return self.last_reply.clone(),
             _ => self.fcb = Some(fcb),
         }
-        if let Some(place) = self.on_its_way.take() {
-            self.queue.remove(place);
+        if let Some(confirmed) = self.on_its_way.take().and_then(|place| self.queue.remove(place))
+            && confirmed.asdu[0] == EVENT
+        {
+            ledger.confirmed_events.push(time_of_event(&confirmed.asdu));
         }
         self.last_reply = vec![E5];
         if function == 3 {
