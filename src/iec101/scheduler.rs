@@ -43,8 +43,10 @@ struct Station {
     is_removed: bool,
     /// Probed since the port opened.
     tried: bool,
-    /// Time lost since its last probe. `None` once it has answered a poll.
+    /// Time lost since its last probe. `None` while it is taken for live.
     wasted: Option<Duration>,
+    /// Since it last answered a poll, it has been taken for live on its status alone.
+    was_trusted: bool,
     /// Of its open request.
     budget: Budget,
     /// A command's wait in vain. It is charged with the repeat, so that another station's command
@@ -120,7 +122,12 @@ impl Scheduler {
             false => 0,
         };
         match request {
-            Request::Poll(_) => station.wasted = None,
+            Request::Poll(_) => (station.wasted, station.was_trusted) = (None, false),
+            // Only once, since some answer nothing else.
+            Request::Status if !station.was_trusted => {
+                (station.wasted, station.was_trusted) = (None, true);
+                self.hurry();
+            }
             _ => self.hurry(),
         }
     }
@@ -239,8 +246,9 @@ impl Scheduler {
         let untried = self.find(|link| !self.stations[link].tried);
         if let Some(link) = untried.or(dead.filter(|_| probe_at <= Some(now))) {
             self.last_probed = link;
-            let wasted = Some(Duration::ZERO);
-            self.stations[link] = Station { tried: true, wasted, ..Station::default() };
+            let (wasted, was_trusted) = (Some(Duration::ZERO), self.stations[link].was_trusted);
+            self.stations[link] =
+                Station { tried: true, wasted, was_trusted, ..Station::default() };
             return self.begin(link, links.primaries[link].next_probe(), Budget::Round);
         }
         match self.round_step(links, now) {

@@ -137,3 +137,13 @@ fn data_that_answers_an_earlier_poll_puts_the_line_back_in_step() {
     master.receive("E5");
     assert_eq!(master.expect("10 5B 02 5D 16"), ms(516));
 }
+
+#[test]
+fn a_stall_during_a_links_reset_does_not_put_off_its_next_try() {
+    let mut master = Master::open(settings(Mode::Unbalanced), false, &[ONE, TWO]);
+    master.answer("10 49 01 4A 16", "10 0B 01 0C 16");
+    master.answer("10 40 01 41 16", "E5");
+    master.answer("10 49 02 4B 16", "10 0B 02 0D 16");
+    (0..3).for_each(|_| _ = master.expect("10 40 02 42 16"));
+    master.expect("10 49 02 4B 16");
+}

@@ -53,6 +53,8 @@ pub struct Yard {
     stopping_since: Option<Ms>,
     /// The last one that was confirmed, and its station.
     threshold: Option<(u8, f32)>,
+    /// The thresholds that were given until then went with the PLC that was.
+    plc_replaced_at: Ms,
     /// The first outstation's last event is not on the disk yet.
     has_unstored_event: bool,
     traced: bool,
@@ -106,6 +108,7 @@ impl Yard {
             random,
             stopping_since: None,
             threshold: None,
+            plc_replaced_at: 0,
             has_unstored_event: false,
             traced,
         }
@@ -231,7 +234,7 @@ impl Yard {
             troubles.extend((!is_kept).then_some(now..now));
         }
         if self.keys.has_another_plc_than(&old) {
-            self.threshold = None;
+            self.plc_replaced_at = now;
         }
         if self.traced {
             println!("{now:6} {:?}", self.keys);
@@ -308,8 +311,8 @@ impl Yard {
             }
             [112, _, cause, _, station, _, _, _, _, a, b, c, d, _] => {
                 let said = f32::from_le_bytes([a, b, c, d]);
-                let is_older =
-                    self.threshold.is_some_and(|(own, last)| own == station && said < last);
+                let in_force = self.threshold.filter(|it| it.1 > self.plc_replaced_at as f32);
+                let is_older = in_force.is_some_and(|(own, last)| own == station && said < last);
                 if cause == 7 {
                     self.threshold = Some((station, said));
                 } else if is_older {
