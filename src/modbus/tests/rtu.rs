@@ -543,7 +543,10 @@ fn an_unanswered_read_passes_to_the_new_ports_that_may_be_its_own() {
         (vec!["old /x", "new /y"], vec!["new /y", "old /x"], READ_0),
         (vec!["old host:1 /b"], vec!["new /b", "old host:1"], ""),
         (vec!["old /b"], vec!["new host:1 /b", "old /d"], ""),
-        (vec!["old host:1", "new /c"], vec!["new /b"], READ_0),
+        (vec!["old /x", "new /d"], vec!["new /c"], ""),
+        (vec!["old /x", "new /d"], vec!["new /c", "old /e"], ""),
+        (vec!["old host:1", "new /c"], vec!["new /c"], READ_0),
+        (vec!["old host:1", "new /c"], vec!["new name-of-host:1"], ""),
         (vec!["old host:1"], vec!["new /b"], ""),
     ] {
         let mut bench = asked(LINE);
