@@ -5,8 +5,6 @@ use super::ledger::Target;
 use crate::testing::simulation::Ms;
 use crate::testing::simulation::random::Random;
 
-/// The shortest that the file may ask for.
-pub const PULSE: Ms = 700;
 pub const GROUPS: [&str; 3] = ["north", "south", "east"];
 const SOUTH: usize = 1;
 /// It sees only the second outstation, and its clock is an hour ahead where it may set the time.
@@ -93,8 +91,8 @@ impl Keys {
         ]
     }
 
-    fn plc_place(&self) -> (usize, bool) {
-        (self.host, self.choices.has(Section::Modbus, "unit"))
+    fn plc_place(&self) -> (usize, u8) {
+        (self.host, self.plc_unit())
     }
 
     /// A station is known by its name or by its place. With both changed, it is a new one.
@@ -117,6 +115,16 @@ impl Keys {
         point.is_some_and(|it| self.choices.has(it, "select_required"))
             || has("read_only")
             || has("commands") && !is_timed
+    }
+
+    pub fn pulse_length(&self, target: Target) -> Ms {
+        let point =
+            if target == Target::PulsedBit { Section::PulsedBit } else { Section::PulsedCoil };
+        if self.choices.has(point, "short_pulse") { 900 } else { 700 }
+    }
+
+    pub fn plc_unit(&self) -> u8 {
+        1 + u8::from(self.choices.has(Section::Modbus, "unit"))
     }
 
     pub fn follows_masters_clocks(&self) -> bool {

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::keys::PULSE;
 use crate::testing::simulation::Ms;
 use crate::testing::simulation::promises::{Breach, require};
 
@@ -48,6 +47,8 @@ pub struct Command {
     pub at: Ms,
     /// The file that was in force bars it.
     pub is_forbidden: bool,
+    /// By that file, if its target is pulsed.
+    pub pulse_length: Ms,
     pub left: bool,
     /// The process that had it has ended.
     pub is_forgotten: bool,
@@ -211,7 +212,7 @@ impl Ledger {
             require!(3, command.termination.is_some(), "never terminated: {command:?}");
         }
         if is_calm && command.target.is_pulsed() {
-            let is_whole = done.ended.is_some_and(|off| off >= done.at + PULSE);
+            let is_whole = done.ended.is_some_and(|off| off >= done.at + command.pulse_length);
             require!(3, is_whole, "the pulse was cut short: {command:?}");
         }
         if let (Target::Valve, Some((ended, true))) = (command.target, command.termination) {

@@ -88,6 +88,7 @@ pub fn command(
         type_id,
         at: now,
         is_forbidden: keys.forbids(group, target, is_timed),
+        pulse_length: keys.pulse_length(target),
         left: false,
         is_forgotten: false,
         execution,

@@ -219,8 +219,10 @@ impl Yard {
         let given = masters::command(keys, now, &mut self.random, &mut self.ledger);
         let Some((group, asdu)) = given else { return };
         self.network.plcs[keys.host].commanded.extend(match self.ledger.commands.last() {
-            Some(it) if it.target == Target::PulsedCoil => Some(keys.pulsed_coil),
-            Some(it) if it.target == Target::PulsedBit => Some(plc::BIT_OUTPUT),
+            Some(it) if it.target == Target::PulsedCoil => {
+                Some((keys.plc_unit(), keys.pulsed_coil))
+            }
+            Some(it) if it.target == Target::PulsedBit => Some((keys.plc_unit(), plc::BIT_OUTPUT)),
             _ => None,
         });
         self.rig.disk_is_busy_until = self.rig.disk_is_busy_until.max(now + WRITE);

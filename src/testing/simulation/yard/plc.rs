@@ -14,13 +14,16 @@ const OTHER_BITS: u16 = 0x5101;
 /// Stands for that bit among the coils.
 pub const BIT_OUTPUT: u16 = 100;
 
+/// A unit, and a coil of it.
+type Output = (u8, u16);
+
 #[derive(Default)]
 pub struct Plc {
     pub closes_after_each_reply: bool,
     /// The pulsed outputs that are on, each with its command.
-    pub on: BTreeMap<u16, Option<usize>>,
+    pub on: BTreeMap<Output, Option<usize>>,
     /// Those that some command has been given for.
-    pub commanded: BTreeSet<u16>,
+    pub commanded: BTreeSet<Output>,
     is_open: bool,
     /// When the valve arrives where.
     travel: Option<(Ms, bool)>,
@@ -49,7 +52,9 @@ impl Plc {
         if let Some((_, is_open)) = self.travel.take_if(|(at, _)| *at <= now) {
             self.is_open = is_open;
         }
-        let [function, _, address, high, low] = request[7..] else { panic!("{request:02X?}") };
+        let [unit, function, _, address, high, low] = request[6..] else {
+            panic!("{request:02X?}")
+        };
         let (address, value) = (u16::from(address), u16::from_be_bytes([high, low]));
         let obeyed = command.is_none() || random.percent(90);
         let done =
@@ -63,7 +68,8 @@ impl Plc {
                 pdu = vec![2, 1, u8::from(self.is_open)];
             }
             (3, _) => {
-                let register = OTHER_BITS | if self.on.contains_key(&BIT_OUTPUT) { BIT } else { 0 };
+                let register =
+                    OTHER_BITS | if self.on.contains_key(&(unit, BIT_OUTPUT)) { BIT } else { 0 };
                 pdu = [[3, 2], register.to_be_bytes()].concat();
             }
             (4, _) => pdu = [vec![4, 2 * low], vec![0; 2 * usize::from(low)]].concat(),
@@ -71,26 +77,28 @@ impl Plc {
                 self.travel =
                     random.percent(70).then(|| (now + random.within(0..1500), value != 0));
             }
-            (5, _) => self.switch(address, value != 0, command, now, ledger),
+            (5, _) => self.switch((unit, address), value != 0, command, now, ledger),
             (6, 0) if value & !BIT == OTHER_BITS => {
-                self.switch(BIT_OUTPUT, value & BIT != 0, command, now, ledger);
+                self.switch((unit, BIT_OUTPUT), value & BIT != 0, command, now, ledger);
             }
             (6, 1) if value * 10 <= HIGHEST_SETPOINT => {}
             _ => ledger.faults.push(format!("at {now}, a wrong write: {request:02X?}")),
         }
-        [&request[..5], &[pdu.len() as u8 + 1, request[6]], &pdu].concat()
+        [&request[..5], &[pdu.len() as u8 + 1, unit], &pdu].concat()
     }
 
     fn switch(
         &mut self,
-        output: u16,
+        output: Output,
         on: bool,
         command: Option<usize>,
         now: Ms,
         ledger: &mut Ledger,
     ) {
         if !self.commanded.contains(&output) {
-            ledger.faults.push(format!("at {now}, output {output} was touched without a command"));
+            ledger
+                .faults
+                .push(format!("at {now}, output {output:?} was touched without a command"));
         } else if on {
             self.on.insert(output, command);
         } else {
