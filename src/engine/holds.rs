@@ -20,7 +20,7 @@ struct Hold {
 
 #[derive(Default)]
 pub struct Holds {
-    /// A held link delivers no more, so this is no longer than the number of links.
+    /// A held link is asked for no more, and only a few ASDUs are taken from it unasked.
     waiting: VecDeque<Hold>,
     asked: Written,
     done: Written,

@@ -13,6 +13,15 @@ const CLASS_2_RUN: u32 = 16;
 /// Data can come between a reply without ACD and the next request, but not this often.
 const FINDS_THAT_SHOW_NO_ACD: u32 = 3;
 
+/// How often a station is asked for class 1 data that it has not called for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Guessing {
+    Freely,
+    /// Each wrong guess may cost the whole line several timeouts.
+    Rarely,
+    Never,
+}
+
 #[derive(Default)]
 pub(super) struct Classes {
     /// Class 1 data is known, or likely, to be waiting.
@@ -30,18 +39,17 @@ pub(super) struct Classes {
 }
 
 impl Classes {
-    /// `may_guess`: it answers a request for class 1 that it has not called for.
-    pub fn next(&self, waits: &Waits, may_guess: bool) -> Class {
+    pub fn next(&self, waits: &Waits, guessing: Guessing) -> Class {
         if self.has_class_1 {
             let takes_turns = waits.has(Awaited::Rest) && !waits.has(Awaited::Confirmation);
             let run = if takes_turns { 1 } else { CLASS_1_RUN };
             return if self.class_1_run < run { Class::One } else { Class::Two };
         }
         let is_being_searched = !waits.is_empty() && !self.was_fruitful;
-        let takes_turns = self.hides_class_1() || is_being_searched;
+        let takes_turns = is_being_searched || self.hides_class_1() && guessing == Guessing::Freely;
         let run = if takes_turns { 1 } else { CLASS_2_RUN };
         let is_worth_a_try = self.was_given_data || self.class_2_run >= run;
-        if may_guess && is_worth_a_try { Class::One } else { Class::Two }
+        if guessing != Guessing::Never && is_worth_a_try { Class::One } else { Class::Two }
     }
 
     pub fn has_class_1(&self) -> bool {
@@ -70,6 +78,11 @@ impl Classes {
         self.has_set_acd |= acd;
         self.has_class_1 = acd;
         self.was_given_data = of_user_data;
+    }
+
+    /// A request for class 1 that was ignored ends a run of class 2 all the same.
+    pub fn handle_guess_in_vain(&mut self) {
+        self.class_2_run = 0;
     }
 
     pub fn handle_poll(&mut self, class: Class, said: Said, acd: bool) {

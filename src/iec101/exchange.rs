@@ -107,12 +107,15 @@ impl Exchange {
         }
     }
 
+    /// It lasts beyond the guard's time until the next request, since a long reply may end only then.
+    pub fn is_reply_owed(&self) -> bool {
+        self.guard.as_ref().is_some_and(|guard| guard.owed > 0)
+    }
+
     /// A reply came from `link`, or as E5, when none was awaited.
     pub fn handle_late_reply(&mut self, link: Option<usize>, now: Instant) {
         let Some(guard) = &mut self.guard else { return };
-        if now < guard.until
-            && link.is_none_or(|link| link == guard.link)
-            && guard.last_reply.replace(now) != Some(now)
+        if link.is_none_or(|link| link == guard.link) && guard.last_reply.replace(now) != Some(now)
         {
             guard.owed = guard.owed.saturating_sub(1);
             guard.until = if guard.owed == 0 { now } else { now + guard.length };

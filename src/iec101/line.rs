@@ -217,9 +217,13 @@ impl Line {
         let may_be_coming = mid_frame || self.is_balanced();
         self.links.exchange.handle_input(may_be_coming, now, &self.links.settings);
         if !was_awaited && !self.is_balanced() {
-            let settings = &self.links.settings;
-            let gap =
-                if mid_frame { settings.longest_gap_in_frame() } else { settings.short_silence() };
+            let Links { settings, stall, exchange, .. } = &self.links;
+            let may_be_late_reply = stall.drains_until().is_some() || exchange.is_reply_owed();
+            let gap = match mid_frame {
+                true if may_be_late_reply => settings.stale_after(),
+                true => settings.longest_gap_in_frame(),
+                false => settings.short_silence(),
+            };
             self.keep_quiet(gap, now);
         }
     }
@@ -467,7 +471,21 @@ impl Line {
         now: Instant,
     ) {
         let answered = self.links.handle_reply(sender, control, data, now);
-        let Some((link, request, request_octets)) = answered else { return };
+        // Late replies are counted, so they cannot keep the line for ever, as noise could.
+        if self.links.expects_late_replies(now) {
+            self.quiet_limit = None;
+        }
+        let Some((link, request, request_octets)) = answered else {
+            if let (Procedure::Unbalanced(scheduler), Some(link)) = (&mut self.procedure, sender)
+                && control.function() == reply::DATA
+                && self.links.primaries[link].would_lose(data)
+                && scheduler.has_room(link)
+            {
+                self.links.deliver(link, data);
+                scheduler.hold(link, now);
+            }
+            return;
+        };
         // The request has left, but a reply of ours that followed it may still be on the wire.
         let reply_left = now + self.links.settings.sending_time(FIXED_FRAME);
         self.wire_free =

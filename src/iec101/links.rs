@@ -72,6 +72,7 @@ impl Links {
 
     /// Hands user data to the line's owner. It then has to confirm it.
     pub fn deliver(&mut self, link: usize, data: &[u8]) {
+        data.clone_into(&mut self.primaries[link].last_data);
         let link = self.primaries[link].address;
         match Asdu::decode(data, self.settings.sizes) {
             Ok(asdu) => self.events.push_back(Event::Received { link, asdu }),
@@ -92,7 +93,6 @@ impl Links {
     ) -> Option<(usize, Vec<u8>)> {
         let (link, octets) = match *step {
             Step::Begin(link, request) => {
-                self.stall.handle_new_request();
                 let primary = &mut self.primaries[link];
                 (
                     link,
@@ -108,6 +108,7 @@ impl Links {
             Step::Repeat(link) => (link, self.primaries[link].repeat(&self.settings)?),
             Step::Wait(_) => return None,
         };
+        self.stall.handle_request(matches!(step, Step::Repeat(_)));
         let ambiguous = self.has_ambiguous_reply(link);
         let sent = wire_free + self.settings.sending_time(octets.len());
         self.exchange.begin(link, ambiguous, now, sent, &self.settings);
@@ -141,6 +142,9 @@ impl Links {
             if may_be_late && data.is_empty() && matches!(request, Request::Poll(_)) {
                 return None;
             }
+            if matches!(request, Request::Status | Request::Reset) {
+                self.stall.handle_probe_answered(link);
+            }
             let said = self.said(data);
             let primary = &mut self.primaries[link];
             let octets = primary.pending_len(&self.settings);
@@ -149,18 +153,20 @@ impl Links {
             return Some((link, request, octets));
         }
         // A station that was slow or cut off answers every probe that it finds waiting.
-        if control.function() == reply::STATUS {
+        if let (reply::STATUS, Some(link)) = (control.function(), sender) {
+            self.stall.handle_surplus_status(link);
             return None;
         }
-        if awaited.is_some() && !data.is_empty() {
-            self.stall.handle_stray_data();
-        }
-        if awaited.is_none() && self.exchange.guard(now).is_some() {
+        if awaited.is_none() && self.exchange.is_reply_owed() {
             self.exchange.handle_late_reply(sender, now);
         } else if let Some(link) = sender.filter(|_| !may_be_late) {
             self.fault(Fault::Unexpected { link: self.primaries[link].address, control });
         }
         None
+    }
+
+    pub fn expects_late_replies(&self, now: Instant) -> bool {
+        self.stall.drains_until().is_some() || self.exchange.guard(now).is_some()
     }
 
     /// Returns the link whose request went unanswered, and how long the line waited for it.

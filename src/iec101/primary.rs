@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::classes::Classes;
+use super::classes::{Classes, Guessing};
 use super::event::{Counters, Delivery, DownReason, Event, SendError};
 use super::frame::{Class, Control, ENVELOPE, Frame, reply};
 use super::habits::{Habits, Quirk};
@@ -49,6 +49,8 @@ pub(super) struct Primary {
     pub counters: Counters,
     pub waits: Waits,
     pub classes: Classes,
+    /// The user data that was last taken from it.
+    pub last_data: Vec<u8>,
     habits: Habits,
     stage: Stage,
     /// Of the pending frame, or else of the next.
@@ -74,6 +76,7 @@ impl Primary {
             counters: Counters::default(),
             waits: Waits::default(),
             classes: Classes::default(),
+            last_data: Vec::new(),
             habits: Habits::default(),
             stage: Stage::Probing,
             fcb: true,
@@ -108,7 +111,12 @@ impl Primary {
     }
 
     pub fn next_poll(&self) -> Request {
-        let class = self.classes.next(&self.waits, !self.ignores_class_1());
+        let guessing = match (self.ignores_class_1(), self.habits.misses_class_1()) {
+            (true, _) => Guessing::Never,
+            (false, true) => Guessing::Rarely,
+            (false, false) => Guessing::Freely,
+        };
+        let class = self.classes.next(&self.waits, guessing);
         self.second_try.unwrap_or(Request::Poll(class))
     }
 
@@ -120,6 +128,14 @@ impl Primary {
     pub fn is_worth_polling(&self, now: Instant) -> bool {
         let is_answering = |due| due <= now || self.classes.was_fruitful();
         self.classes.has_class_1() || self.waits.first_due().is_some_and(is_answering)
+    }
+
+    /// For data that answers no open request. If another reply has passed for its poll's, the next
+    /// frame confirms it. A poll that is still open brings it again, and so does a reset.
+    pub fn would_lose(&self, data: &[u8]) -> bool {
+        let comes_again =
+            self.stage != Stage::Up || matches!(self.pending(), Some(Request::Poll(_)));
+        !data.is_empty() && !comes_again && data != self.last_data
     }
 
     pub fn owes_second_try(&self) -> bool {
@@ -356,6 +372,9 @@ impl Primary {
             self.habits.handle_class_1_miss();
         } else if class == Class::One {
             self.habits.handle_class_1_served(self.classes.has_called_for_class_1());
+        }
+        if poll.stands_in && self.habits.misses_class_1() {
+            self.classes.handle_guess_in_vain();
         }
         self.classes.handle_poll(class, said, control.acd());
         // What a stand-in gets may be the repeated reply to the request for class 1.

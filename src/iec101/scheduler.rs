@@ -25,6 +25,8 @@ const WAIT_FOR_RELEASE: Duration = Duration::from_millis(15);
 const LIVE_SHARE: u32 = 9;
 /// The same while masters still wait to hear whether some station is there at all.
 const LIVE_SHARE_AT_START: u32 = 1;
+/// Bounds what a station can leave in memory unasked while the disk is slow.
+const MAX_HELD: u8 = 32;
 
 /// Whose budget an exchange is charged to.
 #[derive(Clone, Copy, Default)]
@@ -37,8 +39,8 @@ enum Budget {
 
 #[derive(Default)]
 struct Station {
-    /// What it sent is not confirmed yet, and any further frame would confirm it.
-    held: bool,
+    /// How many of its ASDUs are not confirmed yet. Any further frame would confirm them.
+    held: u8,
     /// A reload has removed it. It keeps its place, because links are known by that.
     is_removed: bool,
     /// Probed since the port opened.
@@ -98,7 +100,7 @@ impl Scheduler {
     }
 
     pub fn confirm(&mut self, link: usize) {
-        self.stations[link].held = false;
+        self.stations[link].held = self.stations[link].held.saturating_sub(1);
         self.hurry();
     }
 
@@ -109,7 +111,12 @@ impl Scheduler {
 
     pub fn hold(&mut self, link: usize, now: Instant) {
         self.last_held = Some((link, now));
-        self.stations[link].held = true;
+        self.stations[link].held += 1;
+    }
+
+    /// For data that comes out of turn.
+    pub fn has_room(&self, link: usize) -> bool {
+        self.stations[link].held < MAX_HELD
     }
 
     /// `octets` are those of the request and its reply.
@@ -158,7 +165,7 @@ impl Scheduler {
         let Some(wasted) = &mut self.stations[link].wasted else { return };
         *wasted += waited + links.settings.short_silence() + links.settings.pause;
         let free = links.exchange.guard(now).map_or(now, |(_, until)| until);
-        let draining = links.settings.reply_time() * links.stall.is_suspected().into();
+        let draining = links.settings.reply_time() * links.stall.has_just_begun().into();
         let free = free + links.settings.short_silence() + draining;
         let is_starting = links.primaries.iter().any(|primary| primary.is_unreported());
         let share = if is_starting { LIVE_SHARE_AT_START } else { LIVE_SHARE };
@@ -183,7 +190,7 @@ impl Scheduler {
         }
         if let Some((link, since)) = self.last_held
             && may_cut_in
-            && self.stations[link].held
+            && self.stations[link].held > 0
             && has_command(link)
             && now < since + WAIT_FOR_RELEASE
         {
@@ -262,7 +269,7 @@ impl Scheduler {
         let Some(next) = self.find_after(self.turn, is_up) else { return Step::Wait(None) };
         let current = &self.stations[self.turn];
         let has_more = current.poll_is_due || links.primaries[self.turn].is_worth_polling(now);
-        if !(has_more && is_up(self.turn) && !current.held && self.turn_octets < TURN) {
+        if !(has_more && is_up(self.turn) && current.held == 0 && self.turn_octets < TURN) {
             if next <= self.turn {
                 if self.next_round.is_some_and(|start| now < start) {
                     return Step::Wait(self.next_round);
@@ -291,7 +298,7 @@ impl Scheduler {
         let count = self.stations.len();
         let mut links = (1..=count).map(|offset| (last + offset) % count);
         links.find(|&link| {
-            !self.stations[link].held && !self.stations[link].is_removed && wanted(link)
+            self.stations[link].held == 0 && !self.stations[link].is_removed && wanted(link)
         })
     }
 }

@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 const SPARE_REPLIES: u32 = 4;
 /// Bounds the wait on a line that never falls silent.
 const MAX_MISSING: u32 = 256;
+/// How many probes are reckoned with that went out before the port was opened.
+const UNCOUNTED_PROBES: u32 = 32;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum State {
@@ -31,6 +33,8 @@ pub(super) struct Stall {
     state: State,
     /// Timeouts since the last reply.
     missing: u32,
+    /// The link whose probe or reset was answered last, until a surplus status has come from it.
+    probed: Option<usize>,
 }
 
 impl Stall {
@@ -42,17 +46,22 @@ impl Stall {
         }
     }
 
-    /// Not for a repeat.
-    pub fn handle_new_request(&mut self) {
-        if self.state == State::Silent {
-            self.state = State::InDoubt;
-        }
+    pub fn handle_request(&mut self, is_repeat: bool) {
+        self.state = match self.state {
+            State::Silent if !is_repeat => State::InDoubt,
+            State::Draining { .. } => State::InStep,
+            state => state,
+        };
     }
 
-    /// Data has come that answers an earlier request than the open one.
-    pub fn handle_stray_data(&mut self) {
-        if self.state == State::InStep {
-            self.state = State::InDoubt;
+    pub fn handle_probe_answered(&mut self, link: usize) {
+        self.probed = Some(link);
+    }
+
+    /// It shows a stall, which may have begun before the port was opened.
+    pub fn handle_surplus_status(&mut self, link: usize) {
+        if self.probed.take_if(|probed| *probed == link).is_some() && self.state == State::InStep {
+            (self.state, self.missing) = (State::InDoubt, UNCOUNTED_PROBES);
         }
     }
 
@@ -61,7 +70,7 @@ impl Stall {
         let missing = std::mem::take(&mut self.missing);
         let replies_left = match self.state {
             State::InDoubt => missing + SPARE_REPLIES,
-            State::Draining { replies_left, until } if now < until => replies_left - 1,
+            State::Draining { replies_left, .. } => replies_left - 1,
             _ => 0,
         };
         self.state = match replies_left {
@@ -71,12 +80,12 @@ impl Stall {
         replies_left > 0
     }
 
-    /// Whether the next reply may begin a wait.
-    pub fn is_suspected(&self) -> bool {
-        matches!(self.state, State::Silent | State::InDoubt)
+    /// Whether the last request's silence is what will cost a wait.
+    pub fn has_just_begun(&self) -> bool {
+        self.state == State::Silent
     }
 
-    /// Nothing is sent before then.
+    /// Nothing is sent before then, nor while a reply is arriving.
     pub fn drains_until(&self) -> Option<Instant> {
         let State::Draining { until, .. } = self.state else { return None };
         Some(until)

@@ -129,13 +129,40 @@ fn a_neighbours_death_costs_one_repeated_poll() {
 }
 
 #[test]
-fn data_that_answers_an_earlier_poll_puts_the_line_back_in_step() {
+fn data_whose_poll_a_stray_e5_has_ended_is_taken_once_and_stored_before_the_next_poll() {
     let mut master = Master::polling_two();
-    // This E5 is noise, so the replies are now one request behind.
+    master.confirms = false;
+    // This E5 is noise, or a neighbour's late reply.
     master.receive("E5");
-    master.answer("10 5B 02 5D 16", EVENT);
+    master.expect("10 5B 02 5D 16");
+    for reply in [EVENT, EVENT, "68 09 09 68 08 01 01 01 03 01 08 00 01 18 16"] {
+        master.receive(reply);
+    }
+    master.events.retain(|it| !matches!(it, Event::Fault(_)));
+    assert_eq!(master.events, [7, 8].map(|ioa| Event::Received { link: ONE, asdu: event(ioa) }));
+    master.confirm(ONE);
     master.receive("E5");
-    assert_eq!(master.expect("10 5B 02 5D 16"), ms(516));
+    master.expect("10 7B 02 7D 16");
+    master.confirm(ONE);
+    master.receive("E5");
+    master.expect("10 5B 01 5C 16");
+}
+
+#[test]
+fn a_babbler_holds_up_no_neighbour_and_fills_no_queue() {
+    let mut master = Master::polling_two();
+    master.confirms = false;
+    master.receive("E5");
+    master.expect("10 5B 02 5D 16");
+    for ioa in 0..200 {
+        master
+            .receive(&format!("68 09 09 68 08 01 01 01 03 01 {ioa:02X} 00 01 {:02X} 16", ioa + 16));
+        master.receive("E5");
+        let answered = master.now;
+        master.next_frame();
+        assert!(master.now - answered <= ms(10));
+    }
+    assert_eq!(master.events.iter().filter(|it| matches!(it, Event::Received { .. })).count(), 32);
 }
 
 #[test]
@@ -146,4 +173,47 @@ fn a_stall_during_a_links_reset_does_not_put_off_its_next_try() {
     master.answer("10 49 02 4B 16", "10 0B 02 0D 16");
     (0..3).for_each(|_| _ = master.expect("10 40 02 42 16"));
     master.expect("10 49 02 4B 16");
+}
+
+/// Plays `frame` so slowly that it lasts longer than any wait.
+fn receive_slowly(master: &mut Master, frame: &str) {
+    for octet in frame.split(' ') {
+        master.expect_silence(ms(50));
+        master.receive(octet);
+    }
+}
+
+#[test]
+fn the_wait_for_late_replies_lasts_through_long_ones() {
+    let mut master = Master::polling_one();
+    (0..2).for_each(|_| _ = master.expect("10 7B 01 7C 16"));
+    (0..3).for_each(|_| receive_slowly(&mut master, EVENT));
+    assert_eq!(master.events, [Event::Received { link: ONE, asdu: event(7) }]);
+
+    let mut master = stalled();
+    master.receive("E5");
+    (0..4).for_each(|_| receive_slowly(&mut master, EVENT));
+    assert_eq!(master.expect("10 5B 02 5D 16"), ms(516));
+}
+
+#[test]
+fn a_stall_from_before_the_port_opened_shows_by_a_surplus_status() {
+    let mut only_reset = Master::open(settings(Mode::Unbalanced), false, &[ONE]);
+    only_reset.expect("10 49 01 4A 16");
+    only_reset.answer("10 40 01 41 16", "E5");
+    only_reset.expect("10 7B 01 7C 16");
+    [only_reset, Master::polling_one()].into_iter().for_each(waits_out_the_backlog);
+}
+
+fn waits_out_the_backlog(mut master: Master) {
+    // The link came up on replies to an earlier process. These are for this one's requests.
+    for reply in ["10 0B 01 0C 16", "E5", "E5"] {
+        master.receive(reply);
+        master.expect_silence(ms(100));
+    }
+    master.answer("10 7B 01 7C 16", "E5");
+    master.expect("10 5B 01 5C 16");
+    // It counts once, or a station that babbles it would keep the line.
+    master.receive("10 0B 01 0C 16 E5");
+    assert!(master.expect("10 7B 01 7C 16") <= ms(10));
 }

@@ -42,6 +42,17 @@ fn a_station_that_hides_class_1_data_is_emptied_and_then_asked_for_both_classes_
 }
 
 #[test]
+fn a_station_that_hides_class_1_and_ignores_a_wrong_guess_is_asked_now_and_then() {
+    let (mut master, mut left) = (polling(), 4);
+    let classes = polled(&mut master, 300, |class| {
+        left -= i32::from(class == 1);
+        [NO_DATA, if left >= 0 { EVENT } else { "" }][usize::from(class == 1)]
+    });
+    let guesses = classes[100..].chunk_by(|a, b| a == b).filter(|run| run[0] == 1).count();
+    assert!((10..=12).contains(&guesses), "{guesses}");
+}
+
+#[test]
 fn a_station_that_knows_only_class_2_stays_up_and_is_left_alone() {
     for reply in ["", "10 0F 01 10 16"] {
         let mut master = polling();
