@@ -29,7 +29,8 @@ impl Demo {
 
     /// The address that follows `words` in the output.
     fn address_after(&mut self, words: &str) -> String {
-        let mut lines = BufReader::new(self.child.stdout.as_mut().unwrap()).lines();
+        // It reads no further, so that the next call misses nothing.
+        let mut lines = BufReader::with_capacity(1, self.child.stdout.as_mut().unwrap()).lines();
         let rest = lines.find_map(|line| Some(line.ok()?.strip_prefix(words)?.to_owned()));
         let rest = rest.unwrap_or_else(|| panic!("no {words:?} in {:?}", self.finish()));
         rest.split(". ").next().unwrap().to_owned()
@@ -99,6 +100,19 @@ fn with_stay_an_outside_master_reads_the_breaker_that_the_tour_opened() {
         }
     };
     assert_eq!(answer, [3, 1, 5, 0, 1, 0, 1, 0, 0, 1]);
+    demo.signal("TERM");
+    assert_eq!(demo.finish().0, Some(0));
+}
+
+#[test]
+fn a_master_that_comes_during_the_tour_ends_only_the_tour() {
+    let mut demo = Demo::start(&["--stay", "--listen", "127.0.0.1:0"]);
+    let address = demo.address_after("The gateway listens on ");
+    demo.address_after("Events, ");
+    let mut master = TcpStream::connect(&address).unwrap();
+    master.write_all(&[0x68, 4, 0x07, 0, 0, 0]).unwrap();
+    demo.address_after("The tour ends here");
+    assert_eq!(demo.address_after("Connect your master to "), address);
     demo.signal("TERM");
     assert_eq!(demo.finish().0, Some(0));
 }

@@ -14,7 +14,7 @@ use self::field::Field;
 use self::tour::say;
 use crate::runtime::{self, Runtime};
 use crate::settings::{Config, WEB_PORT, Web};
-use crate::simulator::bay;
+use crate::simulator::{MasterError, bay};
 
 const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 const STANDARD_PORT: SocketAddr = SocketAddr::new(LOOPBACK, 2404);
@@ -76,8 +76,14 @@ async fn start_gateway(
 }
 
 async fn show(gateway: SocketAddr, page: Option<SocketAddr>) -> Result<(), Error> {
-    tour::run(gateway).await?;
-    say("\nThe interrogation, the events and the commands all went through the gateway.")?;
+    say(match tour::run(gateway).await {
+        Ok(()) => "\nThe interrogation, the events and the commands all went through the gateway.",
+        // The gateway closes a group's connection when another one starts.
+        Err(Error::Master(MasterError::Lost(_))) if page.is_some() => {
+            "\nThe tour ends here, since its master was replaced by another."
+        }
+        Err(error) => return Err(error),
+    })?;
     let Some(page) = page else {
         return say("To connect a master of your own and see the status page, add --stay.");
     };
