@@ -21,15 +21,14 @@ pub struct Bus {
 
 impl Bus {
     fn is_among(&self, others: &[Self], devices: &Devices) -> bool {
-        others.iter().any(|other| self.line == other.line)
-            || self.ports.iter().any(|port| is_used(port, others, devices))
+        let device = |port| devices.get(port).unwrap_or(port);
+        let is_own = |port| self.ports.iter().any(|own| device(own) == device(port));
+        others.iter().any(|other| self.line == other.line || other.ports.iter().any(is_own))
     }
 }
 
-/// By whatever path.
-fn is_used(port: &str, buses: &[Bus], devices: &Devices) -> bool {
-    let device = |port| devices.get(port).map_or(port, String::as_str);
-    buses.iter().flat_map(|bus| &bus.ports).any(|used| device(used) == device(port))
+fn lacks(buses: &[Bus], path: &str) -> bool {
+    buses.iter().flat_map(|bus| &bus.ports).all(|port| port != path)
 }
 
 pub struct Predecessors {
@@ -47,16 +46,16 @@ impl Predecessors {
         Self { started, buses: Vec::new(), devices: BTreeMap::new(), overdue: Vec::new() }
     }
 
-    /// Takes all the buses of a new configuration, before their clients are made. A port that has
+    /// Takes all the buses of a new configuration, before their clients are made. A path that has
     /// left the file may be any that has come, since its adapter may have been replugged.
     pub fn look_among(&mut self, buses: impl Iterator<Item = Bus>, found: &Devices) {
         let earlier = std::mem::replace(&mut self.buses, buses.collect());
         let Self { buses, devices, overdue, .. } = self;
-        let has_left = |path: &String| buses.iter().all(|it| !it.ports.contains(path));
+        let has_left = |path: &String| lacks(buses, path);
         // A path that has left the file may still have replies to come, or a pulse to end.
         devices.retain(|path, _| has_left(path));
         devices.extend(found.clone());
-        let is_new = |bus: &&Bus| bus.ports.iter().any(|port| !is_used(port, &earlier, devices));
+        let is_new = |bus: &&Bus| bus.ports.iter().any(|port| lacks(&earlier, port));
         for (places, _) in overdue {
             if places.iter().flat_map(|it| &it.ports).any(has_left) {
                 places.extend(buses.iter().filter(is_new).cloned());
