@@ -80,7 +80,7 @@ impl Classes {
         self.was_given_data = of_user_data;
     }
 
-    /// A request for class 1 that was ignored ends a run of class 2 all the same.
+    /// A request for class 1 was ignored. The one for class 2 that stood in for it does not count.
     pub fn handle_guess_in_vain(&mut self) {
         self.class_2_run = 0;
     }

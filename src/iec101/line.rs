@@ -470,6 +470,7 @@ impl Line {
         octets: usize,
         now: Instant,
     ) {
+        let is_copy = sender.is_some_and(|link| self.links.primaries[link].is_copy(data));
         let answered = self.links.handle_reply(sender, control, data, now);
         // Late replies are counted, so they cannot keep the line for ever, as noise could.
         if self.links.expects_late_replies(now) {
@@ -478,8 +479,8 @@ impl Line {
         let Some((link, request, request_octets)) = answered else {
             if let (Procedure::Unbalanced(scheduler), Some(link)) = (&mut self.procedure, sender)
                 && control.function() == reply::DATA
-                && self.links.primaries[link].would_lose(data)
                 && scheduler.has_room(link)
+                && self.links.primaries[link].take_out_of_turn(data)
             {
                 self.links.deliver(link, data);
                 scheduler.hold(link, now);
@@ -494,7 +495,7 @@ impl Line {
             Procedure::Balanced(balanced) => balanced.handle_answer(data, &mut self.links, now),
             Procedure::Unbalanced(scheduler) => {
                 scheduler.handle_answer(link, request, request_octets + octets, &self.links);
-                if !data.is_empty() {
+                if !data.is_empty() && !is_copy {
                     self.links.deliver(link, data);
                     scheduler.hold(link, now);
                 }

@@ -131,8 +131,8 @@ impl Links {
     ) -> Option<(usize, Request, usize)> {
         let awaited = self.exchange.awaited();
         // Nobody polls on a balanced line, so it falls silent by itself.
-        let may_be_late = self.settings.mode == Mode::Unbalanced
-            && self.stall.handle_reply(now, self.settings.reply_time());
+        let is_polled = self.settings.mode == Mode::Unbalanced;
+        let may_be_late = is_polled && self.stall.handle_reply(now, self.settings.reply_time());
         if let Some(link) = awaited.filter(|link| sender.is_none_or(|sender| sender == *link))
             && let Some(request) = self.primaries[link].pending()
             && request.is_answered_by(control.function())
@@ -142,9 +142,6 @@ impl Links {
             if may_be_late && data.is_empty() && matches!(request, Request::Poll(_)) {
                 return None;
             }
-            if matches!(request, Request::Status | Request::Reset) {
-                self.stall.handle_probe_answered(link);
-            }
             let said = self.said(data);
             let primary = &mut self.primaries[link];
             let octets = primary.pending_len(&self.settings);
@@ -153,13 +150,22 @@ impl Links {
             return Some((link, request, octets));
         }
         // A station that was slow or cut off answers every probe that it finds waiting.
-        if let (reply::STATUS, Some(link)) = (control.function(), sender) {
-            self.stall.handle_surplus_status(link);
+        if control.function() == reply::STATUS {
+            if is_polled {
+                self.stall.handle_surplus_status(now, self.settings.reply_time());
+            }
             return None;
         }
-        if awaited.is_none() && self.exchange.is_reply_owed() {
+        let is_owed =
+            self.exchange.guard(now).is_some() || is_polled && self.exchange.is_reply_owed();
+        let was_owed = awaited.is_none() && is_owed;
+        if was_owed {
             self.exchange.handle_late_reply(sender, now);
-        } else if let Some(link) = sender.filter(|_| !may_be_late) {
+        }
+        // The data of a link that is down is dropped, and its reset may not bring it again.
+        let is_dropped =
+            |link: usize| !data.is_empty() && self.primaries[link].stage() != Stage::Up;
+        if let Some(link) = sender.filter(|link| !(was_owed || may_be_late) || is_dropped(*link)) {
             self.fault(Fault::Unexpected { link: self.primaries[link].address, control });
         }
         None

@@ -37,6 +37,8 @@ struct Pending {
     begun: Instant,
     /// It is a request for class 2 that took the place of an unanswered one for class 1.
     stands_in: bool,
+    /// Data has been taken out of turn meanwhile, and may have been its answer.
+    may_bring_a_copy: bool,
     outgoing: Option<Outgoing>,
     repeated: bool,
     retries_left: u32,
@@ -130,12 +132,19 @@ impl Primary {
         self.classes.has_class_1() || self.waits.first_due().is_some_and(is_answering)
     }
 
-    /// For data that answers no open request. If another reply has passed for its poll's, the next
-    /// frame confirms it. A poll that is still open brings it again, and so does a reset.
-    pub fn would_lose(&self, data: &[u8]) -> bool {
-        let comes_again =
-            self.stage != Stage::Up || matches!(self.pending(), Some(Request::Poll(_)));
-        !data.is_empty() && !comes_again && data != self.last_data
+    /// Tells whether data that answers no open request is to be taken. If another reply has passed
+    /// for its poll's, it is confirmed without ever coming again.
+    pub fn take_out_of_turn(&mut self, data: &[u8]) -> bool {
+        let is_taken = self.stage == Stage::Up && !data.is_empty() && data != self.last_data;
+        if let Some(pending) = &mut self.pending {
+            pending.may_bring_a_copy |= is_taken;
+        }
+        is_taken
+    }
+
+    /// For the answer to the open request.
+    pub fn is_copy(&self, data: &[u8]) -> bool {
+        self.pending.as_ref().is_some_and(|it| it.may_bring_a_copy) && data == self.last_data
     }
 
     pub fn owes_second_try(&self) -> bool {
@@ -225,6 +234,7 @@ impl Primary {
             frame,
             begun: now,
             stands_in: false,
+            may_bring_a_copy: false,
             outgoing,
             repeated: false,
             retries_left: if is_probe { 0 } else { settings.retries },
@@ -373,10 +383,10 @@ impl Primary {
         } else if class == Class::One {
             self.habits.handle_class_1_served(self.classes.has_called_for_class_1());
         }
+        self.classes.handle_poll(class, said, control.acd());
         if poll.stands_in && self.habits.misses_class_1() {
             self.classes.handle_guess_in_vain();
         }
-        self.classes.handle_poll(class, said, control.acd());
         // What a stand-in gets may be the repeated reply to the request for class 1.
         if !poll.stands_in || said != Said::Nothing {
             self.waits.note(class, said, poll.begun);

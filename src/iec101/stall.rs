@@ -10,8 +10,10 @@ use std::time::{Duration, Instant};
 const SPARE_REPLIES: u32 = 4;
 /// Bounds the wait on a line that never falls silent.
 const MAX_MISSING: u32 = 256;
-/// How many probes are reckoned with that went out before the port was opened.
-const UNCOUNTED_PROBES: u32 = 32;
+/// A stall from before the port was opened shows within so many replies.
+const FIRST_REPLIES: u32 = 32;
+/// Nobody has counted its replies, so it is waited out for this many timeouts at most.
+const EARLIER_STALL_TIMEOUTS: u32 = 4;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum State {
@@ -33,8 +35,10 @@ pub(super) struct Stall {
     state: State,
     /// Timeouts since the last reply.
     missing: u32,
-    /// The link whose probe or reset was answered last, until a surplus status has come from it.
-    probed: Option<usize>,
+    /// Since the port was opened, up to `FIRST_REPLIES`.
+    replies: u32,
+    /// Ends the wait for a stall from before then.
+    gives_up_at: Option<Instant>,
 }
 
 impl Stall {
@@ -47,6 +51,7 @@ impl Stall {
     }
 
     pub fn handle_request(&mut self, is_repeat: bool) {
+        self.gives_up_at = None;
         self.state = match self.state {
             State::Silent if !is_repeat => State::InDoubt,
             State::Draining { .. } => State::InStep,
@@ -54,21 +59,20 @@ impl Stall {
         };
     }
 
-    pub fn handle_probe_answered(&mut self, link: usize) {
-        self.probed = Some(link);
-    }
-
-    /// It shows a stall, which may have begun before the port was opened.
-    pub fn handle_surplus_status(&mut self, link: usize) {
-        if self.probed.take_if(|probed| *probed == link).is_some() && self.state == State::InStep {
-            (self.state, self.missing) = (State::InDoubt, UNCOUNTED_PROBES);
+    /// It shows a stall from before the port was opened. Only once, since a station may babble it.
+    pub fn handle_surplus_status(&mut self, now: Instant, reply_time: Duration) {
+        if std::mem::replace(&mut self.replies, FIRST_REPLIES) < FIRST_REPLIES {
+            self.state = State::Draining { replies_left: MAX_MISSING, until: now + reply_time };
+            self.gives_up_at = Some(now + reply_time * EARLIER_STALL_TIMEOUTS);
         }
     }
 
     /// Tells whether it may answer an earlier request. The next may take `reply_time`.
     pub fn handle_reply(&mut self, now: Instant, reply_time: Duration) -> bool {
         let missing = std::mem::take(&mut self.missing);
+        self.replies = FIRST_REPLIES.min(self.replies + 1);
         let replies_left = match self.state {
+            _ if self.gives_up_at.is_some_and(|end| end <= now) => 0,
             State::InDoubt => missing + SPARE_REPLIES,
             State::Draining { replies_left, .. } => replies_left - 1,
             _ => 0,

@@ -217,3 +217,33 @@ fn waits_out_the_backlog(mut master: Master) {
     master.receive("10 0B 01 0C 16 E5");
     assert!(master.expect("10 7B 01 7C 16") <= ms(10));
 }
+
+#[test]
+fn a_babbled_status_keeps_the_line_for_five_timeouts_at_most() {
+    let mut master = Master::polling_two();
+    master.receive("10 0B 02 0D 16 E5");
+    for _ in 0..5 {
+        master.expect_silence(ms(450));
+        master.receive("10 0B 02 0D 16");
+    }
+    assert_eq!(master.expect("10 7B 01 7C 16"), ms(28));
+}
+
+#[test]
+fn data_is_taken_out_of_turn_though_a_later_poll_is_open() {
+    const NEXT_EVENT: &str = "68 09 09 68 08 01 01 01 03 01 08 00 01 18 16";
+    let mut master = Master::polling_two();
+    // The status begins a wait, so the poll stays open. The first event answers an earlier one.
+    for reply in ["10 0B 02 0D 16", "E5", EVENT, NEXT_EVENT] {
+        master.receive(reply);
+    }
+    master.answer("10 7B 01 7C 16", NEXT_EVENT);
+    assert_eq!(master.events, [7, 8].map(|ioa| Event::Received { link: ONE, asdu: event(ioa) }));
+}
+
+#[test]
+fn data_that_is_dropped_for_a_link_that_is_down_is_reported() {
+    let mut master = stalled();
+    master.receive(EVENT);
+    assert_eq!(master.events, [Event::Fault(Fault::Unexpected { link: ONE, control: Control(8) })]);
+}

@@ -49,7 +49,11 @@ fn a_station_that_hides_class_1_and_ignores_a_wrong_guess_is_asked_now_and_then(
         [NO_DATA, if left >= 0 { EVENT } else { "" }][usize::from(class == 1)]
     });
     let guesses = classes[100..].chunk_by(|a, b| a == b).filter(|run| run[0] == 1).count();
-    assert!((10..=12).contains(&guesses), "{guesses}");
+    assert!((9..=11).contains(&guesses), "{guesses}");
+
+    master.await_answer(1, Awaited::Confirmation, ms(1000));
+    polled(&mut master, 20, |class| if class == 1 { "" } else { NO_DATA });
+    assert!(master.events.contains(&Event::Silent { ticket: 1 }));
 }
 
 #[test]
