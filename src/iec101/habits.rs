@@ -56,6 +56,11 @@ impl Habits {
         self.class_1_misses = self.class_1_misses.saturating_add(1);
     }
 
+    /// Noise may have faked the habit, so it gets one more try.
+    pub fn doubt_class_1_misses(&mut self) {
+        self.class_1_misses = self.class_1_misses.min(TIMES_THAT_MAKE_A_HABIT - 1);
+    }
+
     pub fn handle_class_1_served(&mut self, was_called_for: bool) {
         self.serves_class_1 = true;
         if !was_called_for {

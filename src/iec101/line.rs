@@ -470,7 +470,6 @@ impl Line {
         octets: usize,
         now: Instant,
     ) {
-        let is_copy = sender.is_some_and(|link| self.links.primaries[link].is_copy(data));
         let answered = self.links.handle_reply(sender, control, data, now);
         // Late replies are counted, so they cannot keep the line for ever, as noise could.
         if self.links.expects_late_replies(now) {
@@ -479,8 +478,8 @@ impl Line {
         let Some((link, request, request_octets)) = answered else {
             if let (Procedure::Unbalanced(scheduler), Some(link)) = (&mut self.procedure, sender)
                 && control.function() == reply::DATA
-                && scheduler.has_room(link)
-                && self.links.primaries[link].take_out_of_turn(data)
+                && self.links.primaries[link].stage() == Stage::Up
+                && self.links.primaries[link].taken.take_out_of_turn(data)
             {
                 self.links.deliver(link, data);
                 scheduler.hold(link, now);
@@ -495,7 +494,7 @@ impl Line {
             Procedure::Balanced(balanced) => balanced.handle_answer(data, &mut self.links, now),
             Procedure::Unbalanced(scheduler) => {
                 scheduler.handle_answer(link, request, request_octets + octets, &self.links);
-                if !data.is_empty() && !is_copy {
+                if self.links.primaries[link].taken.take_in_turn(data) {
                     self.links.deliver(link, data);
                     scheduler.hold(link, now);
                 }

@@ -72,7 +72,6 @@ impl Links {
 
     /// Hands user data to the line's owner. It then has to confirm it.
     pub fn deliver(&mut self, link: usize, data: &[u8]) {
-        data.clone_into(&mut self.primaries[link].last_data);
         let link = self.primaries[link].address;
         match Asdu::decode(data, self.settings.sizes) {
             Ok(asdu) => self.events.push_back(Event::Received { link, asdu }),
@@ -138,8 +137,12 @@ impl Links {
             && request.is_answered_by(control.function())
         {
             self.exchange.handle_answer(sender, now);
-            // The next poll would confirm this one's true reply, so it is repeated instead.
-            if may_be_late && data.is_empty() && matches!(request, Request::Poll(_)) {
+            // The next poll would confirm this one's true reply, so it is repeated instead. So is a
+            // reset, or what the link sent before it would pass for new.
+            if may_be_late
+                && data.is_empty()
+                && matches!(request, Request::Poll(_) | Request::Reset)
+            {
                 return None;
             }
             let said = self.said(data);
@@ -200,7 +203,7 @@ impl Links {
 
     pub fn report_silent(&mut self) {
         for primary in &mut self.primaries {
-            let over = std::iter::from_fn(|| primary.waits.poll_over());
+            let over = std::iter::from_fn(|| primary.poll_silent());
             self.events.extend(over.map(|ticket| Event::Silent { ticket }));
         }
     }

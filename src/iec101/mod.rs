@@ -31,6 +31,7 @@ mod secondary;
 mod settings;
 mod stall;
 mod stand_in;
+mod taken;
 #[cfg(test)]
 mod tests;
 mod timing;

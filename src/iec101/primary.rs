@@ -10,6 +10,7 @@ use super::habits::{Habits, Quirk};
 use super::outbox::{Departure, Outbox, Outgoing, user_data};
 use super::requests::Request;
 use super::settings::{LinkAddress, Mode, Settings};
+use super::taken::Taken;
 use super::timing::earliest;
 use super::waits::{Said, Waits};
 use crate::asdu::Asdu;
@@ -37,8 +38,6 @@ struct Pending {
     begun: Instant,
     /// It is a request for class 2 that took the place of an unanswered one for class 1.
     stands_in: bool,
-    /// Data has been taken out of turn meanwhile, and may have been its answer.
-    may_bring_a_copy: bool,
     outgoing: Option<Outgoing>,
     repeated: bool,
     retries_left: u32,
@@ -51,8 +50,7 @@ pub(super) struct Primary {
     pub counters: Counters,
     pub waits: Waits,
     pub classes: Classes,
-    /// The user data that was last taken from it.
-    pub last_data: Vec<u8>,
+    pub taken: Taken,
     habits: Habits,
     stage: Stage,
     /// Of the pending frame, or else of the next.
@@ -78,7 +76,7 @@ impl Primary {
             counters: Counters::default(),
             waits: Waits::default(),
             classes: Classes::default(),
-            last_data: Vec::new(),
+            taken: Taken::default(),
             habits: Habits::default(),
             stage: Stage::Probing,
             fcb: true,
@@ -132,19 +130,14 @@ impl Primary {
         self.classes.has_class_1() || self.waits.first_due().is_some_and(is_answering)
     }
 
-    /// Tells whether data that answers no open request is to be taken. If another reply has passed
-    /// for its poll's, it is confirmed without ever coming again.
-    pub fn take_out_of_turn(&mut self, data: &[u8]) -> bool {
-        let is_taken = self.stage == Stage::Up && !data.is_empty() && data != self.last_data;
-        if let Some(pending) = &mut self.pending {
-            pending.may_bring_a_copy |= is_taken;
+    /// The ticket of a wait that has ended in vain.
+    pub fn poll_silent(&mut self) -> Option<u128> {
+        let ticket = self.waits.poll_over()?;
+        // The answer may be in class 1, and without ACD nothing else would ever show that.
+        if self.ignores_class_1() && !self.classes.has_set_acd() {
+            self.habits.doubt_class_1_misses();
         }
-        is_taken
-    }
-
-    /// For the answer to the open request.
-    pub fn is_copy(&self, data: &[u8]) -> bool {
-        self.pending.as_ref().is_some_and(|it| it.may_bring_a_copy) && data == self.last_data
+        Some(ticket)
     }
 
     pub fn owes_second_try(&self) -> bool {
@@ -228,13 +221,13 @@ impl Primary {
         let control = request.control(self.fcb).with_dir(dir);
         let frame = Frame::Addressed { control, address: self.address, data };
         let octets = frame.encode(settings.link_address_size);
+        self.taken.handle_request();
         let is_probe = self.stage == Stage::Probing || request == Request::LoopCheck;
         self.pending = Some(Pending {
             request,
             frame,
             begun: now,
             stands_in: false,
-            may_bring_a_copy: false,
             outgoing,
             repeated: false,
             retries_left: if is_probe { 0 } else { settings.retries },

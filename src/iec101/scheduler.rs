@@ -25,8 +25,6 @@ const WAIT_FOR_RELEASE: Duration = Duration::from_millis(15);
 const LIVE_SHARE: u32 = 9;
 /// The same while masters still wait to hear whether some station is there at all.
 const LIVE_SHARE_AT_START: u32 = 1;
-/// Bounds what a station can leave in memory unasked while the disk is slow.
-const MAX_HELD: u8 = 32;
 
 /// Whose budget an exchange is charged to.
 #[derive(Clone, Copy, Default)]
@@ -111,12 +109,7 @@ impl Scheduler {
 
     pub fn hold(&mut self, link: usize, now: Instant) {
         self.last_held = Some((link, now));
-        self.stations[link].held += 1;
-    }
-
-    /// For data that comes out of turn.
-    pub fn has_room(&self, link: usize) -> bool {
-        self.stations[link].held < MAX_HELD
+        self.stations[link].held = self.stations[link].held.saturating_add(1);
     }
 
     /// `octets` are those of the request and its reply.

@@ -162,7 +162,7 @@ fn a_babbler_holds_up_no_neighbour_and_fills_no_queue() {
         master.next_frame();
         assert!(master.now - answered <= ms(10));
     }
-    assert_eq!(master.events.iter().filter(|it| matches!(it, Event::Received { .. })).count(), 32);
+    assert_eq!(master.events.iter().filter(|it| matches!(it, Event::Received { .. })).count(), 8);
 }
 
 #[test]
@@ -246,4 +246,31 @@ fn data_that_is_dropped_for_a_link_that_is_down_is_reported() {
     let mut master = stalled();
     master.receive(EVENT);
     assert_eq!(master.events, [Event::Fault(Fault::Unexpected { link: ONE, control: Control(8) })]);
+}
+
+#[test]
+fn a_doubted_e5_does_not_end_a_reset() {
+    let mut master = Master::polling_one();
+    while master.next_frame() != "10 40 01 41 16" {}
+    master.take_events();
+    master.receive("E5");
+    assert_eq!(master.events, []);
+    master.answer("10 40 01 41 16", "E5");
+    assert_eq!(master.events, [Event::Up(ONE), Event::Quirk(ONE, Quirk::ResetFirst)]);
+}
+
+#[test]
+fn data_from_before_a_reset_is_taken_once_though_the_reset_brings_it_again() {
+    for (idle_polls, times) in [(0, 1), (33, 1), (34, 2)] {
+        let mut master = Master::open(settings(Mode::Unbalanced), false, &[ONE]);
+        master.answer("10 49 01 4A 16", "10 0B 01 0C 16");
+        // The E5 is a neighbour's, and late.
+        master.answer("10 40 01 41 16", &format!("E5 {EVENT}"));
+        for reply in std::iter::repeat_n("E5", idle_polls).chain([EVENT]) {
+            master.next_frame();
+            master.receive(reply);
+        }
+        let taken = master.events.iter().filter(|it| matches!(it, Event::Received { .. }));
+        assert_eq!(taken.count(), times, "after {idle_polls} polls");
+    }
 }

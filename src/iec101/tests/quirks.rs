@@ -67,6 +67,17 @@ fn a_station_that_knows_only_class_2_stays_up_and_is_left_alone() {
 }
 
 #[test]
+fn a_missing_answer_earns_a_station_without_acd_another_request_for_class_1() {
+    let mut master = polling();
+    polled(&mut master, 60, |class| if class == 1 { "" } else { NO_DATA });
+    assert_eq!(master.take_events(), [Event::Quirk(ONE, Quirk::NoClass1)]);
+    master.await_answer(1, Awaited::Confirmation, ms(10));
+    polled(&mut master, 30, |class| if class == 1 { EVENT } else { NO_DATA });
+    let found = [Event::Silent { ticket: 1 }, Event::Received { link: ONE, asdu: event(7) }];
+    assert_eq!(master.events[..2], found);
+}
+
+#[test]
 fn a2_is_no_data_once_it_has_been_said_twice() {
     let mut master = Master::polling_one();
     master.receive("A2");
